@@ -1,0 +1,126 @@
+//! The pieces that every part is made of: big-endian fields, typed sections and lists.
+
+use std::marker::PhantomData;
+
+use super::{Error, Result};
+
+/// A value of fixed size on the wire.
+pub trait Field: Sized {
+    const LEN: usize;
+    fn parse(reader: &mut Reader<'_>) -> Result<Self>;
+    fn emit(&self, out: &mut Vec<u8>);
+}
+
+macro_rules! integer_fields {
+    ($($integer:ty),*) => {$(
+        impl Field for $integer {
+            const LEN: usize = size_of::<Self>();
+
+            fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+                reader.array().map(Self::from_be_bytes)
+            }
+
+            fn emit(&self, out: &mut Vec<u8>) {
+                out.extend_from_slice(&self.to_be_bytes());
+            }
+        }
+    )*};
+}
+integer_fields!(u8, u16, u32, u128);
+
+/// Declares a struct whose fields go on the wire in the order written.
+macro_rules! wire_struct {
+    ($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $kind:ty,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub struct $name {
+            $($(#[$field_doc])* pub $field: $kind,)*
+        }
+
+        impl Field for $name {
+            const LEN: usize = 0 $(+ <$kind>::LEN)*;
+
+            fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+                Ok(Self { $($field: reader.field()?,)* })
+            }
+
+            fn emit(&self, out: &mut Vec<u8>) {
+                $(self.$field.emit(out);)*
+            }
+        }
+    };
+}
+pub(super) use wire_struct;
+
+/// A type byte and a 16-bit length.
+pub const SECTION_HEADER_LEN: usize = 3;
+
+/// A cursor that fails where slicing would panic.
+#[derive(Clone, Debug)]
+pub struct Reader<'a>(pub &'a [u8]);
+
+impl<'a> Reader<'a> {
+    pub fn field<T: Field>(&mut self) -> Result<T> {
+        T::parse(self)
+    }
+
+    pub fn bytes(&mut self, len: usize) -> Result<&'a [u8]> {
+        let (head, rest) = self.0.split_at_checked(len).ok_or(Error::Malformed)?;
+        self.0 = rest;
+        Ok(head)
+    }
+
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (head, rest) = self.0.split_first_chunk().ok_or(Error::Malformed)?;
+        self.0 = rest;
+        Ok(*head)
+    }
+
+    pub fn rest(&mut self) -> &'a [u8] {
+        std::mem::take(&mut self.0)
+    }
+
+    /// The next section's type and value, or `None` at the end.
+    pub fn section(&mut self) -> Result<Option<(u8, Reader<'a>)>> {
+        if self.0.is_empty() {
+            return Ok(None);
+        }
+        let kind = self.field()?;
+        let len: u16 = self.field()?;
+        Ok(Some((kind, Reader(self.bytes(len.into())?))))
+    }
+}
+
+/// Appends a section whose value `fill` writes.
+pub fn emit_section(out: &mut Vec<u8>, kind: u8, fill: impl FnOnce(&mut Vec<u8>)) {
+    out.extend_from_slice(&[kind, 0, 0]);
+    let start = out.len();
+    fill(out);
+    let len = (out.len() - start) as u16;
+    out[start - 2..start].copy_from_slice(&len.to_be_bytes());
+}
+
+/// A borrowed run of equal-sized items.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct List<'a, T>(&'a [u8], PhantomData<T>);
+
+impl<'a, T: Field> List<'a, T> {
+    pub fn parse(bytes: &'a [u8]) -> Result<Self> {
+        (bytes.len() % T::LEN == 0).then_some(Self(bytes, PhantomData)).ok_or(Error::Malformed)
+    }
+
+    /// Writes `items` into the empty `storage`, and views it.
+    pub fn encode(items: impl IntoIterator<Item = T>, storage: &'a mut Vec<u8>) -> Self {
+        items.into_iter().for_each(|item| item.emit(storage));
+        Self(storage, PhantomData)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = T> + use<'a, T> {
+        let mut reader = Reader(self.0);
+        std::iter::from_fn(move || reader.field().ok())
+    }
+
+    pub fn as_bytes(&self) -> &'a [u8] {
+        self.0
+    }
+}

@@ -1,0 +1,35 @@
+//! The items of the lists in hellos, heartbeats and records.
+
+use super::codec::{Field, Reader, wire_struct};
+use super::{NodeId, Result};
+
+wire_struct! {
+    /// How well the sender of a hello hears one neighbour.
+    Report {
+        neighbour: NodeId,
+        /// The share of that neighbour's hellos that arrive, of 255.
+        quality: u8,
+    }
+}
+
+wire_struct! {
+    /// How many copies of another node's heartbeats arrived in one of its sessions.
+    Count {
+        origin: NodeId,
+        session: u16,
+        copies: u16,
+    }
+}
+
+wire_struct! {
+    /// One link in a node's links record.
+    LinkCost {
+        neighbour: NodeId,
+        cost: u16,
+    }
+}
+
+impl LinkCost {
+    /// The cost of a link that has just stopped answering.
+    pub const LOST: u16 = u16::MAX;
+}

@@ -1,0 +1,41 @@
+//! Frames: checked parsing and emitting. `docs/wire-format.md` is the specification.
+//!
+//! A frame is a header and a run of typed [`Part`]s. Parsing borrows from the
+//! input and never panics; parts of unknown type are skipped.
+
+mod announcement;
+mod codec;
+mod frame;
+mod items;
+mod part;
+#[cfg(test)]
+mod tests;
+mod types;
+
+pub use announcement::Announcement;
+pub use codec::List;
+pub use frame::{Frame, FrameBuilder};
+pub use items::{Count, LinkCost, Report};
+pub use part::{
+    Ack, Data, Fragment, Heartbeat, Hello, Hop, Log, Mode, PacketId, Part, Record, Urgency,
+};
+pub use types::{Mac, Name, NodeId, Prefix, ProfileKind};
+
+/// The IEEE's first local experimental EtherType.
+pub const ETHERTYPE: u16 = 0x88B5;
+
+/// Changes only if old and new nodes can no longer mesh; new parts need no new version.
+pub const VERSION: u8 = 1;
+
+/// Bytes that a frame adds to the one IP packet in it.
+pub const PACKET_OVERHEAD: usize = Frame::HEADER_LEN + Hop::WIRE_LEN + Data::OVERHEAD;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Error {
+    /// A length points past the end, or a field holds an impossible value.
+    Malformed,
+    /// Another protocol version, or a header flag that this one does not know.
+    Unsupported,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;

@@ -1,0 +1,330 @@
+//! The parts of a frame.
+
+use super::codec::{Field, List, Reader, SECTION_HEADER_LEN, emit_section, wire_struct};
+use super::{Count, Error, NodeId, Report, Result};
+
+const HELLO: u8 = 1;
+const NAME: u8 = 2;
+const RECORD: u8 = 3;
+const DATA: u8 = 4;
+const FRAGMENT: u8 = 5;
+const HEARTBEAT: u8 = 6;
+const HOP: u8 = 7;
+const CLAIM: u8 = 8;
+const LOG: u8 = 9;
+const PULL: u8 = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part<'a> {
+    Hello(Hello<'a>),
+    /// The sender's name, for a neighbour on the other profile to show.
+    Name(&'a [u8]),
+    Record(Record<'a>),
+    Data(Data<'a>),
+    Fragment(Fragment<'a>),
+    Heartbeat(Heartbeat<'a>),
+    Hop(Hop),
+    /// The sender has taken over a packet that was offered by broadcast.
+    Claim(PacketId),
+    Log(Log),
+    /// Asks for the records that the receiver logged after this position.
+    Pull(u32),
+}
+
+/// The one-hop heartbeat by which neighbours measure each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hello<'a> {
+    pub boot: u32,
+    pub sequence: u16,
+    /// The next hello follows within this time.
+    pub interval_ms: u16,
+    pub mtu: u16,
+    pub carries_traffic: bool,
+    pub reports: List<'a, Report>,
+}
+
+/// One versioned statement of a node about itself. The body is opaque here,
+/// so that old nodes pass on kinds that they do not know.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Record<'a> {
+    pub origin: NodeId,
+    pub kind: u8,
+    pub version: u32,
+    pub body: &'a [u8],
+}
+
+impl Record<'_> {
+    pub const ANNOUNCEMENT: u8 = 1;
+    pub const LINKS: u8 = 2;
+    pub const OVERHEAD: usize = SECTION_HEADER_LEN + 9;
+}
+
+wire_struct! {
+    /// Names one packet for its whole life.
+    PacketId {
+        origin: NodeId,
+        destination: NodeId,
+        boot: u32,
+        /// A logical timestamp: it rises by one per packet to this destination.
+        stamp: u32,
+    }
+}
+
+/// How receivers decide whether to forward a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// The one addressed neighbour takes it.
+    Unicast,
+    /// For a receiver within α of the packet's distance, of which there are `rivals`.
+    Offer { rivals: u8 },
+    /// For any receiver that has a way on.
+    WideOffer { rivals: u8 },
+    Flood,
+    /// The thesis's α and β checks apply.
+    Classic { source_distance: u8 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Data<'a> {
+    pub id: PacketId,
+    pub ttl: u8,
+    /// Raised by a node that starts the packet afresh, so that it may pass old ground.
+    pub attempt: u8,
+    /// The sender's effective distance to the destination.
+    pub distance: u16,
+    pub mode: Mode,
+    pub payload: &'a [u8],
+}
+
+impl Data<'_> {
+    pub const OVERHEAD: usize = SECTION_HEADER_LEN + PacketId::LEN + 6;
+}
+
+/// A piece of a frame that was too long for the link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fragment<'a> {
+    pub frame: u16,
+    pub offset: u16,
+    pub total: u16,
+    pub bytes: &'a [u8],
+}
+
+impl Fragment<'_> {
+    pub const OVERHEAD: usize = SECTION_HEADER_LEN + 6;
+}
+
+/// The classic profile's heartbeat, which diffuses for `ttl` hops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Heartbeat<'a> {
+    pub origin: NodeId,
+    pub session: u16,
+    pub ttl: u8,
+    pub counts: List<'a, Count>,
+}
+
+/// Addresses the rest of the frame to one neighbour, and acknowledges its frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hop {
+    pub receiver: NodeId,
+    /// The frame's number, and how soon the sender wants it acknowledged.
+    pub sequence: Option<(u16, Urgency)>,
+    pub ack: Option<Ack>,
+    /// The receiver's packets are piling up at the sender.
+    pub congested: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Urgency {
+    Whenever = 1,
+    /// The sender's window is filling.
+    Soon = 2,
+    /// A probe.
+    Now = 3,
+}
+
+wire_struct! {
+    Ack {
+        latest: u16,
+        /// Bit `n` is set if frame `latest - n` arrived.
+        received: u32,
+        /// How long the acknowledgement of `latest` was held back.
+        delay_ms: u8,
+    }
+}
+
+impl Hop {
+    pub const WIRE_LEN: usize = SECTION_HEADER_LEN + 7 + Ack::LEN;
+    const URGENCY: u8 = 0x03;
+    const CONGESTED: u8 = 0x04;
+    const HAS_ACK: u8 = 0x08;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        let receiver = reader.field()?;
+        let flags: u8 = reader.field()?;
+        let number = reader.field()?;
+        let urgency = match flags & Self::URGENCY {
+            0 => None,
+            1 => Some(Urgency::Whenever),
+            2 => Some(Urgency::Soon),
+            _ => Some(Urgency::Now),
+        };
+        Ok(Self {
+            receiver,
+            sequence: urgency.map(|urgency| (number, urgency)),
+            ack: (flags & Self::HAS_ACK != 0).then(|| reader.field()).transpose()?,
+            congested: flags & Self::CONGESTED != 0,
+        })
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        let (number, urgency) = self.sequence.map_or((0, 0), |(n, urgency)| (n, urgency as u8));
+        let congested = if self.congested { Self::CONGESTED } else { 0 };
+        let has_ack = if self.ack.is_some() { Self::HAS_ACK } else { 0 };
+        self.receiver.emit(out);
+        out.push(urgency | congested | has_ack);
+        number.emit(out);
+        self.ack.iter().for_each(|ack| ack.emit(out));
+    }
+}
+
+wire_struct! {
+    /// The records before it in the frame are all that the sender logged in `(from, to]`.
+    Log {
+        from: u32,
+        to: u32,
+        /// The sender's newest position.
+        head: u32,
+        /// A checksum of the sender's whole directory.
+        digest: u32,
+    }
+}
+
+impl Log {
+    pub const WIRE_LEN: usize = SECTION_HEADER_LEN + Self::LEN;
+}
+
+impl<'a> Part<'a> {
+    /// The next part that this version knows.
+    pub(super) fn parse_next(body: &mut Reader<'a>) -> Result<Option<Self>> {
+        while let Some((kind, mut value)) = body.section()? {
+            if let Some(part) = Self::parse(kind, &mut value)? {
+                return Ok(Some(part));
+            }
+        }
+        Ok(None)
+    }
+
+    fn parse(kind: u8, r: &mut Reader<'a>) -> Result<Option<Self>> {
+        Ok(Some(match kind {
+            HELLO => Self::Hello(Hello {
+                boot: r.field()?,
+                sequence: r.field()?,
+                interval_ms: r.field()?,
+                mtu: r.field()?,
+                carries_traffic: r.field::<u8>()? & 1 != 0,
+                reports: List::parse(r.rest())?,
+            }),
+            NAME => Self::Name(r.rest()),
+            RECORD => Self::Record(Record {
+                origin: r.field()?,
+                kind: r.field()?,
+                version: r.field()?,
+                body: r.rest(),
+            }),
+            DATA => Self::Data(Data {
+                id: r.field()?,
+                ttl: r.field()?,
+                attempt: r.field()?,
+                distance: r.field()?,
+                mode: r.field()?,
+                payload: r.rest(),
+            }),
+            FRAGMENT => Self::Fragment(Fragment {
+                frame: r.field()?,
+                offset: r.field()?,
+                total: r.field()?,
+                bytes: r.rest(),
+            }),
+            HEARTBEAT => Self::Heartbeat(Heartbeat {
+                origin: r.field()?,
+                session: r.field()?,
+                ttl: r.field()?,
+                counts: List::parse(r.rest())?,
+            }),
+            HOP => Self::Hop(Hop::parse(r)?),
+            CLAIM => Self::Claim(r.field()?),
+            LOG => Self::Log(r.field()?),
+            PULL => Self::Pull(r.field()?),
+            _ => return Ok(None),
+        }))
+    }
+
+    pub(super) fn emit(&self, out: &mut Vec<u8>) {
+        match self {
+            Self::Hello(hello) => emit_section(out, HELLO, |out| {
+                hello.boot.emit(out);
+                hello.sequence.emit(out);
+                hello.interval_ms.emit(out);
+                hello.mtu.emit(out);
+                out.push(hello.carries_traffic.into());
+                out.extend_from_slice(hello.reports.as_bytes());
+            }),
+            Self::Name(name) => emit_section(out, NAME, |out| out.extend_from_slice(name)),
+            Self::Record(record) => emit_section(out, RECORD, |out| {
+                record.origin.emit(out);
+                record.kind.emit(out);
+                record.version.emit(out);
+                out.extend_from_slice(record.body);
+            }),
+            Self::Data(data) => emit_section(out, DATA, |out| {
+                data.id.emit(out);
+                data.ttl.emit(out);
+                data.attempt.emit(out);
+                data.distance.emit(out);
+                data.mode.emit(out);
+                out.extend_from_slice(data.payload);
+            }),
+            Self::Fragment(fragment) => emit_section(out, FRAGMENT, |out| {
+                fragment.frame.emit(out);
+                fragment.offset.emit(out);
+                fragment.total.emit(out);
+                out.extend_from_slice(fragment.bytes);
+            }),
+            Self::Heartbeat(heartbeat) => emit_section(out, HEARTBEAT, |out| {
+                heartbeat.origin.emit(out);
+                heartbeat.session.emit(out);
+                heartbeat.ttl.emit(out);
+                out.extend_from_slice(heartbeat.counts.as_bytes());
+            }),
+            Self::Hop(hop) => emit_section(out, HOP, |out| hop.emit(out)),
+            Self::Claim(id) => emit_section(out, CLAIM, |out| id.emit(out)),
+            Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),
+            Self::Pull(since) => emit_section(out, PULL, |out| since.emit(out)),
+        }
+    }
+}
+
+impl Field for Mode {
+    const LEN: usize = 2;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        Ok(match reader.array()? {
+            [0, _] => Self::Unicast,
+            [1, rivals] => Self::Offer { rivals },
+            [2, rivals] => Self::WideOffer { rivals },
+            [3, _] => Self::Flood,
+            [4, source_distance] => Self::Classic { source_distance },
+            _ => return Err(Error::Malformed),
+        })
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(&match *self {
+            Self::Unicast => [0, 0],
+            Self::Offer { rivals } => [1, rivals],
+            Self::WideOffer { rivals } => [2, rivals],
+            Self::Flood => [3, 0],
+            Self::Classic { source_distance } => [4, source_distance],
+        });
+    }
+}

@@ -1,0 +1,179 @@
+use proptest::collection::vec;
+use proptest::prelude::*;
+
+use super::*;
+
+const SENDER: NodeId = NodeId(0x0a0b_0c0d);
+const ID: PacketId = PacketId { origin: NodeId(1), destination: NodeId(2), boot: 3, stamp: 4 };
+const ID_BYTES: [u8; 16] = [0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 0, 0, 0, 4];
+
+fn frame_of(parts: &[Part]) -> Vec<u8> {
+    let empty = FrameBuilder::new(SENDER, ProfileKind::Adaptive);
+    parts.iter().fold(empty, |frame, part| frame.with(*part)).finish()
+}
+
+fn parts_of(bytes: &[u8]) -> Result<Vec<Part<'_>>> {
+    Frame::parse(bytes)?.parts().collect()
+}
+
+#[track_caller]
+fn assert_wire(part: Part, expected: &[u8]) {
+    let bytes = frame_of(&[part]);
+    assert_eq!(&bytes[Frame::HEADER_LEN..], expected);
+    assert_eq!(parts_of(&bytes), Ok(vec![part]));
+}
+
+#[test]
+fn header_bytes() {
+    let bytes = FrameBuilder::new(SENDER, ProfileKind::Classic).with(Part::Pull(5)).finish();
+    assert_eq!(bytes, [1, 1, 0, 7, 0x0a, 0x0b, 0x0c, 0x0d, 10, 0, 4, 0, 0, 0, 5]);
+    let frame = Frame::parse(&bytes).unwrap();
+    assert_eq!((frame.sender, frame.profile), (SENDER, ProfileKind::Classic));
+}
+
+#[test]
+fn hello_bytes() {
+    let mut storage = Vec::new();
+    let reports = List::encode([Report { neighbour: NodeId(9), quality: 200 }], &mut storage);
+    let hello = Hello {
+        boot: 0x0102_0304,
+        sequence: 7,
+        interval_ms: 1000,
+        mtu: 1500,
+        carries_traffic: true,
+        reports,
+    };
+    let bytes = [1, 0, 16, 1, 2, 3, 4, 0, 7, 0x03, 0xe8, 0x05, 0xdc, 1, 0, 0, 0, 9, 200];
+    assert_wire(Part::Hello(hello), &bytes);
+    assert_wire(Part::Name(b"hi"), &[2, 0, 2, b'h', b'i']);
+}
+
+#[test]
+fn heartbeat_bytes() {
+    let mut storage = Vec::new();
+    let counts = List::encode([Count { origin: NodeId(9), session: 2, copies: 260 }], &mut storage);
+    let heartbeat = Heartbeat { origin: NodeId(5), session: 3, ttl: 4, counts };
+    let bytes = [6, 0, 15, 0, 0, 0, 5, 0, 3, 4, 0, 0, 0, 9, 0, 2, 1, 4];
+    assert_wire(Part::Heartbeat(heartbeat), &bytes);
+}
+
+#[test]
+fn data_bytes() {
+    for (mode, [kind, argument]) in [
+        (Mode::Unicast, [0, 0]),
+        (Mode::Offer { rivals: 5 }, [1, 5]),
+        (Mode::WideOffer { rivals: 6 }, [2, 6]),
+        (Mode::Flood, [3, 0]),
+        (Mode::Classic { source_distance: 80 }, [4, 80]),
+    ] {
+        let data = Data { id: ID, ttl: 64, attempt: 1, distance: 258, mode, payload: &[0x45] };
+        let bytes = [&[4, 0, 23][..], &ID_BYTES, &[64, 1, 1, 2, kind, argument, 0x45]].concat();
+        assert_wire(Part::Data(data), &bytes);
+        assert_eq!(bytes.len(), Data::OVERHEAD + 1);
+    }
+    assert_wire(Part::Claim(ID), &[&[8, 0, 16][..], &ID_BYTES].concat());
+}
+
+#[test]
+fn hop_bytes() {
+    let bare = Hop { receiver: NodeId(9), sequence: None, ack: None, congested: false };
+    assert_wire(Part::Hop(bare), &[7, 0, 7, 0, 0, 0, 9, 0, 0, 0]);
+    let ack = Some(Ack { latest: 6, received: 0b101, delay_ms: 25 });
+    let full = Hop { sequence: Some((258, Urgency::Soon)), ack, congested: true, ..bare };
+    let bytes: [u8; Hop::WIRE_LEN] = [7, 0, 14, 0, 0, 0, 9, 0x0e, 1, 2, 0, 6, 0, 0, 0, 5, 25];
+    assert_wire(Part::Hop(full), &bytes);
+}
+
+#[test]
+fn directory_bytes() {
+    let record = Record { origin: NodeId(5), kind: 2, version: 6, body: &[0xaa] };
+    let bytes: [u8; Record::OVERHEAD + 1] = [3, 0, 10, 0, 0, 0, 5, 2, 0, 0, 0, 6, 0xaa];
+    assert_wire(Part::Record(record), &bytes);
+    let log = Log { from: 1, to: 2, head: 3, digest: 4 };
+    assert_wire(Part::Log(log), &[&[9, 0, 16][..], &ID_BYTES].concat());
+}
+
+#[test]
+fn fragment_bytes() {
+    let fragment = Fragment { frame: 1, offset: 2, total: 3, bytes: &[0xaa] };
+    let bytes: [u8; Fragment::OVERHEAD + 1] = [5, 0, 7, 0, 1, 0, 2, 0, 3, 0xaa];
+    assert_wire(Part::Fragment(fragment), &bytes);
+}
+
+#[test]
+fn announcement_bytes() {
+    let announcement = Announcement {
+        boot: 7,
+        ipv4: [10, 77, 1, 2].into(),
+        ipv4_is_fixed: true,
+        ipv6: "fd00::1".parse().unwrap(),
+        name: Name::from_bytes(b"a"),
+    };
+    let ipv6 = [0xfd, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1];
+    let mut bytes = [&[0, 0, 0, 7, 10, 77, 1, 2][..], &ipv6, &[1, 1, 0, 1, b'a']].concat();
+    assert_eq!(announcement.to_bytes(), bytes);
+    bytes.extend([200, 0, 1, 0xff]);
+    assert_eq!(Announcement::parse(&bytes), Ok(announcement), "unknown sections are skipped");
+}
+
+#[test]
+fn padding_unknown_parts_and_longer_parts_are_skipped() {
+    let bytes = [1, 0, 0, 12, 0, 0, 0, 1, 200, 0, 1, 0xff, 10, 0, 5, 0, 0, 0, 5, 0xff, 0, 0, 0];
+    assert_eq!(parts_of(&bytes), Ok(vec![Part::Pull(5)]));
+}
+
+#[test]
+fn other_versions_and_flags_are_unsupported() {
+    assert_eq!(parts_of(&[2, 0, 0, 0, 0, 0, 0, 1]), Err(Error::Unsupported));
+    assert_eq!(parts_of(&[1, 0x80, 0, 0, 0, 0, 0, 1]), Err(Error::Unsupported));
+}
+
+#[test]
+fn names_lose_escapes_and_excess() {
+    assert_eq!(Name::from_bytes(b"a\x1b[2J\nb\xff").as_str(), "a\u{fffd}[2J\u{fffd}b\u{fffd}");
+    assert_eq!(Name::from_bytes("é".repeat(40).as_bytes()).as_str(), "é".repeat(31));
+}
+
+#[test]
+fn prefixes_drop_host_bits() {
+    let parse = |text: &str| text.parse::<Prefix>().map(|prefix| prefix.to_string());
+    assert_eq!(parse("10.1.2.3/8").unwrap(), "10.0.0.0/8");
+    assert_eq!(parse("10.1.2.3/0").unwrap(), "0.0.0.0/0");
+    assert_eq!(parse("10.1.2.3/32").unwrap(), "10.1.2.3/32");
+    assert_eq!(parse("fd00:1:2::1/32").unwrap(), "fd00:1::/32");
+    assert_eq!(parse("10.0.0.0/33"), Err(()));
+}
+
+proptest! {
+    #[test]
+    fn data_survives_a_round_trip(
+        (origin, boot, stamp, ttl, distance, number) in any::<(u32, u32, u32, u8, u16, u16)>(),
+        payload in vec(any::<u8>(), 0..1500),
+    ) {
+        let id = PacketId { origin: NodeId(origin), destination: NodeId(!origin), boot, stamp };
+        let ack = Some(Ack { latest: !number, received: stamp, delay_ms: ttl });
+        let sequence = Some((number, Urgency::Whenever));
+        let parts = [
+            Part::Hop(Hop { receiver: id.origin, sequence, ack, congested: false }),
+            Part::Data(Data { id, ttl, attempt: !ttl, distance, mode: Mode::Unicast, payload: &payload }),
+        ];
+        let bytes = frame_of(&parts);
+        prop_assert_eq!(bytes.len(), PACKET_OVERHEAD + payload.len());
+        prop_assert_eq!(parts_of(&bytes), Ok(parts.to_vec()));
+        let cut = usize::from(number) % bytes.len();
+        prop_assert_eq!(parts_of(&bytes[..cut]), Err(Error::Malformed));
+    }
+
+    #[test]
+    fn whatever_parses_means_the_same_when_sent_on(kind in 0u8..14, value in vec(any::<u8>(), 0..48)) {
+        let len = value.len() as u8;
+        let bytes = [&[1, 0, 0, len + 3, 0, 0, 0, 1, kind, 0, len][..], &value].concat();
+        if let Ok(parts) = parts_of(&bytes) {
+            let again = frame_of(&parts);
+            prop_assert_eq!(parts_of(&again), Ok(parts));
+        }
+        if let Ok(announcement) = Announcement::parse(&value) {
+            prop_assert_eq!(Announcement::parse(&announcement.to_bytes()), Ok(announcement));
+        }
+    }
+}

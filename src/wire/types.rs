@@ -1,0 +1,143 @@
+//! The identifiers that frames carry.
+
+use std::fmt;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::str::FromStr;
+
+use super::Result;
+use super::codec::{Field, Reader};
+
+/// A node's identity: random, and kept across reboots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId(pub u32);
+
+impl Field for NodeId {
+    const LEN: usize = 4;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        reader.field().map(Self)
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        self.0.emit(out);
+    }
+}
+
+impl fmt::Display for NodeId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:08x}", self.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mac(pub [u8; 6]);
+
+impl Mac {
+    pub const BROADCAST: Self = Self([0xff; 6]);
+}
+
+impl fmt::Display for Mac {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [first, rest @ ..] = self.0;
+        write!(f, "{first:02x}")?;
+        rest.iter().try_for_each(|byte| write!(f, ":{byte:02x}"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProfileKind {
+    Adaptive,
+    Classic,
+}
+
+impl ProfileKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Adaptive => "adaptive",
+            Self::Classic => "classic",
+        }
+    }
+}
+
+/// A node's name. It comes from strangers, so it never holds a character that
+/// could move a terminal's cursor, break a line or reorder the text around it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Name(Box<str>);
+
+impl Name {
+    pub const MAX_LEN: usize = 63;
+
+    /// Replaces what is not printable text, and cuts what is too long.
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let mut name = String::new();
+        for c in String::from_utf8_lossy(bytes).chars() {
+            let layout = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+            let c = if c.is_control() || layout { char::REPLACEMENT_CHARACTER } else { c };
+            if name.len() + c.len_utf8() > Self::MAX_LEN {
+                break;
+            }
+            name.push(c);
+        }
+        Self(name.into())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+/// An IP network, with its host bits zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Prefix {
+    address: IpAddr,
+    len: u8,
+}
+
+impl Prefix {
+    /// The network of `len` bits around `address`, if the family has that many.
+    pub const fn new(address: IpAddr, len: u8) -> Option<Self> {
+        let address = match address {
+            _ if len > Self::host(address).len => return None,
+            IpAddr::V4(a) => {
+                let mask = !(u32::MAX as u64 >> len) as u32;
+                IpAddr::V4(Ipv4Addr::from_bits(a.to_bits() & mask))
+            }
+            IpAddr::V6(a) => {
+                let mask = if len == 0 { 0 } else { u128::MAX << (128 - len) };
+                IpAddr::V6(Ipv6Addr::from_bits(a.to_bits() & mask))
+            }
+        };
+        Some(Self { address, len })
+    }
+
+    pub const fn host(address: IpAddr) -> Self {
+        Self { address, len: if address.is_ipv4() { 32 } else { 128 } }
+    }
+
+    pub fn address(self) -> IpAddr {
+        self.address
+    }
+
+    pub fn len(self) -> u8 {
+        self.len
+    }
+
+    pub fn contains(self, address: IpAddr) -> bool {
+        Self::new(address, self.len) == Some(self)
+    }
+}
+
+impl FromStr for Prefix {
+    type Err = ();
+
+    fn from_str(text: &str) -> std::result::Result<Self, ()> {
+        let (address, len) = text.split_once('/').ok_or(())?;
+        Self::new(address.parse().map_err(drop)?, len.parse().map_err(drop)?).ok_or(())
+    }
+}
+
+impl fmt::Display for Prefix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.address, self.len)
+    }
+}
