@@ -1,13 +1,18 @@
 //! The body of an announcement record: who a node is and what it offers.
 
-use std::net::{Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::codec::{Field, Reader, emit_section};
-use super::{Name, Result};
+use super::{Error, Name, Prefix, Result};
 
 const NAME: u8 = 1;
+const NETWORK_V4: u8 = 2;
+const NETWORK_V6: u8 = 3;
+const POSITION: u8 = 4;
 
 const IPV4_IS_FIXED: u8 = 0x01;
+const GATEWAY_V4: u8 = 0x02;
+const GATEWAY_V6: u8 = 0x04;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcement {
@@ -18,33 +23,91 @@ pub struct Announcement {
     pub ipv4_is_fixed: bool,
     pub ipv6: Ipv6Addr,
     pub name: Name,
+    pub networks: Vec<Prefix>,
+    /// Whether the node offers an uplink, for IPv4 and for IPv6.
+    pub gateway: [bool; 2],
+    pub position: Option<Position>,
+}
+
+/// A place on the earth, in millionths of a degree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub latitude: i32,
+    pub longitude: i32,
+}
+
+impl Position {
+    pub fn new(latitude: i32, longitude: i32) -> Option<Self> {
+        (latitude.unsigned_abs() <= 90_000_000 && longitude.unsigned_abs() <= 180_000_000)
+            .then_some(Self { latitude, longitude })
+    }
 }
 
 impl Announcement {
+    pub const MAX_NETWORKS: usize = 16;
+
     pub fn parse(body: &[u8]) -> Result<Self> {
         let mut reader = Reader(body);
+        let (boot, ipv4, ipv6) = (reader.field()?, reader.field()?, reader.field()?);
+        let flags: u8 = reader.field()?;
         let mut announcement = Self {
-            boot: reader.field()?,
-            ipv4: Ipv4Addr::from_bits(reader.field()?),
-            ipv6: Ipv6Addr::from_bits(reader.field()?),
-            ipv4_is_fixed: reader.field::<u8>()? & IPV4_IS_FIXED != 0,
+            boot,
+            ipv4: Ipv4Addr::from_bits(ipv4),
+            ipv6: Ipv6Addr::from_bits(ipv6),
+            ipv4_is_fixed: flags & IPV4_IS_FIXED != 0,
             name: Name::default(),
+            networks: Vec::new(),
+            gateway: [flags & GATEWAY_V4 != 0, flags & GATEWAY_V6 != 0],
+            position: None,
         };
         while let Some((kind, mut value)) = reader.section()? {
-            if kind == NAME {
-                announcement.name = Name::from_bytes(value.rest());
+            match kind {
+                NAME => announcement.name = Name::from_bytes(value.rest()),
+                NETWORK_V4 => announcement.add_network(value.array::<4>()?.into(), value)?,
+                NETWORK_V6 => announcement.add_network(value.array::<16>()?.into(), value)?,
+                POSITION => announcement.position = Position::new(value.field()?, value.field()?),
+                _ => {}
             }
         }
         Ok(announcement)
     }
 
+    fn add_network(&mut self, address: IpAddr, mut rest: Reader<'_>) -> Result<()> {
+        let network = Prefix::new(address, rest.field()?).ok_or(Error::Malformed)?;
+        if self.networks.len() < Self::MAX_NETWORKS {
+            self.networks.push(network);
+        }
+        Ok(())
+    }
+
     pub fn to_bytes(&self) -> Vec<u8> {
+        let flag = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
         let mut out = Vec::new();
         self.boot.emit(&mut out);
         self.ipv4.to_bits().emit(&mut out);
         self.ipv6.to_bits().emit(&mut out);
-        out.push(if self.ipv4_is_fixed { IPV4_IS_FIXED } else { 0 });
+        out.push(
+            flag(self.ipv4_is_fixed, IPV4_IS_FIXED)
+                | flag(self.gateway[0], GATEWAY_V4)
+                | flag(self.gateway[1], GATEWAY_V6),
+        );
         emit_section(&mut out, NAME, |out| out.extend_from_slice(self.name.as_str().as_bytes()));
+        for network in &self.networks {
+            let kind = if network.address().is_ipv4() { NETWORK_V4 } else { NETWORK_V6 };
+            emit_section(&mut out, kind, |out| {
+                match network.address() {
+                    IpAddr::V4(address) => address.to_bits().emit(out),
+                    IpAddr::V6(address) => address.to_bits().emit(out),
+                }
+                out.push(network.len());
+            });
+        }
+        if let Some(position) = self.position {
+            emit_section(&mut out, POSITION, |out| {
+                position.latitude.emit(out);
+                position.longitude.emit(out);
+            });
+        }
         out
     }
 }

@@ -26,7 +26,7 @@ macro_rules! integer_fields {
         }
     )*};
 }
-integer_fields!(u8, u16, u32, u128);
+integer_fields!(u8, u16, u32, i32, u64, u128);
 
 /// Declares a struct whose fields go on the wire in the order written.
 macro_rules! wire_struct {

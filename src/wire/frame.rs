@@ -46,9 +46,9 @@ impl<'a> Frame<'a> {
 pub struct FrameBuilder(Vec<u8>);
 
 impl FrameBuilder {
-    pub fn new(sender: NodeId, profile: ProfileKind) -> Self {
+    /// Starts a frame in `bytes`, an empty buffer.
+    pub fn new(mut bytes: Vec<u8>, sender: NodeId, profile: ProfileKind) -> Self {
         let flags = if profile == ProfileKind::Classic { CLASSIC } else { 0 };
-        let mut bytes = Vec::with_capacity(128);
         bytes.extend_from_slice(&[VERSION, flags, 0, 0]);
         sender.emit(&mut bytes);
         Self(bytes)

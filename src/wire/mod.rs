@@ -12,7 +12,7 @@ mod part;
 mod tests;
 mod types;
 
-pub use announcement::Announcement;
+pub use announcement::{Announcement, Position};
 pub use codec::List;
 pub use frame::{Frame, FrameBuilder};
 pub use items::{Count, LinkCost, Report};

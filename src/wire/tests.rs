@@ -8,7 +8,7 @@ const ID: PacketId = PacketId { origin: NodeId(1), destination: NodeId(2), boot:
 const ID_BYTES: [u8; 16] = [0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 0, 0, 0, 4];
 
 fn frame_of(parts: &[Part]) -> Vec<u8> {
-    let empty = FrameBuilder::new(SENDER, ProfileKind::Adaptive);
+    let empty = FrameBuilder::new(Vec::new(), SENDER, ProfileKind::Adaptive);
     parts.iter().fold(empty, |frame, part| frame.with(*part)).finish()
 }
 
@@ -25,7 +25,7 @@ fn assert_wire(part: Part, expected: &[u8]) {
 
 #[test]
 fn header_bytes() {
-    let bytes = FrameBuilder::new(SENDER, ProfileKind::Classic).with(Part::Pull(5)).finish();
+    let bytes = FrameBuilder::new(Vec::new(), SENDER, ProfileKind::Classic).with(Part::Pull(5)).finish();
     assert_eq!(bytes, [1, 1, 0, 7, 0x0a, 0x0b, 0x0c, 0x0d, 10, 0, 4, 0, 0, 0, 5]);
     let frame = Frame::parse(&bytes).unwrap();
     assert_eq!((frame.sender, frame.profile), (SENDER, ProfileKind::Classic));

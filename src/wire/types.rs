@@ -125,6 +125,14 @@ impl Prefix {
     pub fn contains(self, address: IpAddr) -> bool {
         Self::new(address, self.len) == Some(self)
     }
+
+    pub fn covers(self, other: Self) -> bool {
+        self.len <= other.len && self.contains(other.address)
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.covers(other) || other.covers(self)
+    }
 }
 
 impl FromStr for Prefix {

@@ -1,0 +1,288 @@
+//! Every node's latest records, and a log of the order in which they arrived.
+//!
+//! The log lets a neighbour ask for "all since position p", and the digest lets two
+//! nodes see at a glance that they agree. Nothing is refreshed on a timer: a node's
+//! records go when it has been out of reach for a while.
+
+use std::collections::VecDeque;
+
+use super::{Map, Span, Time, new_map};
+use crate::wire::{NodeId, Record};
+
+pub const MAX_NODES: usize = 2048;
+const MAX_BYTES: usize = 1 << 20;
+const MAX_BODY: usize = 1024;
+const MAX_KINDS: usize = 8;
+/// An unreachable node is no longer spoken of after this long. It is deleted much later,
+/// when no neighbour still speaks of it and so none can bring it back.
+const DORMANT_AFTER: Span = Span::secs(20);
+const DELETE_AFTER: Span = Span::secs(50);
+const DELETE_WHEN_FULL: Span = Span::secs(3);
+/// Passes any version left over from before a reboot in one step.
+const OUTBID_STEP: u32 = 1 << 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Learned {
+    News,
+    Nothing,
+    /// A record in our name that we did not write had the upper hand; now ours has.
+    Outbid,
+    NoRoom,
+}
+
+pub struct Stored {
+    kind: u8,
+    version: u32,
+    position: u64,
+    pub arrived: Time,
+    pub body: Box<[u8]>,
+}
+
+impl Stored {
+    fn checksum(&self, origin: NodeId) -> u32 {
+        let head = [origin.0.to_be_bytes(), self.version.to_be_bytes()];
+        let bytes = head.as_flattened().iter().chain([&self.kind]).chain(&self.body);
+        bytes.fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+    }
+
+    fn view(&self, origin: NodeId) -> Record<'_> {
+        Record { origin, kind: self.kind, version: self.version, body: &self.body }
+    }
+}
+
+struct Entry {
+    records: Vec<Stored>,
+    reachable_at: Time,
+    dormant: bool,
+}
+
+pub struct Directory {
+    own_id: NodeId,
+    entries: Map<NodeId, Entry>,
+    /// May name records that have since been replaced.
+    log: VecDeque<(u64, NodeId)>,
+    head: u64,
+    digest: u32,
+    bytes: usize,
+    /// Counts changes to announcements and to links, for those who derive tables from them.
+    revisions: [u32; 2],
+}
+
+impl Directory {
+    pub fn new(own_id: NodeId, rng: &mut fastrand::Rng) -> Self {
+        let (entries, log) = (new_map(rng), VecDeque::new());
+        Self { own_id, entries, log, head: rng.u32(..).into(), digest: 0, bytes: 0, revisions: [0; 2] }
+    }
+
+    pub fn publish(&mut self, now: Time, kind: u8, body: &[u8]) {
+        let current = self.get(self.own_id, kind);
+        if current.is_none_or(|current| *current.body != *body) {
+            let version = current.map_or(1, |current| current.version.wrapping_add(1));
+            self.store(now, Record { origin: self.own_id, kind, version, body });
+        }
+    }
+
+    pub fn learn(&mut self, now: Time, record: Record<'_>) -> Learned {
+        let current = self.get(record.origin, record.kind);
+        let is_news = current.is_none_or(|current| {
+            let ahead = record.version.wrapping_sub(current.version) as i32;
+            ahead > 0 || (ahead == 0 && *record.body > *current.body)
+        });
+        if !is_news {
+            return Learned::Nothing;
+        }
+        let has_room = match self.entries.get(&record.origin) {
+            Some(entry) => current.is_some() || entry.records.len() < MAX_KINDS,
+            None => !self.is_full(),
+        };
+        if !has_room || record.body.len() > MAX_BODY {
+            return Learned::NoRoom;
+        }
+        if record.origin == self.own_id {
+            let body = current.map(|current| current.body.clone()).unwrap_or_default();
+            let version = record.version.wrapping_add(OUTBID_STEP);
+            self.store(now, Record { version, body: &body, ..record });
+            return Learned::Outbid;
+        }
+        // Known nodes have headroom, so that strangers cannot freeze their records.
+        let growth = record.body.len().saturating_sub(current.map_or(0, |old| old.body.len()));
+        if growth > 0 && self.bytes + growth > MAX_BYTES + MAX_BYTES / 4 {
+            return Learned::NoRoom;
+        }
+        self.store(now, record);
+        Learned::News
+    }
+
+    fn store(&mut self, now: Time, Record { origin, kind, version, body }: Record<'_>) {
+        let fresh = Entry { records: Vec::new(), reachable_at: now, dormant: false };
+        let entry = self.entries.entry(origin).or_insert(fresh);
+        let new = Stored { kind, version, position: self.head + 1, arrived: now, body: body.into() };
+        let mut change = new.checksum(origin);
+        self.bytes += body.len();
+        match entry.records.iter_mut().find(|old| old.kind == kind) {
+            Some(old) => {
+                change ^= old.checksum(origin);
+                self.bytes -= old.body.len();
+                *old = new;
+            }
+            None => {
+                entry.records.reserve_exact(1);
+                entry.records.push(new);
+            }
+        }
+        if !entry.dormant {
+            self.digest ^= change;
+        }
+        self.head += 1;
+        self.log.push_back((self.head, origin));
+        let revision = &mut self.revisions[usize::from(kind == Record::LINKS)];
+        *revision = revision.wrapping_add(1);
+        self.compact_log();
+    }
+
+    fn compact_log(&mut self) {
+        if self.log.len() > 2 * MAX_KINDS + self.entries.len() * (MAX_KINDS + 2) {
+            let mut log = std::mem::take(&mut self.log);
+            log.retain(|&(position, origin)| self.logged_at(position, origin).is_some());
+            self.log = log;
+        }
+    }
+
+    fn logged_at(&self, position: u64, origin: NodeId) -> Option<Record<'_>> {
+        let entry = self.entries.get(&origin).filter(|entry| !entry.dormant)?;
+        Some(entry.records.iter().find(|stored| stored.position == position)?.view(origin))
+    }
+
+    /// The current records that were logged after `position`, oldest first, with theirs.
+    pub fn since(&self, position: u32) -> impl Iterator<Item = (u32, Record<'_>)> {
+        let after = self.head.saturating_sub(self.head().wrapping_sub(position).into());
+        let start = self.log.partition_point(|&(position, _)| position <= after);
+        self.log.range(start..).filter_map(|&(position, origin)| {
+            Some((position as u32, self.logged_at(position, origin)?))
+        })
+    }
+
+    /// Puts nodes that stay out of reach to sleep, wakes those that return, and deletes the rest.
+    pub fn age(&mut self, now: Time, is_reachable: impl Fn(NodeId) -> bool) {
+        let lifetime = if self.is_full() { DELETE_WHEN_FULL } else { DELETE_AFTER };
+        self.entries.retain(|&origin, entry| {
+            if origin == self.own_id || is_reachable(origin) {
+                entry.reachable_at = now;
+            }
+            let absence = now - entry.reachable_at;
+            let dormant = absence >= DORMANT_AFTER.min(lifetime);
+            if dormant != entry.dormant {
+                entry.dormant = dormant;
+                self.revisions[0] = self.revisions[0].wrapping_add(1);
+                for stored in &mut entry.records {
+                    self.digest ^= stored.checksum(origin);
+                    if !dormant {
+                        self.head += 1;
+                        stored.position = self.head;
+                        self.log.push_back((self.head, origin));
+                    }
+                }
+            }
+            if absence >= lifetime {
+                self.bytes -= entry.records.iter().map(|stored| stored.body.len()).sum::<usize>();
+            }
+            absence < lifetime
+        });
+        self.compact_log();
+    }
+
+    pub fn get(&self, origin: NodeId, kind: u8) -> Option<&Stored> {
+        self.entries.get(&origin)?.records.iter().find(|stored| stored.kind == kind)
+    }
+
+    pub fn record(&self, origin: NodeId, kind: u8) -> Option<Record<'_>> {
+        Some(self.get(origin, kind)?.view(origin))
+    }
+
+    pub fn all(&self, kind: u8) -> impl Iterator<Item = (NodeId, &Stored)> {
+        self.entries.iter().filter_map(move |(&origin, entry)| {
+            Some((origin, entry.records.iter().find(|stored| stored.kind == kind)?))
+        })
+    }
+
+    /// When `node` was last in reach, or first heard of.
+    pub fn reachable_at(&self, node: NodeId) -> Option<Time> {
+        Some(self.entries.get(&node)?.reachable_at)
+    }
+
+    pub fn is_dormant(&self, node: NodeId) -> bool {
+        self.entries.get(&node).is_none_or(|entry| entry.dormant)
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.entries.len() >= MAX_NODES || self.bytes >= MAX_BYTES
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn head(&self) -> u32 {
+        self.head as u32
+    }
+
+    pub fn digest(&self) -> u32 {
+        self.digest
+    }
+
+    /// Changes whenever a record of this kind does.
+    pub fn revision(&self, kind: u8) -> u32 {
+        self.revisions[usize::from(kind == Record::LINKS)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn directory(id: u32) -> Directory {
+        Directory::new(NodeId(id), &mut fastrand::Rng::with_seed(id.into()))
+    }
+
+    fn record(origin: u32, version: u32, body: &[u8]) -> Record<'_> {
+        Record { origin: NodeId(origin), kind: 1, version, body }
+    }
+
+    #[test]
+    fn versions_wrap() {
+        let mut directory = directory(1);
+        directory.learn(Time::ZERO, record(2, u32::MAX, b"old"));
+        assert_eq!(directory.learn(Time::ZERO, record(2, 0, b"new")), Learned::News);
+        assert_eq!(directory.learn(Time::ZERO, record(2, u32::MAX, b"old")), Learned::Nothing);
+    }
+
+    #[test]
+    fn log_positions_wrap() {
+        let mut directory = directory(1);
+        directory.head = u64::from(u32::MAX) - 1;
+        let start = directory.head();
+        (2..6).for_each(|origin| _ = directory.learn(Time::ZERO, record(origin, 1, b"")));
+        let positions: Vec<_> = directory.since(start + 1).map(|(position, _)| position).collect();
+        assert_eq!(positions, [0, 1, 2]);
+    }
+
+    #[test]
+    fn a_record_from_before_a_reboot_is_outbid() {
+        let mut directory = directory(1);
+        directory.publish(Time::ZERO, 1, b"now");
+        assert_eq!(directory.learn(Time::ZERO, record(1, 57, b"then")), Learned::Outbid);
+        let own = directory.record(NodeId(1), 1).unwrap();
+        assert!(own.version > 57 && own.body == b"now");
+    }
+
+    #[test]
+    fn an_absent_node_is_first_unspoken_of_and_then_deleted() {
+        let mut directory = directory(1);
+        let start = directory.head();
+        directory.learn(Time::ZERO, record(2, 1, b"x"));
+        directory.age(Time::ZERO + DORMANT_AFTER, |_| false);
+        assert_eq!((directory.since(start).count(), directory.digest(), directory.len()), (0, 0, 1));
+        directory.age(Time::ZERO + DELETE_AFTER, |_| false);
+        assert_eq!((directory.len(), directory.bytes), (0, 0));
+    }
+}

@@ -1,0 +1,58 @@
+//! The one-hop heartbeat: when to send it, and what it says.
+
+use super::commons::Commons;
+use super::profile::Profile;
+use super::{Span, Time};
+use crate::wire::{Hello, List, Mac, Name, Part, Report};
+
+const IDLE_INTERVAL: Span = Span::secs(1);
+const BUSY_INTERVAL: Span = Span::millis(500);
+/// A node that has just come up speaks this often, and slows as it ages.
+const FIRST_INTERVAL: Span = Span::millis(60);
+
+pub struct Hellos {
+    pub due: Time,
+    started: Time,
+    sequence: u16,
+}
+
+impl Hellos {
+    pub fn new(commons: &mut Commons) -> Self {
+        let due = commons.now + (FIRST_INTERVAL / 4).jitter(&mut commons.rng);
+        Self { due, started: commons.now, sequence: commons.rng.u16(..) }
+    }
+
+    /// Starts over at the quickest pace, for an interface that has just appeared.
+    pub fn hurry(&mut self, now: Time) {
+        (self.started, self.due) = (now, self.due.min(now + FIRST_INTERVAL));
+    }
+
+    pub fn send(&mut self, commons: &mut Commons, profile: &dyn Profile, name: &Name) {
+        let now = commons.now;
+        let steady = if commons.is_near_traffic() { BUSY_INTERVAL } else { IDLE_INTERVAL };
+        let interval = steady.min(FIRST_INTERVAL + (now - self.started) / 4);
+        self.due = now + (interval - (interval / 8).jitter(&mut commons.rng));
+        self.sequence = self.sequence.wrapping_add(1);
+
+        for index in 0..commons.interfaces.len() {
+            let Some(interface) = commons.interfaces[index] else { continue };
+            let mut frame = commons.frame();
+            let reports = (commons.neighbours.on(index))
+                .map(|heard| Report { neighbour: heard.at.id, quality: heard.inbound(now) })
+                .filter(|report| report.quality > 0);
+            frame.push(Part::Hello(Hello {
+                boot: commons.boot,
+                sequence: self.sequence,
+                interval_ms: interval.as_millis() as u16,
+                mtu: interface.mtu,
+                carries_traffic: commons.carries_traffic(),
+                reports: List::encode(reports, &mut Vec::new()),
+            }));
+            if commons.neighbours.on(index).any(|heard| heard.profile != commons.profile) {
+                frame.push(Part::Name(name.as_str().as_bytes()));
+            }
+            profile.extend_hello(commons, &mut frame);
+            commons.send(index, Mac::BROADCAST, frame);
+        }
+    }
+}

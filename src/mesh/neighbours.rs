@@ -1,0 +1,211 @@
+//! The nodes within earshot, and how well each direction delivers.
+
+use super::{Span, Time};
+use crate::wire::{Hello, Mac, Name, NodeId, ProfileKind, Report};
+
+pub const MAX_NEIGHBOURS: usize = 64;
+const EXPIRY: Span = Span::secs(30);
+/// A hello may wait this long for the channel before it counts as missed.
+const HELLO_GRACE: Span = Span::millis(100);
+/// Hellos that a newcomer is deemed to have missed, so that a link must prove steady.
+const PROBATION: u32 = 3;
+const LONG_WINDOW: u32 = 32;
+const SHORT_WINDOW: u32 = 8;
+const MIN_MTU: u16 = 256;
+
+/// One way to reach a neighbour. A node with two radios may have two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Adjacency {
+    pub interface: usize,
+    pub mac: Mac,
+    pub id: NodeId,
+}
+
+#[derive(Clone, Debug)]
+pub struct Neighbour {
+    pub at: Adjacency,
+    pub profile: ProfileKind,
+    /// Sent only by a neighbour on the other profile.
+    pub name: Name,
+    pub boot: Option<u32>,
+    pub mtu: u16,
+    pub carries_traffic: bool,
+    /// The share of our hellos that it hears, of 255.
+    pub outbound: u8,
+    /// Whom it hears.
+    pub reports: Vec<Report>,
+    pub first_heard: Time,
+    pub last_heard: Time,
+    pub hello_interval: Span,
+    last_hello: Time,
+    sequence: u16,
+    /// One bit per hello sent, the newest lowest.
+    history: u32,
+    samples: u32,
+}
+
+impl Neighbour {
+    fn new(now: Time, at: Adjacency, profile: ProfileKind) -> Self {
+        Self {
+            at,
+            profile,
+            name: Name::default(),
+            boot: None,
+            mtu: u16::MAX,
+            carries_traffic: false,
+            outbound: 0,
+            reports: Vec::new(),
+            first_heard: now,
+            last_heard: now,
+            hello_interval: Span::secs(1),
+            last_hello: now,
+            sequence: 0,
+            history: 0,
+            samples: 0,
+        }
+    }
+
+    pub fn hear_hello(&mut self, now: Time, own_id: NodeId, hello: Hello<'_>) {
+        if self.boot != Some(hello.boot) {
+            (self.history, self.samples) = (0, 0);
+            self.sequence = hello.sequence.wrapping_sub(1);
+        }
+        let sent = u32::from(hello.sequence.wrapping_sub(self.sequence));
+        if sent == 0 {
+            return;
+        }
+        self.history = self.history.checked_shl(sent).unwrap_or(0) | 1;
+        self.samples = (self.samples + sent).min(LONG_WINDOW);
+        self.sequence = hello.sequence;
+        self.boot = Some(hello.boot);
+        self.last_hello = now;
+        self.hello_interval = Span::millis(hello.interval_ms.clamp(20, 10_000).into());
+        self.mtu = hello.mtu.max(MIN_MTU);
+        self.carries_traffic = hello.carries_traffic;
+        self.reports.clear();
+        self.reports.extend(hello.reports.iter().take(MAX_NEIGHBOURS));
+        self.outbound = self.hears(own_id);
+    }
+
+    /// How well it hears `node`, of 255.
+    pub fn hears(&self, node: NodeId) -> u8 {
+        let reports = self.reports.iter().filter(|report| report.neighbour == node);
+        reports.map(|report| report.quality).max().unwrap_or(0)
+    }
+
+    /// The share of its hellos that we hear, of 255. The long average is steady, and is
+    /// held near the short one so that a fading link shows before it breaks.
+    pub fn inbound(&self, now: Time) -> u8 {
+        let overdue = now - self.last_hello - HELLO_GRACE;
+        let missed = (overdue.as_micros() / self.hello_interval.as_micros()).min(64) as u32;
+        let history = self.history.checked_shl(missed).unwrap_or(0);
+        let share = |window: u32| {
+            let heard = (history << (u32::BITS - window)).count_ones();
+            heard * 255 / (self.samples + missed + PROBATION).min(window)
+        };
+        let recent = share(SHORT_WINDOW);
+        share(LONG_WINDOW).clamp(recent.saturating_sub(64), recent + 64) as u8
+    }
+
+    fn is_established(&self) -> bool {
+        self.outbound > 0 && self.history.count_ones() >= 2
+    }
+}
+
+#[derive(Default)]
+pub struct Neighbours(Vec<Neighbour>);
+
+impl Neighbours {
+    /// Notes a frame from `at`. A full table admits it only in place of an unproven entry.
+    pub fn hear(&mut self, now: Time, at: Adjacency, profile: ProfileKind) -> Option<&Neighbour> {
+        let index = match self.0.iter().position(|known| known.at == at) {
+            Some(index) => index,
+            None if self.0.len() < MAX_NEIGHBOURS => {
+                self.0.push(Neighbour::new(now, at, profile));
+                self.0.len() - 1
+            }
+            None => {
+                // The newest goes, so a flood of strangers turns over a single entry.
+                let unproven = self.0.iter().enumerate().filter(|(_, n)| !n.is_established());
+                let (index, _) = unproven.max_by_key(|(_, n)| {
+                    (now - n.last_heard > Span::secs(3), n.first_heard)
+                })?;
+                self.0[index] = Neighbour::new(now, at, profile);
+                index
+            }
+        };
+        let neighbour = &mut self.0[index];
+        (neighbour.last_heard, neighbour.profile) = (now, profile);
+        Some(neighbour)
+    }
+
+    pub fn get(&self, at: Adjacency) -> Option<&Neighbour> {
+        self.0.iter().find(|known| known.at == at)
+    }
+
+    pub fn get_mut(&mut self, at: Adjacency) -> Option<&mut Neighbour> {
+        self.0.iter_mut().find(|known| known.at == at)
+    }
+
+    pub fn iter(&self) -> std::slice::Iter<'_, Neighbour> {
+        self.0.iter()
+    }
+
+    pub fn on(&self, interface: usize) -> impl Iterator<Item = &Neighbour> {
+        self.0.iter().filter(move |known| known.at.interface == interface)
+    }
+
+    pub fn expire(&mut self, now: Time) {
+        self.0.retain(|known| now - known.last_heard < EXPIRY);
+    }
+
+    pub fn forget_interface(&mut self, interface: usize) {
+        self.0.retain(|known| known.at.interface != interface);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire::List;
+
+    const OWN: NodeId = NodeId(1);
+
+    fn at(id: u32) -> Adjacency {
+        Adjacency { interface: 0, mac: Mac([2; 6]), id: NodeId(id) }
+    }
+
+    fn second(n: u16) -> Time {
+        Time::ZERO + Span::secs(n.into())
+    }
+
+    fn hear(table: &mut Neighbours, id: u32, n: u16) {
+        let mut storage = Vec::new();
+        let reports = List::encode([Report { neighbour: OWN, quality: 200 }], &mut storage);
+        let sequence = n.wrapping_sub(20);
+        let hello =
+            Hello { boot: 9, sequence, interval_ms: 1000, mtu: 1500, carries_traffic: false, reports };
+        table.hear(second(n), at(id), ProfileKind::Adaptive);
+        table.get_mut(at(id)).unwrap().hear_hello(second(n), OWN, hello);
+    }
+
+    #[test]
+    fn quality_is_earned_slowly_and_lost_quickly() {
+        let mut table = Neighbours::default();
+        let quality = |table: &Neighbours, n| table.get(at(2)).unwrap().inbound(second(n));
+        hear(&mut table, 2, 0);
+        assert!(quality(&table, 0) < 80);
+        (1..40).for_each(|n| hear(&mut table, 2, n));
+        assert_eq!(quality(&table, 39), 255);
+        assert!(quality(&table, 47) < 100);
+    }
+
+    #[test]
+    fn strangers_do_not_push_out_an_established_neighbour() {
+        let mut table = Neighbours::default();
+        (0..3).for_each(|n| hear(&mut table, 2, n));
+        (100..1000).for_each(|id| hear(&mut table, id, 3));
+        assert!(table.get(at(2)).is_some());
+        assert_eq!(table.iter().count(), MAX_NEIGHBOURS);
+    }
+}

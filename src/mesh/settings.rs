@@ -1,0 +1,33 @@
+//! What a node's owner decides.
+
+use std::net::Ipv4Addr;
+
+use super::classic::ClassicSettings;
+use crate::wire::{Name, Position, Prefix, ProfileKind};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Settings {
+    pub name: Name,
+    pub profile: ProfileKind,
+    /// Takes the place of the address that the node chose.
+    pub ipv4: Option<Ipv4Addr>,
+    pub networks: Vec<Prefix>,
+    /// Whether to offer an uplink now, for IPv4 and for IPv6.
+    pub gateway: [bool; 2],
+    pub position: Option<Position>,
+    pub classic: ClassicSettings,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            name: Name::default(),
+            profile: ProfileKind::Adaptive,
+            ipv4: None,
+            networks: Vec::new(),
+            gateway: [false; 2],
+            position: None,
+            classic: ClassicSettings::default(),
+        }
+    }
+}
