@@ -1,1 +1,2 @@
+mod mesh;
 mod wire;

@@ -57,7 +57,10 @@ impl AddressBook {
             } else if is_host_address(ipv4) {
                 // A node just out of reach keeps its address, so that packets wait for it.
                 let holder = self.hosts.entry(ipv4).or_insert(id);
-                if *holder != id && in_reach && (profile.estimate(*holder).is_none() || id < *holder) {
+                if *holder != id
+                    && in_reach
+                    && (profile.estimate(*holder).is_none() || id < *holder)
+                {
                     *holder = id;
                 }
             }

@@ -71,7 +71,15 @@ pub struct Directory {
 impl Directory {
     pub fn new(own_id: NodeId, rng: &mut fastrand::Rng) -> Self {
         let (entries, log) = (new_map(rng), VecDeque::new());
-        Self { own_id, entries, log, head: rng.u32(..).into(), digest: 0, bytes: 0, revisions: [0; 2] }
+        Self {
+            own_id,
+            entries,
+            log,
+            head: rng.u32(..).into(),
+            digest: 0,
+            bytes: 0,
+            revisions: [0; 2],
+        }
     }
 
     pub fn publish(&mut self, now: Time, kind: u8, body: &[u8]) {
@@ -116,7 +124,8 @@ impl Directory {
     fn store(&mut self, now: Time, Record { origin, kind, version, body }: Record<'_>) {
         let fresh = Entry { records: Vec::new(), reachable_at: now, dormant: false };
         let entry = self.entries.entry(origin).or_insert(fresh);
-        let new = Stored { kind, version, position: self.head + 1, arrived: now, body: body.into() };
+        let new =
+            Stored { kind, version, position: self.head + 1, arrived: now, body: body.into() };
         let mut change = new.checksum(origin);
         self.bytes += body.len();
         match entry.records.iter_mut().find(|old| old.kind == kind) {
@@ -281,7 +290,10 @@ mod tests {
         let start = directory.head();
         directory.learn(Time::ZERO, record(2, 1, b"x"));
         directory.age(Time::ZERO + DORMANT_AFTER, |_| false);
-        assert_eq!((directory.since(start).count(), directory.digest(), directory.len()), (0, 0, 1));
+        assert_eq!(
+            (directory.since(start).count(), directory.digest(), directory.len()),
+            (0, 0, 1)
+        );
         directory.age(Time::ZERO + DELETE_AFTER, |_| false);
         assert_eq!((directory.len(), directory.bytes), (0, 0));
     }

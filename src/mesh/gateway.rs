@@ -21,7 +21,8 @@ pub struct GatewayChoice {
 impl GatewayChoice {
     pub fn review(&mut self, now: Time, offers: &[NodeId], profile: &dyn Profile) {
         let rated = |&id: &NodeId| Some((id, profile.estimate(id)?));
-        let best = offers.iter().filter_map(rated).min_by_key(|(id, e)| (!e.is_sound, e.distance, *id));
+        let best =
+            offers.iter().filter_map(rated).min_by_key(|(id, e)| (!e.is_sound, e.distance, *id));
         let current = self.current.filter(|id| offers.contains(id)).as_ref().and_then(rated);
         let (Some((best_id, best)), Some((_, current))) = (best, current) else {
             *self = Self { current: best.map(|(id, _)| id), ..Self::default() };

@@ -82,7 +82,8 @@ pub fn unreachable(packet: &[u8]) -> Option<Vec<u8>> {
                 Ipv4Header::new(len, HOP_LIMIT, IpNumber::ICMP, from.octets(), to.octets()).ok()?;
             ip.header_checksum = ip.calc_header_checksum();
             let kind = Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::Host);
-            [&ip.to_bytes(), &Icmpv4Header::with_checksum(kind, quote).to_bytes()[..], quote].concat()
+            [&ip.to_bytes(), &Icmpv4Header::with_checksum(kind, quote).to_bytes()[..], quote]
+                .concat()
         }
         (IpAddr::V6(from), IpAddr::V6(to)) => {
             let (source, destination) = (from.octets(), to.octets());

@@ -127,9 +127,8 @@ impl Neighbours {
             None => {
                 // The newest goes, so a flood of strangers turns over a single entry.
                 let unproven = self.0.iter().enumerate().filter(|(_, n)| !n.is_established());
-                let (index, _) = unproven.max_by_key(|(_, n)| {
-                    (now - n.last_heard > Span::secs(3), n.first_heard)
-                })?;
+                let (index, _) = unproven
+                    .max_by_key(|(_, n)| (now - n.last_heard > Span::secs(3), n.first_heard))?;
                 self.0[index] = Neighbour::new(now, at, profile);
                 index
             }
@@ -183,8 +182,14 @@ mod tests {
         let mut storage = Vec::new();
         let reports = List::encode([Report { neighbour: OWN, quality: 200 }], &mut storage);
         let sequence = n.wrapping_sub(20);
-        let hello =
-            Hello { boot: 9, sequence, interval_ms: 1000, mtu: 1500, carries_traffic: false, reports };
+        let hello = Hello {
+            boot: 9,
+            sequence,
+            interval_ms: 1000,
+            mtu: 1500,
+            carries_traffic: false,
+            reports,
+        };
         table.hear(second(n), at(id), ProfileKind::Adaptive);
         table.get_mut(at(id)).unwrap().hear_hello(second(n), OWN, hello);
     }

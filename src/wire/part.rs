@@ -76,12 +76,18 @@ pub enum Mode {
     /// The one addressed neighbour takes it.
     Unicast,
     /// For a receiver within α of the packet's distance, of which there are `rivals`.
-    Offer { rivals: u8 },
+    Offer {
+        rivals: u8,
+    },
     /// For any receiver that has a way on.
-    WideOffer { rivals: u8 },
+    WideOffer {
+        rivals: u8,
+    },
     Flood,
     /// The thesis's α and β checks apply.
-    Classic { source_distance: u8 },
+    Classic {
+        source_distance: u8,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -25,7 +25,8 @@ fn assert_wire(part: Part, expected: &[u8]) {
 
 #[test]
 fn header_bytes() {
-    let bytes = FrameBuilder::new(Vec::new(), SENDER, ProfileKind::Classic).with(Part::Pull(5)).finish();
+    let bytes =
+        FrameBuilder::new(Vec::new(), SENDER, ProfileKind::Classic).with(Part::Pull(5)).finish();
     assert_eq!(bytes, [1, 1, 0, 7, 0x0a, 0x0b, 0x0c, 0x0d, 10, 0, 4, 0, 0, 0, 5]);
     let frame = Frame::parse(&bytes).unwrap();
     assert_eq!((frame.sender, frame.profile), (SENDER, ProfileKind::Classic));
@@ -108,9 +109,14 @@ fn announcement_bytes() {
         ipv4_is_fixed: true,
         ipv6: "fd00::1".parse().unwrap(),
         name: Name::from_bytes(b"a"),
+        networks: vec!["192.168.7.0/24".parse().unwrap()],
+        gateway: [true, false],
+        position: Position::new(1, -2),
     };
     let ipv6 = [0xfd, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1];
-    let mut bytes = [&[0, 0, 0, 7, 10, 77, 1, 2][..], &ipv6, &[1, 1, 0, 1, b'a']].concat();
+    let mut bytes = [&[0, 0, 0, 7, 10, 77, 1, 2][..], &ipv6, &[3, 1, 0, 1, b'a']].concat();
+    bytes.extend([2, 0, 5, 192, 168, 7, 0, 24]);
+    bytes.extend([4, 0, 8, 0, 0, 0, 1, 0xff, 0xff, 0xff, 0xfe]);
     assert_eq!(announcement.to_bytes(), bytes);
     bytes.extend([200, 0, 1, 0xff]);
     assert_eq!(Announcement::parse(&bytes), Ok(announcement), "unknown sections are skipped");

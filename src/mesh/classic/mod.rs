@@ -133,7 +133,8 @@ impl Profile for Classic {
             let session = self.sessions.next_heartbeat();
             let mut storage = Vec::new();
             let counts = List::encode(self.sessions.counts(), &mut storage);
-            let heartbeat = Heartbeat { origin: commons.id, session, ttl: self.settings.ttl, counts };
+            let heartbeat =
+                Heartbeat { origin: commons.id, session, ttl: self.settings.ttl, counts };
             Self::broadcast_heartbeat(commons, heartbeat);
         }
         self.heartbeat_due

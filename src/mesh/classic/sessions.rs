@@ -15,7 +15,11 @@ const MAX_NODES: usize = 128;
 
 /// The thesis's formula, for a reachability in hundredths.
 pub fn effective_distance(reachability: u32) -> u8 {
-    if reachability > 100 { (10_000 / reachability) as u8 } else { (255 - 155 * reachability / 100) as u8 }
+    if reachability > 100 {
+        (10_000 / reachability) as u8
+    } else {
+        (255 - 155 * reachability / 100) as u8
+    }
 }
 
 struct Peer {
@@ -81,7 +85,9 @@ impl Sessions {
         peer.heard_at = commons.now;
 
         let is_recent = |count: &Count| self.session.wrapping_sub(count.session) <= 2;
-        if let Some(count) = heartbeat.counts.iter().find(|c| c.origin == commons.id && is_recent(c)) {
+        if let Some(count) =
+            heartbeat.counts.iter().find(|c| c.origin == commons.id && is_recent(c))
+        {
             let reachability = u32::from(count.copies) * 100 / u32::from(HEARTBEATS_PER_SESSION);
             if peer.reachability.replace((reachability, commons.now)).is_none() {
                 self.revision = self.revision.wrapping_add(1);
@@ -91,7 +97,8 @@ impl Sessions {
 
     pub fn expire(&mut self, now: Time) {
         self.peers.retain(|_, peer| {
-            if peer.reachability.take_if(|(_, reported_at)| now - *reported_at >= EXPIRY).is_some() {
+            if peer.reachability.take_if(|(_, reported_at)| now - *reported_at >= EXPIRY).is_some()
+            {
                 self.revision = self.revision.wrapping_add(1);
             }
             now - peer.heard_at < EXPIRY

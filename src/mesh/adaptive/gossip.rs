@@ -1,0 +1,208 @@
+//! Keeps the directory the same everywhere. News is broadcast once; a neighbour that missed
+//! some sees the gap in the sender's log, and pulls it by unicast.
+
+use std::collections::VecDeque;
+
+use super::link::Link;
+use crate::mesh::commons::Commons;
+use crate::mesh::time::{Budget, broadcast_airtime};
+use crate::mesh::{Adjacency, Span, Time};
+use crate::wire::{FrameBuilder, Log, Mac, Part, Record};
+
+/// Keeps neighbours that heard the same news from speaking at once.
+const JITTER: Span = Span::millis(4);
+/// News that follows on news waits this long, and shares a frame.
+const BUSY_GAP: Span = Span::millis(25);
+const IDLE_GAP: Span = Span::millis(100);
+/// News takes at most one part in this many of a node's time.
+const NEWS_SHARE: u32 = 40;
+/// Time for another neighbour's broadcast to fill a gap.
+const PULL_DELAY: Span = Span::millis(40);
+const PULL_RETRY: Span = Span::millis(80);
+const PULL_TRIES: u8 = 3;
+const ANSWER_PRICE: Span = Span::millis(4);
+/// Digests that still differ after this long, with no gap in the log, start a full pull.
+const RESYNC_AFTER: Span = Span::secs(30);
+const REMEMBERED_DIGESTS: usize = 16;
+/// Further back than any log reaches.
+const ALL_HISTORY: u32 = 1 << 30;
+
+/// How much of one neighbour's log we hold.
+struct Reader {
+    peer: Adjacency,
+    boot: Option<u32>,
+    synced: u32,
+    head: u32,
+    digest: u32,
+    agreed_at: Time,
+    pull_at: Time,
+    tries: u8,
+}
+
+pub struct Gossip {
+    readers: Vec<Reader>,
+    /// The position in our log up to which everything has been broadcast.
+    told: u32,
+    tell_at: Time,
+    quiet_until: Time,
+    /// States that our directory has passed through; a neighbour in one has nothing for us.
+    digests: VecDeque<u32>,
+    answer_budget: Budget,
+}
+
+impl Gossip {
+    pub fn new(commons: &Commons) -> Self {
+        Self {
+            readers: Vec::new(),
+            told: commons.directory.head(),
+            tell_at: Time::NEVER,
+            quiet_until: Time::ZERO,
+            digests: VecDeque::new(),
+            answer_budget: Budget::new(Span::millis(200)),
+        }
+    }
+
+    pub fn summary(&self, commons: &Commons) -> Log {
+        let (told, digest) = (self.told, commons.directory.digest());
+        Log { from: told, to: told, head: told, digest }
+    }
+
+    pub fn hear_log(&mut self, commons: &mut Commons, peer: Adjacency, is_up: bool, log: Log) {
+        let now = commons.now;
+        let boot = commons.neighbours.get(peer).and_then(|neighbour| neighbour.boot);
+        let is_current = |reader: &Reader| reader.peer == peer && reader.boot == boot;
+        let index = self.readers.iter().position(is_current).unwrap_or_else(|| {
+            self.readers.retain(|r| r.peer != peer && commons.neighbours.get(r.peer).is_some());
+            let (synced, head) = (log.head.wrapping_sub(ALL_HISTORY), log.head);
+            let pull_at = Time::NEVER;
+            self.readers.push(Reader {
+                peer,
+                boot,
+                synced,
+                head,
+                digest: 0,
+                agreed_at: now,
+                pull_at,
+                tries: 0,
+            });
+            self.readers.len() - 1
+        });
+        let reader = &mut self.readers[index];
+        let has_advanced = !is_after(log.from, reader.synced) && is_after(log.to, reader.synced);
+        if has_advanced {
+            reader.synced = log.to;
+        }
+        (reader.head, reader.digest) = (log.head, log.digest);
+
+        if log.digest == commons.directory.digest() || self.digests.contains(&log.digest) {
+            (reader.synced, reader.agreed_at) = (later_of(reader.synced, log.head), now);
+        } else if now - reader.agreed_at
+            > RESYNC_AFTER + Span::millis(200) * commons.directory.len() as u32
+        {
+            (reader.synced, reader.agreed_at) = (log.head.wrapping_sub(ALL_HISTORY), now);
+        }
+        if !is_after(reader.head, reader.synced) || !is_up {
+            reader.pull_at = Time::NEVER;
+        } else if has_advanced && reader.tries > 0 {
+            (reader.pull_at, reader.tries) = (now, 0);
+        } else if reader.pull_at == Time::NEVER {
+            (reader.pull_at, reader.tries) =
+                (now + PULL_DELAY + PULL_DELAY.jitter(&mut commons.rng), 0);
+        }
+    }
+
+    pub fn answer_pull(&mut self, commons: &mut Commons, interface: usize, to: Mac, since: u32) {
+        if self.answer_budget.spend(commons.now, ANSWER_PRICE) {
+            let (frame, _) = excerpt(commons, since);
+            commons.send(interface, to, frame);
+        }
+    }
+
+    pub fn tick(&mut self, commons: &Commons) {
+        self.readers.retain(|reader| commons.neighbours.get(reader.peer).is_some());
+        // An old digest can come true again, when a node that had gone comes back.
+        self.digests.pop_front();
+    }
+
+    pub fn advance(&mut self, commons: &mut Commons, links: &[Link]) -> Time {
+        self.tell_news(commons);
+        let mut deadline = self.tell_at;
+        for reader in &mut self.readers {
+            if commons.now >= reader.pull_at {
+                reader.pull(commons, links, &self.digests);
+            }
+            deadline = deadline.min(reader.pull_at);
+        }
+        deadline
+    }
+
+    fn tell_news(&mut self, commons: &mut Commons) {
+        let now = commons.now;
+        if self.told == commons.directory.head() {
+            return;
+        }
+        if self.digests.back() != Some(&commons.directory.digest()) {
+            if self.digests.len() == REMEMBERED_DIGESTS {
+                self.digests.pop_front();
+            }
+            self.digests.push_back(commons.directory.digest());
+        }
+        if self.tell_at == Time::NEVER {
+            self.tell_at = now.max(self.quiet_until) + JITTER.jitter(&mut commons.rng);
+        }
+        if now >= self.tell_at {
+            let (frame, told) = excerpt(commons, self.told);
+            let gap = if commons.is_near_traffic() { BUSY_GAP } else { IDLE_GAP };
+            self.quiet_until = now + gap.max(broadcast_airtime(frame.len()) * NEWS_SHARE);
+            self.told = told;
+            self.tell_at =
+                if told == commons.directory.head() { Time::NEVER } else { self.quiet_until };
+            commons.broadcast(frame);
+        }
+    }
+}
+
+impl Reader {
+    fn pull(&mut self, commons: &mut Commons, links: &[Link], digests: &VecDeque<u32>) {
+        self.pull_at = Time::NEVER;
+        if self.digest == commons.directory.digest() || digests.contains(&self.digest) {
+            (self.synced, self.agreed_at) = (later_of(self.synced, self.head), commons.now);
+        } else if let Some(link) = links.iter().find(|link| link.peer == self.peer) {
+            let frame = commons.frame().with(Part::Pull(self.synced));
+            commons.send(self.peer.interface, link.address(), frame);
+            self.tries += 1;
+            if self.tries < PULL_TRIES {
+                self.pull_at = commons.now + PULL_RETRY;
+            }
+        }
+    }
+}
+
+/// One frame's worth of our log after `from`, and the position at which it ends.
+fn excerpt(commons: &mut Commons, from: u32) -> (FrameBuilder, u32) {
+    let limits = commons.interfaces.iter().flatten().map(|interface| interface.frame_limit);
+    let room = limits.min().unwrap_or(0).saturating_sub(Log::WIRE_LEN);
+    let mut frame = commons.frame();
+    let directory = &commons.directory;
+    let (mut to, mut last) = (directory.head(), None);
+    for (position, record) in directory.since(from) {
+        if let Some(last) =
+            last.filter(|_| frame.len() + Record::OVERHEAD + record.body.len() > room)
+        {
+            to = last;
+            break;
+        }
+        frame.push(Part::Record(record));
+        last = Some(position);
+    }
+    let log = Log { from, to, head: directory.head(), digest: directory.digest() };
+    (frame.with(Part::Log(log)), to)
+}
+
+fn is_after(position: u32, other: u32) -> bool {
+    position.wrapping_sub(other) as i32 > 0
+}
+
+fn later_of(position: u32, other: u32) -> u32 {
+    if is_after(position, other) { position } else { other }
+}

@@ -1,0 +1,190 @@
+//! The effective distance table: shortest paths over everyone's links records.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::link::PERFECT_COST;
+use crate::mesh::commons::Commons;
+use crate::mesh::directory::Directory;
+use crate::mesh::neighbours::MAX_NEIGHBOURS;
+use crate::mesh::profile::Estimate;
+use crate::mesh::{Map, Span, Time, new_map};
+use crate::wire::{LinkCost, List, NodeId, Record};
+
+/// A lost link stays in the graph this long, as a last resort. It leads packets to where
+/// the destination was last seen, which is where a rescue has its best chance.
+pub const LOST_LIFETIME: Span = Span::secs(4);
+const LOST_WEIGHT: u32 = 1 << 14;
+/// The toll for passing a node that one neighbour has lost and that has not answered the
+/// charge. If it is dead, this saves each of its other neighbours from finding out in turn.
+const DOUBT_TOLL: u32 = 100;
+/// The pause between two computations, per node in the mesh.
+const PAUSE_PER_NODE: Span = Span::micros(100);
+
+pub fn links_of(directory: &Directory, node: NodeId) -> impl Iterator<Item = LinkCost> {
+    let list = directory.get(node, Record::LINKS).and_then(|stored| List::parse(&stored.body).ok());
+    list.into_iter().flat_map(|list| list.iter()).take(2 * MAX_NEIGHBOURS)
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Route {
+    weight: u32,
+    hops: u8,
+    pub via: NodeId,
+    /// A second first hop that is also nearer to the destination than we are.
+    pub backup: Option<NodeId>,
+    has_second: bool,
+}
+
+impl Route {
+    pub fn is_sound(&self) -> bool {
+        self.weight < LOST_WEIGHT
+    }
+
+    /// Falls at every hop while all nodes agree on the graph.
+    pub fn distance(&self) -> u16 {
+        self.weight.min(u32::from(u16::MAX) - 1) as u16
+    }
+
+    /// The distance if the lost links on the way were whole.
+    pub fn mended_distance(&self) -> u16 {
+        (self.weight % LOST_WEIGHT + self.weight / LOST_WEIGHT * u32::from(PERFECT_COST)) as u16
+    }
+
+    pub fn estimate(&self) -> Estimate {
+        let distance = self.mended_distance();
+        let ideal = u32::from(self.hops) * u32::from(PERFECT_COST);
+        Estimate {
+            distance,
+            reachability: if self.is_sound() {
+                100 * ideal / u32::from(distance).max(1)
+            } else {
+                0
+            },
+            hops: self.hops,
+            via: Some(self.via),
+            is_sound: self.is_sound(),
+        }
+    }
+}
+
+/// A way that the search has yet to follow up. Ordered by weight first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Way {
+    weight: u32,
+    via: NodeId,
+    to: NodeId,
+    hops: u8,
+    first_weight: u32,
+}
+
+pub struct Routes {
+    table: Map<NodeId, Route>,
+    /// The directory's revision and our own record's version that the table was built from.
+    source: (u32, Option<u32>),
+    computed_at: Time,
+    /// When the first lost link in the graph leaves it.
+    expires_at: Time,
+    pub revision: u32,
+}
+
+impl Routes {
+    pub fn new(rng: &mut fastrand::Rng) -> Self {
+        let (computed_at, expires_at) = (Time::ZERO, Time::ZERO);
+        Self { table: new_map(rng), source: (0, None), computed_at, expires_at, revision: 0 }
+    }
+
+    pub fn get(&self, node: NodeId) -> Option<Route> {
+        self.table.get(&node).copied()
+    }
+
+    /// Brings the table up to date, unless it was computed a moment ago and only others' links
+    /// have changed. Says whether it was computed anew.
+    pub fn refresh(&mut self, commons: &Commons) -> bool {
+        let (now, directory) = (commons.now, &commons.directory);
+        let revision = directory.revision(Record::LINKS);
+        if revision == self.source.0 && now < self.expires_at {
+            return false;
+        }
+        let own = directory.record(commons.id, Record::LINKS).map(|record| record.version);
+        if own == self.source.1 && now - self.computed_at < PAUSE_PER_NODE * directory.len() as u32
+        {
+            return false;
+        }
+        (self.source, self.computed_at) = ((revision, own), now);
+        self.compute(commons);
+        true
+    }
+
+    /// Dijkstra's algorithm, with each node settled once for each of its two best first hops.
+    fn compute(&mut self, commons: &Commons) {
+        let directory = &commons.directory;
+        let doubted = self.survey_losses(commons);
+        self.table.clear();
+        let mut membership = 0u32;
+        let start = Way { weight: 0, via: commons.id, to: commons.id, hops: 0, first_weight: 0 };
+        let mut frontier = BinaryHeap::from([Reverse(start)]);
+
+        while let Some(Reverse(way)) = frontier.pop() {
+            if way.hops > 0 && !self.settle(way, &mut membership) {
+                continue;
+            }
+            let Some(stored) = directory.get(way.to, Record::LINKS) else { continue };
+            let toll = if doubted.contains(&way.to) { DOUBT_TOLL } else { 0 };
+            for link in links_of(directory, way.to) {
+                let weight = match link.cost {
+                    LinkCost::LOST if commons.now - stored.arrived >= LOST_LIFETIME => continue,
+                    LinkCost::LOST => LOST_WEIGHT,
+                    cost => cost.max(1).into(),
+                };
+                let (to, weight) = (link.neighbour, way.weight.saturating_add(weight + toll));
+                let (via, first_weight) =
+                    if way.hops == 0 { (to, weight) } else { (way.via, way.first_weight) };
+                let is_open = |route: &Route| !route.has_second && route.via != via;
+                let is_known = || way.hops == 0 || directory.reachable_at(to).is_some();
+                if to != commons.id && self.table.get(&to).map_or_else(is_known, is_open) {
+                    let hops = way.hops.saturating_add(1);
+                    frontier.push(Reverse(Way { weight, via, to, hops, first_weight }));
+                }
+            }
+        }
+        self.revision = membership;
+    }
+
+    /// Enters `way` as a node's route or backup, unless it has better.
+    fn settle(&mut self, way: Way, membership: &mut u32) -> bool {
+        let Way { weight, via, hops, .. } = way;
+        let Some(route) = self.table.get_mut(&way.to) else {
+            self.table.insert(way.to, Route { weight, hops, via, backup: None, has_second: false });
+            *membership = membership.wrapping_add(way.to.0.wrapping_mul(0x9e37_79b9) | 1);
+            return true;
+        };
+        if route.has_second || route.via == via {
+            return false;
+        }
+        let is_downhill = weight - way.first_weight < route.weight && weight < LOST_WEIGHT;
+        (route.has_second, route.backup) = (true, is_downhill.then_some(via));
+        true
+    }
+
+    /// The nodes that a neighbour has lost while they still claim the link.
+    fn survey_losses(&mut self, commons: &Commons) -> Vec<NodeId> {
+        let directory = &commons.directory;
+        let mut doubted = Vec::new();
+        self.expires_at = Time::NEVER;
+        let is_fresh = |arrived: Time| commons.now - arrived < LOST_LIFETIME;
+        for (reporter, stored) in directory.all(Record::LINKS).filter(|(_, s)| is_fresh(s.arrived))
+        {
+            for lost in links_of(directory, reporter).filter(|link| link.cost == LinkCost::LOST) {
+                self.expires_at = self.expires_at.min(stored.arrived + LOST_LIFETIME);
+                let claims =
+                    |link: LinkCost| link.neighbour == reporter && link.cost != LinkCost::LOST;
+                if doubted.len() < MAX_NEIGHBOURS && links_of(directory, lost.neighbour).any(claims)
+                {
+                    doubted.push(lost.neighbour);
+                }
+            }
+        }
+        doubted
+    }
+}

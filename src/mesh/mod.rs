@@ -1,0 +1,54 @@
+//! The protocol. It has no sockets, no clock and no randomness of its own: a [`Node`] takes
+//! frames, packets and timeouts together with the time, and hands back frames to send,
+//! packets to deliver and its next deadline. `docs/protocol.md` explains the rules.
+
+mod adaptive;
+mod addresses;
+mod classic;
+mod commons;
+mod counters;
+mod dedup;
+mod directory;
+mod fragments;
+mod gateway;
+mod hello;
+mod identity;
+mod ip;
+mod neighbours;
+mod node;
+mod presence;
+mod profile;
+mod settings;
+mod time;
+mod view;
+
+pub use addresses::is_announceable;
+pub use classic::ClassicSettings;
+pub use commons::Transmit;
+pub use counters::{Counters, Loss, Tally};
+pub use identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
+pub use neighbours::Adjacency;
+pub use node::{Node, Received};
+pub use profile::{Estimate, LinkState};
+pub use settings::Settings;
+pub use time::{Budget, Span, Time};
+pub use view::{Edge, NeighbourView, Peer};
+
+/// Seeded, so that a simulation repeats exactly and a stranger cannot pick colliding keys.
+type Map<K, V> = std::collections::HashMap<K, V, rustc_hash::FxSeededState>;
+
+fn new_map<K, V>(rng: &mut fastrand::Rng) -> Map<K, V> {
+    Map::with_hasher(rustc_hash::FxSeededState::with_seed(rng.u32(..) as usize))
+}
+
+/// A shell sort. Each use of the standard library's adds some 6 KB to a MIPS binary.
+pub fn sort_by_key<T, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K) {
+    for gap in [701, 301, 132, 57, 23, 10, 4, 1] {
+        for mut index in gap..items.len() {
+            while index >= gap && key(&items[index - gap]) > key(&items[index]) {
+                items.swap(index - gap, index);
+                index -= gap;
+            }
+        }
+    }
+}

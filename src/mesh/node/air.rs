@@ -1,0 +1,146 @@
+//! The node's side toward the air: frames in and frames out.
+
+use super::Node;
+use crate::mesh::counters::{Loss, Tally};
+use crate::mesh::directory::Learned;
+use crate::mesh::profile::Arrival;
+use crate::mesh::{Adjacency, Time, Transmit, fragments};
+use crate::wire::{Error, Frame, Mac, Name, Part};
+
+/// A frame as it came off an interface.
+#[derive(Clone, Copy, Debug)]
+pub struct Received<'a> {
+    pub interface: usize,
+    pub from: Mac,
+    pub by_broadcast: bool,
+    pub bytes: &'a [u8],
+}
+
+/// The latest frame of each kind that points at a mistake in someone's set-up.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Oddities {
+    pub other_version: Option<(Mac, Time)>,
+    pub own_frame: Option<(Mac, Time)>,
+}
+
+impl Node {
+    pub fn handle_frame(&mut self, now: Time, received: Received<'_>) {
+        self.stir(now);
+        self.commons.counters.count(Tally::FramesReceived);
+        self.commons.counters.add(Tally::BytesReceived, received.bytes.len());
+        if self.commons.frame_limit(received.interface).is_none() {
+            return;
+        }
+        if let Err(reason) = self.read_frame(received, true) {
+            match reason {
+                Loss::OtherVersion => self.oddities.other_version = Some((received.from, now)),
+                Loss::OwnFrame => self.oddities.own_frame = Some((received.from, now)),
+                _ => {}
+            }
+            self.commons.counters.lose(reason);
+        }
+    }
+
+    fn read_frame(&mut self, received: Received<'_>, may_be_fragment: bool) -> Result<(), Loss> {
+        let frame = Frame::parse(received.bytes).map_err(|error| match error {
+            Error::Malformed => Loss::Malformed,
+            Error::Unsupported => Loss::OtherVersion,
+        })?;
+        let from =
+            Adjacency { interface: received.interface, mac: received.from, id: frame.sender };
+        if frame.sender == self.commons.id {
+            return self.read_frame_in_own_name(frame);
+        }
+        let now = self.commons.now;
+        self.commons.neighbours.hear(now, from, frame.profile).ok_or(Loss::TableFull)?;
+
+        for part in frame.parts() {
+            let part = part.map_err(|_| Loss::Malformed)?;
+            match part {
+                Part::Hello(_) | Part::Name(_) => self.read_greeting(from, part),
+                Part::Fragment(_) if !may_be_fragment => return Err(Loss::Malformed),
+                Part::Fragment(piece) => {
+                    if let Some(whole) = self.reassembly.add(now, from, piece) {
+                        self.read_frame(Received { bytes: &whole, ..received }, false)?;
+                    }
+                }
+                _ if frame.profile != self.commons.profile => return Err(Loss::OtherProfile),
+                Part::Hop(hop) if hop.receiver != self.commons.id => break,
+                Part::Record(record) => match self.commons.directory.learn(now, record) {
+                    Learned::Outbid => self.presence.note_outbid(&self.commons, record),
+                    Learned::NoRoom => self.commons.counters.lose(Loss::TableFull),
+                    Learned::News | Learned::Nothing => {}
+                },
+                _ => {}
+            }
+            if frame.profile == self.commons.profile {
+                let arrival = Arrival { from, by_broadcast: received.by_broadcast };
+                self.profile.receive(&mut self.commons, arrival, part);
+            }
+        }
+        Ok(())
+    }
+
+    /// Either our own frame, come back through a bridge or a second radio, or a twin's.
+    fn read_frame_in_own_name(&mut self, frame: Frame<'_>) -> Result<(), Loss> {
+        match frame.parts().next() {
+            Some(Ok(Part::Hello(hello))) if hello.boot != self.commons.boot => {
+                self.presence.note_twin(&self.commons, hello.boot);
+                Ok(())
+            }
+            _ => Err(Loss::OwnFrame),
+        }
+    }
+
+    fn read_greeting(&mut self, from: Adjacency, part: Part<'_>) {
+        let (now, own_id) = (self.commons.now, self.commons.id);
+        let Some(neighbour) = self.commons.neighbours.get_mut(from) else { return };
+        match part {
+            Part::Hello(hello) => {
+                let old_mtu = neighbour.mtu;
+                neighbour.hear_hello(now, own_id, hello);
+                if neighbour.mtu != old_mtu {
+                    self.update_frame_limits();
+                }
+            }
+            Part::Name(name) => neighbour.name = Name::from_bytes(name),
+            _ => {}
+        }
+    }
+
+    pub(super) fn update_frame_limits(&mut self) {
+        for (index, interface) in self.commons.interfaces.iter_mut().enumerate() {
+            if let Some(interface) = interface {
+                let theirs = self.commons.neighbours.on(index).map(|neighbour| neighbour.mtu);
+                interface.frame_limit = theirs.fold(interface.mtu, u16::min).into();
+            }
+        }
+    }
+
+    pub fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.advance();
+        while self.departures.is_empty() {
+            let frame = self.commons.outbox.pop_front()?;
+            self.fit_to_link(frame);
+        }
+        let frame = self.departures.pop_front()?;
+        self.commons.counters.count(Tally::FramesSent);
+        self.commons.counters.add(Tally::BytesSent, frame.bytes.len());
+        Some(frame)
+    }
+
+    fn fit_to_link(&mut self, frame: Transmit) {
+        let Some(limit) = self.commons.frame_limit(frame.interface) else {
+            return self.commons.counters.lose(Loss::SendFailed);
+        };
+        if frame.bytes.len() <= limit {
+            return self.departures.push_back(frame);
+        }
+        self.fragmented_frames = self.fragmented_frames.wrapping_add(1);
+        for piece in fragments::split(&frame.bytes, self.fragmented_frames, limit) {
+            let bytes = self.commons.frame().with(Part::Fragment(piece)).finish();
+            self.departures.push_back(Transmit { bytes, ..frame });
+        }
+        self.commons.recycle(frame.bytes);
+    }
+}

@@ -1,0 +1,202 @@
+//! One mesh node: the protocol's whole interface to the daemon and to the simulator.
+//!
+//! After any `handle_*` call, drain [`Node::poll_transmit`] and [`Node::poll_packet`], and call
+//! [`Node::handle_timeout`] by [`Node::poll_timeout`].
+
+mod air;
+mod host;
+
+use std::collections::VecDeque;
+
+use super::adaptive::Adaptive;
+use super::addresses::AddressBook;
+use super::classic::Classic;
+use super::commons::{Commons, Interface};
+use super::counters::{Counters, Loss};
+use super::dedup::Stamps;
+use super::directory::Directory;
+use super::fragments::Reassembly;
+use super::gateway::GatewayChoice;
+use super::hello::Hellos;
+use super::presence::Presence;
+use super::profile::Profile;
+use super::{Identity, Settings, Span, Time, Transmit};
+use crate::wire::{PACKET_OVERHEAD, ProfileKind, Record};
+pub use air::{Oddities, Received};
+
+/// IPv6 needs this much; shorter links are bridged by fragments.
+const MIN_PACKET_MTU: usize = 1280;
+const MAX_LINK_MTU: u16 = 1600;
+const MIN_LINK_MTU: u16 = 256;
+
+pub struct Node {
+    pub(super) commons: Commons,
+    pub(super) profile: Box<dyn Profile>,
+    pub(super) settings: Settings,
+    pub(super) presence: Presence,
+    pub(super) book: AddressBook,
+    pub(super) gateways: [GatewayChoice; 2],
+    pub(super) oddities: Oddities,
+    hellos: Hellos,
+    stamps: Stamps,
+    reassembly: Reassembly,
+    fragmented_frames: u16,
+    /// Frames that are ready for the air.
+    departures: VecDeque<Transmit>,
+    /// Packets for addresses that no node has announced yet, with their deadlines.
+    unresolved: VecDeque<(Time, Vec<u8>)>,
+    /// The directory's and the profile's revisions that `book` was built from, and when.
+    book_source: ([u32; 2], Time),
+    /// Whether anything has happened since the profile last advanced.
+    is_stirred: bool,
+    deadline: Time,
+}
+
+impl Node {
+    pub fn new(now: Time, identity: Identity, settings: Settings, seed: u64) -> Self {
+        let rng = fastrand::Rng::with_seed(seed);
+        let mut commons = Commons::new(now, identity.id, settings.profile, rng);
+        let presence = Presence::new(identity);
+        presence.publish(&mut commons, &settings);
+        Self {
+            profile: new_profile(&mut commons, &settings),
+            book: AddressBook::new(&mut commons.rng),
+            gateways: Default::default(),
+            oddities: Oddities::default(),
+            hellos: Hellos::new(&mut commons),
+            stamps: Stamps::new(&mut commons.rng),
+            reassembly: Reassembly::default(),
+            fragmented_frames: 0,
+            departures: VecDeque::new(),
+            unresolved: VecDeque::new(),
+            book_source: ([0; 2], Time::ZERO),
+            is_stirred: true,
+            deadline: now,
+            commons,
+            settings,
+            presence,
+        }
+    }
+
+    /// Applies new settings. Only a change to the profile interrupts traffic.
+    pub fn configure(&mut self, now: Time, settings: Settings) {
+        self.stir(now);
+        let old = std::mem::replace(&mut self.settings, settings);
+        let is_classic = self.settings.profile == ProfileKind::Classic;
+        if old.profile != self.settings.profile
+            || (is_classic && old.classic != self.settings.classic)
+        {
+            self.restart_profile();
+        }
+        self.presence.publish(&mut self.commons, &self.settings);
+    }
+
+    /// Brings interface number `index` up with this MTU, or takes it down.
+    pub fn set_interface(&mut self, now: Time, index: usize, mtu: Option<u16>) {
+        self.stir(now);
+        let interfaces = &mut self.commons.interfaces;
+        interfaces.resize(interfaces.len().max(index + 1), None);
+        let mtu = mtu.map(|mtu| mtu.clamp(MIN_LINK_MTU, MAX_LINK_MTU));
+        interfaces[index] = mtu.map(|mtu| Interface { mtu, frame_limit: mtu.into() });
+        match mtu {
+            Some(_) => self.hellos.hurry(now),
+            None => self.commons.neighbours.forget_interface(index),
+        }
+        self.tick();
+    }
+
+    /// The longest IP packet that fits one frame on each of this node's interfaces.
+    pub fn packet_mtu(&self) -> usize {
+        let smallest =
+            self.commons.interfaces.iter().flatten().map(|interface| interface.mtu).min();
+        (usize::from(smallest.unwrap_or(1500)) - PACKET_OVERHEAD).clamp(MIN_PACKET_MTU, 1500)
+    }
+
+    pub fn handle_timeout(&mut self, now: Time) {
+        self.stir(now);
+        if now >= self.hellos.due {
+            self.tick();
+            self.hellos.send(&mut self.commons, &*self.profile, &self.settings.name);
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Time {
+        self.deadline.min(self.hellos.due)
+    }
+
+    /// Takes back the buffer of a frame or a packet that the node handed out.
+    pub fn recycle(&mut self, buffer: Vec<u8>) {
+        self.commons.recycle(buffer);
+    }
+
+    /// For losses that only the caller can see.
+    pub fn counters_mut(&mut self) -> &mut Counters {
+        &mut self.commons.counters
+    }
+
+    fn stir(&mut self, now: Time) {
+        self.commons.now = now;
+        self.is_stirred = true;
+    }
+
+    /// Acts on all that has happened since the last call, so that a batch shares frames.
+    fn advance(&mut self) {
+        if !std::mem::take(&mut self.is_stirred) {
+            return;
+        }
+        if self.presence.has_twin {
+            self.presence.take_new_identity(&mut self.commons);
+            self.commons.id = self.presence.identity.id;
+            self.commons.directory = Directory::new(self.commons.id, &mut self.commons.rng);
+            self.restart_profile();
+            self.presence.publish(&mut self.commons, &self.settings);
+        }
+        let retry_at = self.retry_unresolved();
+        self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
+        if self.return_bounces() {
+            self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
+        }
+    }
+
+    fn restart_profile(&mut self) {
+        self.commons.profile = self.settings.profile;
+        self.commons.boot = self.commons.rng.u32(..);
+        self.profile = new_profile(&mut self.commons, &self.settings);
+        self.hellos.hurry(self.commons.now);
+    }
+
+    fn tick(&mut self) {
+        let commons = &mut self.commons;
+        let now = commons.now;
+        commons.neighbours.expire(now);
+        commons.dedup.expire(now);
+        self.stamps.expire(now);
+        commons.counters.lose_many(Loss::Incomplete, self.reassembly.expire(now));
+        self.profile.tick(commons);
+        commons.directory.age(now, |node| self.profile.estimate(node).is_some());
+        self.update_frame_limits();
+        self.update_book();
+        self.presence.settle_clash(&mut self.commons, &self.settings, &self.book);
+    }
+
+    fn update_book(&mut self) {
+        let (now, directory) = (self.commons.now, &self.commons.directory);
+        let source = [directory.revision(Record::ANNOUNCEMENT), self.profile.revision()];
+        let (built_from, built_at) = self.book_source;
+        // The work grows with the mesh, and so does the pause between two rounds of it.
+        if source != built_from && now - built_at >= Span::micros(200) * directory.len() as u32 {
+            self.book.rebuild(&self.commons, &*self.profile, self.presence.ipv4(&self.settings));
+            self.book_source = (source, now);
+        }
+        for (choice, offers) in self.gateways.iter_mut().zip(&self.book.gateways) {
+            choice.review(now, offers, &*self.profile);
+        }
+    }
+}
+
+fn new_profile(commons: &mut Commons, settings: &Settings) -> Box<dyn Profile> {
+    match settings.profile {
+        ProfileKind::Adaptive => Box::new(Adaptive::new(commons)),
+        ProfileKind::Classic => Box::new(Classic::new(commons, settings.classic)),
+    }
+}

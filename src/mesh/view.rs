@@ -1,0 +1,149 @@
+//! What a node knows, for status reports and for the host's routing table.
+
+use std::net::Ipv4Addr;
+
+use super::addresses::{Clash, announcements};
+use super::node::Oddities;
+use super::{Adjacency, Counters, Estimate, Identity, LinkState, Node, Span, sort_by_key};
+use crate::wire::{Announcement, LinkCost, List, Name, NodeId, Prefix, ProfileKind, Record};
+
+/// A node in reach.
+#[derive(Clone, Debug)]
+pub struct Peer {
+    pub id: NodeId,
+    pub announcement: Announcement,
+    pub estimate: Estimate,
+    /// Since its last frame if it is a neighbour, or else since the last news from it.
+    pub silence: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct NeighbourView {
+    pub at: Adjacency,
+    pub name: Name,
+    pub profile: ProfileKind,
+    pub state: LinkState,
+    /// Delivery from it and to it, of 255.
+    pub inbound: u8,
+    pub outbound: u8,
+    pub age: Span,
+    pub silence: Span,
+}
+
+/// One direction of a link. A perfect one costs 10.
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub cost: u16,
+}
+
+impl Node {
+    pub fn identity(&self) -> Identity {
+        self.presence.identity
+    }
+
+    pub fn announcement(&self) -> Announcement {
+        self.presence.announcement(&self.commons, &self.settings)
+    }
+
+    pub fn counters(&self) -> &Counters {
+        &self.commons.counters
+    }
+
+    pub fn oddities(&self) -> Oddities {
+        self.oddities
+    }
+
+    /// Whether there are more nodes than this one can keep track of.
+    pub fn is_overfull(&self) -> bool {
+        self.commons.directory.is_full()
+    }
+
+    pub fn known_nodes(&self) -> usize {
+        self.commons.directory.len()
+    }
+
+    /// The effective distance table, nearest first.
+    pub fn peers(&self) -> Vec<Peer> {
+        let commons = &self.commons;
+        let peer = |(id, announcement)| {
+            let records =
+                [Record::ANNOUNCEMENT, Record::LINKS].map(|kind| commons.directory.get(id, kind));
+            let news = records.into_iter().flatten().map(|stored| stored.arrived);
+            let frames = commons.neighbours.iter().filter(|n| n.at.id == id).map(|n| n.last_heard);
+            let silence = commons.now - news.chain(frames).max()?;
+            Some(Peer { id, announcement, estimate: self.profile.estimate(id)?, silence })
+        };
+        let mut peers: Vec<_> = announcements(commons).filter_map(peer).collect();
+        sort_by_key(&mut peers, |peer| (peer.estimate.distance, peer.id));
+        peers
+    }
+
+    /// The nodes that are in reach or have only just left it.
+    pub fn acquaintances(&self) -> impl Iterator<Item = (NodeId, Announcement)> {
+        announcements(&self.commons)
+    }
+
+    pub fn name_of(&self, id: NodeId) -> Option<Name> {
+        let stored = self.commons.directory.get(id, Record::ANNOUNCEMENT)?;
+        Some(Announcement::parse(&stored.body).ok()?.name)
+    }
+
+    pub fn neighbours(&self) -> Vec<NeighbourView> {
+        let now = self.commons.now;
+        let greeted = self.commons.neighbours.iter().filter(|neighbour| neighbour.boot.is_some());
+        greeted
+            .map(|neighbour| NeighbourView {
+                at: neighbour.at,
+                name: self.name_of(neighbour.at.id).unwrap_or_else(|| neighbour.name.clone()),
+                profile: neighbour.profile,
+                state: self.profile.link_state(neighbour.at),
+                inbound: neighbour.inbound(now),
+                outbound: neighbour.outbound,
+                age: now - neighbour.first_heard,
+                silence: now - neighbour.last_heard,
+            })
+            .collect()
+    }
+
+    /// The links in use between the nodes in reach. The classic profile knows only its own.
+    pub fn edges(&self) -> Vec<Edge> {
+        let own_id = self.commons.id;
+        let in_reach = |id| id == own_id || self.profile.estimate(id).is_some();
+        let mut edges = Vec::new();
+        if self.commons.profile == ProfileKind::Classic {
+            for neighbour in self.commons.neighbours.iter() {
+                let cost = super::adaptive::expected_cost(neighbour, self.commons.now);
+                edges.push(Edge { from: own_id, to: neighbour.at.id, cost });
+            }
+        } else {
+            for (from, stored) in self.commons.directory.all(Record::LINKS) {
+                let links =
+                    List::<LinkCost>::parse(&stored.body).into_iter().flat_map(|l| l.iter());
+                edges.extend(links.map(|link| Edge { from, to: link.neighbour, cost: link.cost }));
+            }
+        }
+        edges
+            .retain(|edge| edge.cost != LinkCost::LOST && in_reach(edge.from) && in_reach(edge.to));
+        edges
+    }
+
+    /// The gateways in use, for IPv4 and for IPv6.
+    pub fn gateways(&self) -> [Option<NodeId>; 2] {
+        self.gateways.map(|choice| choice.current)
+    }
+
+    /// The networks that other nodes announce, longest first.
+    pub fn networks(&self) -> &[(Prefix, NodeId)] {
+        &self.book.networks
+    }
+
+    pub fn hosts(&self) -> impl Iterator<Item = (Ipv4Addr, NodeId)> {
+        self.book.hosts()
+    }
+
+    pub fn clashes(&self) -> &[Clash] {
+        &self.book.clashes
+    }
+}
