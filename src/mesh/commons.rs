@@ -43,6 +43,8 @@ pub struct Commons {
     pub counters: Counters,
     /// Until when this node counts as carrying traffic.
     pub busy_until: Time,
+    /// The recent round trip to any neighbour, which shows how full the channel is.
+    pub strain: Span,
     pub outbox: VecDeque<Transmit>,
     /// Payloads that have reached this node, with their origins.
     pub arrivals: VecDeque<(NodeId, Vec<u8>)>,
@@ -65,6 +67,7 @@ impl Commons {
             dedup: Dedup::new(&mut rng),
             counters: Counters::default(),
             busy_until: Time::ZERO,
+            strain: Span::ZERO,
             outbox: VecDeque::new(),
             arrivals: VecDeque::new(),
             bounces: VecDeque::new(),
@@ -136,6 +139,10 @@ impl Commons {
         if self.icmp_budget.spend(self.now, ICMP_PRICE) {
             self.bounces.extend(ip::unreachable(payload).map(|answer| (origin, answer)));
         }
+    }
+
+    pub fn note_round_trip(&mut self, sample: Span) {
+        self.strain = (self.strain * 3 + sample.min(Span::millis(400))) / 4;
     }
 
     pub fn note_traffic(&mut self) {

@@ -12,6 +12,7 @@ use crate::wire::{NodeId, Record};
 pub const MAX_NODES: usize = 2048;
 const MAX_BYTES: usize = 1 << 20;
 const MAX_BODY: usize = 1024;
+const BUCKETS: usize = 32;
 const MAX_KINDS: usize = 8;
 /// An unreachable node is no longer spoken of after this long. It is deleted much later,
 /// when no neighbour still speaks of it and so none can bring it back.
@@ -20,6 +21,10 @@ const DELETE_AFTER: Span = Span::secs(50);
 const DELETE_WHEN_FULL: Span = Span::secs(3);
 /// Passes any version left over from before a reboot in one step.
 const OUTBID_STEP: u32 = 1 << 16;
+
+pub fn bucket_of(origin: NodeId) -> usize {
+    origin.0 as usize % BUCKETS
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Learned {
@@ -62,6 +67,8 @@ pub struct Directory {
     /// May name records that have since been replaced.
     log: VecDeque<(u64, NodeId)>,
     head: u64,
+    /// The checksums of the records, folded by origin.
+    buckets: [u32; BUCKETS],
     digest: u32,
     bytes: usize,
     /// Counts changes to announcements and to links, for those who derive tables from them.
@@ -76,6 +83,7 @@ impl Directory {
             entries,
             log,
             head: rng.u32(..).into(),
+            buckets: [0; BUCKETS],
             digest: 0,
             bytes: 0,
             revisions: [0; 2],
@@ -141,6 +149,7 @@ impl Directory {
         }
         if !entry.dormant {
             self.digest ^= change;
+            self.buckets[bucket_of(origin)] ^= change;
         }
         self.head += 1;
         self.log.push_back((self.head, origin));
@@ -185,6 +194,7 @@ impl Directory {
                 self.revisions[0] = self.revisions[0].wrapping_add(1);
                 for stored in &mut entry.records {
                     self.digest ^= stored.checksum(origin);
+                    self.buckets[bucket_of(origin)] ^= stored.checksum(origin);
                     if !dormant {
                         self.head += 1;
                         stored.position = self.head;
@@ -237,6 +247,10 @@ impl Directory {
 
     pub fn digest(&self) -> u32 {
         self.digest
+    }
+
+    pub fn buckets(&self) -> [u32; BUCKETS] {
+        self.buckets
     }
 
     /// Changes whenever a record of this kind does.

@@ -23,7 +23,6 @@ mod time;
 mod view;
 
 pub use addresses::is_announceable;
-pub use classic::ClassicSettings;
 pub use commons::Transmit;
 pub use counters::{Counters, Loss, Tally};
 pub use identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
@@ -32,7 +31,7 @@ pub use node::{Node, Received};
 pub use profile::{Estimate, LinkState};
 pub use settings::Settings;
 pub use time::{Budget, Span, Time};
-pub use view::{Edge, NeighbourView, Peer};
+pub use view::{NeighbourView, Peer};
 
 /// Seeded, so that a simulation repeats exactly and a stranger cannot pick colliding keys.
 type Map<K, V> = std::collections::HashMap<K, V, rustc_hash::FxSeededState>;

@@ -115,7 +115,7 @@ impl Budget {
 
     pub fn spend(&mut self, now: Time, price: Span) -> bool {
         let repaid_at = self.repaid_at.max(now) + price;
-        let affordable = repaid_at - now <= self.burst;
+        let affordable = repaid_at - now <= self.burst || self.repaid_at <= now;
         if affordable {
             self.repaid_at = repaid_at;
         }

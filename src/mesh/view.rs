@@ -4,7 +4,9 @@ use std::net::Ipv4Addr;
 
 use super::addresses::{Clash, announcements};
 use super::node::Oddities;
-use super::{Adjacency, Counters, Estimate, Identity, LinkState, Node, Span, sort_by_key};
+use super::{
+    Adjacency, Counters, Estimate, Identity, LinkState, Node, Settings, Span, sort_by_key,
+};
 use crate::wire::{Announcement, LinkCost, List, Name, NodeId, Prefix, ProfileKind, Record};
 
 /// A node in reach.
@@ -45,6 +47,15 @@ impl Node {
 
     pub fn announcement(&self) -> Announcement {
         self.presence.announcement(&self.commons, &self.settings)
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Changes whenever the host's addresses or routes may have to.
+    pub fn revision(&self) -> u32 {
+        self.revision
     }
 
     pub fn counters(&self) -> &Counters {

@@ -17,9 +17,9 @@ pub use codec::List;
 pub use frame::{Frame, FrameBuilder};
 pub use items::{Count, LinkCost, Report};
 pub use part::{
-    Ack, Data, Fragment, Heartbeat, Hello, Hop, Log, Mode, PacketId, Part, Record, Urgency,
+    Ack, Data, Fragment, Heartbeat, Hello, Hop, Log, Mode, PacketId, Part, Pull, Record, Urgency,
 };
-pub use types::{Mac, Name, NodeId, Prefix, ProfileKind};
+pub use types::{Mac, Name, NodeId, Prefix, ProfileKind, printable};
 
 /// The IEEE's first local experimental EtherType.
 pub const ETHERTYPE: u16 = 0x88B5;

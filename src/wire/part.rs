@@ -27,8 +27,7 @@ pub enum Part<'a> {
     /// The sender has taken over a packet that was offered by broadcast.
     Claim(PacketId),
     Log(Log),
-    /// Asks for the records that the receiver logged after this position.
-    Pull(u32),
+    Pull(Pull<'a>),
 }
 
 /// The one-hop heartbeat by which neighbours measure each other.
@@ -205,6 +204,14 @@ wire_struct! {
     }
 }
 
+/// Asks for the records that the receiver logged after a position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pull<'a> {
+    pub since: u32,
+    /// The sender's digest of each bucket. Records in a bucket that agrees are left out.
+    pub buckets: List<'a, u32>,
+}
+
 impl Log {
     pub const WIRE_LEN: usize = SECTION_HEADER_LEN + Self::LEN;
 }
@@ -260,7 +267,7 @@ impl<'a> Part<'a> {
             HOP => Self::Hop(Hop::parse(r)?),
             CLAIM => Self::Claim(r.field()?),
             LOG => Self::Log(r.field()?),
-            PULL => Self::Pull(r.field()?),
+            PULL => Self::Pull(Pull { since: r.field()?, buckets: List::parse(r.rest())? }),
             _ => return Ok(None),
         }))
     }
@@ -305,7 +312,10 @@ impl<'a> Part<'a> {
             Self::Hop(hop) => emit_section(out, HOP, |out| hop.emit(out)),
             Self::Claim(id) => emit_section(out, CLAIM, |out| id.emit(out)),
             Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),
-            Self::Pull(since) => emit_section(out, PULL, |out| since.emit(out)),
+            Self::Pull(pull) => emit_section(out, PULL, |out| {
+                pull.since.emit(out);
+                out.extend_from_slice(pull.buckets.as_bytes());
+            }),
         }
     }
 }

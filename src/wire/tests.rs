@@ -25,8 +25,9 @@ fn assert_wire(part: Part, expected: &[u8]) {
 
 #[test]
 fn header_bytes() {
-    let bytes =
-        FrameBuilder::new(Vec::new(), SENDER, ProfileKind::Classic).with(Part::Pull(5)).finish();
+    let bytes = FrameBuilder::new(Vec::new(), SENDER, ProfileKind::Classic)
+        .with(Part::Pull(Pull { since: 5, buckets: List::parse(&[]).unwrap() }))
+        .finish();
     assert_eq!(bytes, [1, 1, 0, 7, 0x0a, 0x0b, 0x0c, 0x0d, 10, 0, 4, 0, 0, 0, 5]);
     let frame = Frame::parse(&bytes).unwrap();
     assert_eq!((frame.sender, frame.profile), (SENDER, ProfileKind::Classic));
@@ -125,7 +126,10 @@ fn announcement_bytes() {
 #[test]
 fn padding_unknown_parts_and_longer_parts_are_skipped() {
     let bytes = [1, 0, 0, 12, 0, 0, 0, 1, 200, 0, 1, 0xff, 10, 0, 5, 0, 0, 0, 5, 0xff, 0, 0, 0];
-    assert_eq!(parts_of(&bytes), Ok(vec![Part::Pull(5)]));
+    assert_eq!(
+        parts_of(&bytes),
+        Ok(vec![Part::Pull(Pull { since: 5, buckets: List::parse(&[]).unwrap() })])
+    );
 }
 
 #[test]

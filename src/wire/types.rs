@@ -59,8 +59,13 @@ impl ProfileKind {
     }
 }
 
-/// A node's name. It comes from strangers, so it never holds a character that
-/// could move a terminal's cursor, break a line or reorder the text around it.
+/// Replaces a character that could move a terminal's cursor, break a line or reorder text.
+pub fn printable(c: char) -> char {
+    let is_layout = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if c.is_control() || is_layout { char::REPLACEMENT_CHARACTER } else { c }
+}
+
+/// A node's name. It comes from strangers, so it holds only [`printable`] characters.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Name(Box<str>);
 
@@ -70,9 +75,7 @@ impl Name {
     /// Replaces what is not printable text, and cuts what is too long.
     pub fn from_bytes(bytes: &[u8]) -> Self {
         let mut name = String::new();
-        for c in String::from_utf8_lossy(bytes).chars() {
-            let layout = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-            let c = if c.is_control() || layout { char::REPLACEMENT_CHARACTER } else { c };
+        for c in String::from_utf8_lossy(bytes).chars().map(printable) {
             if name.len() + c.len_utf8() > Self::MAX_LEN {
                 break;
             }

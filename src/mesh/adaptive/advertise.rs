@@ -47,7 +47,11 @@ impl Advertiser {
         }
         for new in &working {
             match cost_in(&self.published, new.neighbour) {
-                Some(old) => is_stale |= differ(old, new.cost),
+                // A link that is not the best way to its own far end is on nobody's path.
+                Some(old) => {
+                    let best = routes.get(new.neighbour).map_or(u16::MAX, |route| route.distance());
+                    is_stale |= differ(old, new.cost) && old.min(new.cost) <= best;
+                }
                 None => {
                     is_urgent |= self.lost.iter().any(|&(id, _)| id == new.neighbour)
                         || !routes.get(new.neighbour).is_some_and(|route| route.is_sound());
@@ -85,8 +89,7 @@ fn differ(old: u16, new: u16) -> bool {
     u32::from(old.max(new)) * 2 > u32::from(old.min(new)) * 3
 }
 
-/// The cost of the best two-hop way round `link`. A link is let go only for a far cheaper
-/// detour, so two are never both let go for each other's sake.
+/// The cost of the best way round `link`: two hops, or another radio to the same neighbour.
 pub fn detour_cost(commons: &Commons, links: &[Link], link: &Link) -> Option<u32> {
     let others = links.iter().filter(|other| other.is_up() && other.peer != link.peer);
     let detours = others.filter_map(|other| {

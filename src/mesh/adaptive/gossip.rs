@@ -5,9 +5,10 @@ use std::collections::VecDeque;
 
 use super::link::Link;
 use crate::mesh::commons::Commons;
+use crate::mesh::directory::bucket_of;
 use crate::mesh::time::{Budget, broadcast_airtime};
 use crate::mesh::{Adjacency, Span, Time};
-use crate::wire::{FrameBuilder, Log, Mac, Part, Record};
+use crate::wire::{FrameBuilder, List, Log, Mac, Part, Pull, Record};
 
 /// Keeps neighbours that heard the same news from speaking at once.
 const JITTER: Span = Span::millis(4);
@@ -16,6 +17,8 @@ const BUSY_GAP: Span = Span::millis(25);
 const IDLE_GAP: Span = Span::millis(100);
 /// News takes at most one part in this many of a node's time.
 const NEWS_SHARE: u32 = 40;
+/// Gossip pauses for this many round trips, so that it backs off from a full channel.
+const STRAIN_PAUSE: u32 = 8;
 /// Time for another neighbour's broadcast to fill a gap.
 const PULL_DELAY: Span = Span::millis(40);
 const PULL_RETRY: Span = Span::millis(80);
@@ -47,6 +50,8 @@ pub struct Gossip {
     quiet_until: Time,
     /// States that our directory has passed through; a neighbour in one has nothing for us.
     digests: VecDeque<u32>,
+    /// The neighbour that was last asked, and until when its answer is awaited.
+    pulling: Option<(Adjacency, Time)>,
     answer_budget: Budget,
 }
 
@@ -58,6 +63,7 @@ impl Gossip {
             tell_at: Time::NEVER,
             quiet_until: Time::ZERO,
             digests: VecDeque::new(),
+            pulling: None,
             answer_budget: Budget::new(Span::millis(200)),
         }
     }
@@ -104,16 +110,28 @@ impl Gossip {
         if !is_after(reader.head, reader.synced) || !is_up {
             reader.pull_at = Time::NEVER;
         } else if has_advanced && reader.tries > 0 {
-            (reader.pull_at, reader.tries) = (now, 0);
+            (reader.pull_at, reader.tries) = (now + commons.strain * 2, 0);
         } else if reader.pull_at == Time::NEVER {
             (reader.pull_at, reader.tries) =
                 (now + PULL_DELAY + PULL_DELAY.jitter(&mut commons.rng), 0);
         }
     }
 
-    pub fn answer_pull(&mut self, commons: &mut Commons, interface: usize, to: Mac, since: u32) {
+    pub fn answer_pull(
+        &mut self,
+        commons: &mut Commons,
+        interface: usize,
+        to: Mac,
+        pull: Pull<'_>,
+    ) {
         if self.answer_budget.spend(commons.now, ANSWER_PRICE) {
-            let (frame, _) = excerpt(commons, since);
+            let mut agreed = 0;
+            for ((theirs, ours), bucket) in
+                pull.buckets.iter().zip(commons.directory.buckets()).zip(0..)
+            {
+                agreed |= u32::from(theirs == ours) << bucket;
+            }
+            let (frame, _) = excerpt(commons, pull.since, agreed);
             commons.send(interface, to, frame);
         }
     }
@@ -129,7 +147,15 @@ impl Gossip {
         let mut deadline = self.tell_at;
         for reader in &mut self.readers {
             if commons.now >= reader.pull_at {
-                reader.pull(commons, links, &self.digests);
+                // One neighbour at a time: its answer often makes the others' needless.
+                if self
+                    .pulling
+                    .is_some_and(|(peer, until)| peer != reader.peer && commons.now < until)
+                {
+                    reader.pull_at = commons.now + PULL_DELAY + PULL_DELAY.jitter(&mut commons.rng);
+                } else if reader.pull(commons, links, &self.digests) {
+                    self.pulling = Some((reader.peer, commons.now + pull_retry(commons)));
+                }
             }
             deadline = deadline.min(reader.pull_at);
         }
@@ -150,10 +176,19 @@ impl Gossip {
         if self.tell_at == Time::NEVER {
             self.tell_at = now.max(self.quiet_until) + JITTER.jitter(&mut commons.rng);
         }
-        if now >= self.tell_at {
-            let (frame, told) = excerpt(commons, self.told);
+        if now < self.tell_at {
+            return;
+        }
+        // A leaf has nothing to tell the one neighbour that told it.
+        if self.readers.iter().all(|reader| reader.digest == commons.directory.digest()) {
+            (self.told, self.tell_at) = (commons.directory.head(), Time::NEVER);
+        } else {
+            let (frame, told) = excerpt(commons, self.told, 0);
             let gap = if commons.is_near_traffic() { BUSY_GAP } else { IDLE_GAP };
-            self.quiet_until = now + gap.max(broadcast_airtime(frame.len()) * NEWS_SHARE);
+            self.quiet_until = now
+                + gap
+                    .max(commons.strain * STRAIN_PAUSE)
+                    .max(broadcast_airtime(frame.len()) * NEWS_SHARE);
             self.told = told;
             self.tell_at =
                 if told == commons.directory.head() { Time::NEVER } else { self.quiet_until };
@@ -163,29 +198,36 @@ impl Gossip {
 }
 
 impl Reader {
-    fn pull(&mut self, commons: &mut Commons, links: &[Link], digests: &VecDeque<u32>) {
+    /// Asks for what is missing, and says whether anything was.
+    fn pull(&mut self, commons: &mut Commons, links: &[Link], digests: &VecDeque<u32>) -> bool {
         self.pull_at = Time::NEVER;
         if self.digest == commons.directory.digest() || digests.contains(&self.digest) {
             (self.synced, self.agreed_at) = (later_of(self.synced, self.head), commons.now);
         } else if let Some(link) = links.iter().find(|link| link.peer == self.peer) {
-            let frame = commons.frame().with(Part::Pull(self.synced));
+            let mut storage = Vec::new();
+            let buckets = List::encode(commons.directory.buckets(), &mut storage);
+            let frame = commons.frame().with(Part::Pull(Pull { since: self.synced, buckets }));
             commons.send(self.peer.interface, link.address(), frame);
             self.tries += 1;
             if self.tries < PULL_TRIES {
-                self.pull_at = commons.now + PULL_RETRY;
+                self.pull_at = commons.now + pull_retry(commons);
             }
+            return true;
         }
+        false
     }
 }
 
 /// One frame's worth of our log after `from`, and the position at which it ends.
-fn excerpt(commons: &mut Commons, from: u32) -> (FrameBuilder, u32) {
+/// It leaves out the buckets whose bits are set in `agreed`.
+fn excerpt(commons: &mut Commons, from: u32, agreed: u32) -> (FrameBuilder, u32) {
     let limits = commons.interfaces.iter().flatten().map(|interface| interface.frame_limit);
     let room = limits.min().unwrap_or(0).saturating_sub(Log::WIRE_LEN);
     let mut frame = commons.frame();
     let directory = &commons.directory;
     let (mut to, mut last) = (directory.head(), None);
-    for (position, record) in directory.since(from) {
+    let is_wanted = |(_, record): &(u32, Record<'_>)| agreed >> bucket_of(record.origin) & 1 == 0;
+    for (position, record) in directory.since(from).filter(is_wanted) {
         if let Some(last) =
             last.filter(|_| frame.len() + Record::OVERHEAD + record.body.len() > room)
         {
@@ -197,6 +239,10 @@ fn excerpt(commons: &mut Commons, from: u32) -> (FrameBuilder, u32) {
     }
     let log = Log { from, to, head: directory.head(), digest: directory.digest() };
     (frame.with(Part::Log(log)), to)
+}
+
+fn pull_retry(commons: &Commons) -> Span {
+    PULL_RETRY + commons.strain * STRAIN_PAUSE
 }
 
 fn is_after(position: u32, other: u32) -> bool {

@@ -9,7 +9,7 @@ use crate::mesh::commons::Commons;
 use crate::mesh::counters::Tally;
 use crate::mesh::neighbours::Neighbour;
 use crate::mesh::profile::LinkState;
-use crate::mesh::{Adjacency, Span, Time};
+use crate::mesh::{Adjacency, Budget, Span, Time};
 use crate::wire::{Hop, Mac, Mode, Part, Record, Urgency};
 
 pub const PERFECT_COST: u16 = 10;
@@ -19,6 +19,7 @@ const BROADCAST_PENALTY: u32 = 6;
 /// The pause before a silent link is probed again doubles from here, this many times.
 const RETRY_PAUSE: Span = Span::millis(60);
 const MAX_DOUBLINGS: u32 = 5;
+const PROOF_PRICE: Span = Span::millis(100);
 /// Failed proofs by unicast before broadcast is tried, and how often unicast gets another chance.
 const UNICAST_CHANCES: u32 = 4;
 const UNICAST_RETRIAL: Span = Span::secs(15);
@@ -175,8 +176,25 @@ impl Link {
             let is_audible = neighbour.inbound(now).min(neighbour.outbound) >= 64 && !is_silent;
             self.uses_broadcast =
                 is_audible && self.failures >= UNICAST_CHANCES && self.failures % 2 == 0;
-            let pause = RETRY_PAUSE * (1 << self.failures.min(MAX_DOUBLINGS));
-            self.probe_at = if self.failures == 0 { now } else { self.doubted_at + pause };
+            self.probe_at =
+                if self.failures == 0 { now } else { self.doubted_at + self.retry_pause() };
+        }
+    }
+
+    fn retry_pause(&self) -> Span {
+        RETRY_PAUSE * (1 << self.failures.min(MAX_DOUBLINGS))
+    }
+
+    /// Puts off a proof until `budget` allows it. An unanswered probe takes the channel for all
+    /// of the radio's retries, so a crowd that probed at will would drown its own answers.
+    pub fn ration_proof(&mut self, commons: &Commons, budget: &mut Budget) {
+        let now = commons.now;
+        if self.is_up() || self.probes > 0 || now < self.probe_at {
+            return;
+        }
+        let price = commons.strain * 16 + if self.is_lost() { Span::ZERO } else { PROOF_PRICE };
+        if !budget.spend(now, price) {
+            self.probe_at = now + PROOF_PRICE * u32::from(self.etx / PERFECT_COST).min(16);
         }
     }
 
@@ -195,9 +213,10 @@ impl Link {
         let resend = |packet| self.queue.push_resend(packet);
         if !hop.ack.is_some_and(|ack| self.window.settle(commons, ack, hop.congested, resend)) {
             // It speaks to us, so it may be back, or may need us as we do not need it.
-            if !self.is_up() && self.window.is_empty() && !by_broadcast {
+            if !self.is_up() && self.window.is_empty() && hop.sequence.is_some() && !by_broadcast {
                 self.uses_broadcast = false;
-                self.probe_at = self.probe_at.min(now.max(self.doubted_at + RETRY_PAUSE));
+                self.probe_at =
+                    self.probe_at.min(now.max(self.doubted_at + self.retry_pause() / 2));
             }
             return false;
         }
@@ -216,7 +235,7 @@ impl Link {
     /// Probes when an answer is overdue. True if the link was up and has now run out of probes.
     pub fn has_failed(&mut self, commons: &mut Commons) -> bool {
         let now = commons.now;
-        if now < self.window.timeout(self.probes) {
+        if now < self.window.timeout(self.probes, commons.strain) {
             return false;
         }
         if self.probes < self.patience(commons) {
@@ -276,7 +295,7 @@ impl Link {
             let to = if self.answer_by_broadcast { Mac::BROADCAST } else { self.address() };
             commons.send(self.peer.interface, to, frame);
         }
-        self.window.timeout(self.probes).min(self.probe_at).min(self.acks.due)
+        self.window.timeout(self.probes, commons.strain).min(self.probe_at).min(self.acks.due)
     }
 
     fn send_packets(&mut self, commons: &mut Commons, urgency: Urgency, news_at: Time) {

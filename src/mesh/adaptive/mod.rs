@@ -18,7 +18,7 @@ mod window;
 use super::commons::Commons;
 use super::counters::Tally;
 use super::profile::{Arrival, Estimate, LinkState, Profile};
-use super::{Adjacency, Time};
+use super::{Adjacency, Budget, Span, Time};
 use crate::wire::{FrameBuilder, NodeId, PacketId, Part};
 use advertise::Advertiser;
 use gossip::Gossip;
@@ -35,6 +35,7 @@ pub struct Adaptive {
     routes: Routes,
     seen: Seen,
     rescues: Rescues,
+    proof_budget: Budget,
 }
 
 impl Adaptive {
@@ -46,6 +47,7 @@ impl Adaptive {
             routes: Routes::new(&mut commons.rng),
             seen: Seen::new(&mut commons.rng),
             rescues: Rescues::default(),
+            proof_budget: Budget::new(Span::millis(400)),
         }
     }
 
@@ -120,9 +122,9 @@ impl Profile for Adaptive {
                 let is_up = self.link_to(commons, from).is_up();
                 self.gossip.hear_log(commons, from, is_up, log);
             }
-            Part::Pull(since) => {
+            Part::Pull(pull) => {
                 let to = self.link_to(commons, from).address();
-                self.gossip.answer_pull(commons, from.interface, to, since);
+                self.gossip.answer_pull(commons, from.interface, to, pull);
             }
             Part::Record(record) if record.kind == crate::wire::Record::LINKS => {
                 if advertise::reports_lost(commons, record.origin, commons.id) {
@@ -147,6 +149,7 @@ impl Profile for Adaptive {
 
         let mut deadline = self.gossip.advance(commons, &self.links).min(self.rescues.deadline());
         for link in &mut self.links {
+            link.ration_proof(commons, &mut self.proof_budget);
             deadline = deadline.min(link.transmit(commons, self.advertiser.urgent_at));
         }
         deadline
@@ -158,6 +161,7 @@ impl Profile for Adaptive {
         (0..self.links.len()).for_each(|index| self.reconsider(commons, index));
         self.links.iter_mut().for_each(Link::forgive);
         self.advertiser.review(commons, &self.links, &self.routes);
+        commons.strain = commons.strain * 3 / 4;
         self.gossip.tick(commons);
         self.seen.expire(commons.now);
     }

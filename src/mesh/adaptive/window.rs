@@ -33,6 +33,8 @@ pub struct Window {
     frames: VecDeque<Sent>,
     /// The packets in those frames, in the same order.
     packets: VecDeque<Packet>,
+    /// The newest frame that was given up on. An answer may still come.
+    written_off: Option<(u16, Time)>,
     next_sequence: u16,
     size: usize,
     shrunk_at: Time,
@@ -48,6 +50,7 @@ impl Window {
         Self {
             frames: VecDeque::new(),
             packets: VecDeque::new(),
+            written_off: None,
             next_sequence: first_sequence,
             size: FIRST_SIZE,
             shrunk_at: Time::ZERO,
@@ -101,6 +104,14 @@ impl Window {
         congested: bool,
         mut resend: impl FnMut(Packet),
     ) -> bool {
+        let is_named = |&mut (sequence, _): &mut (u16, Time)| sequence.wrapping_sub(ack.latest) < 8;
+        if let Some((_, sent_at)) = self.written_off.take_if(is_named) {
+            // The neighbour was slow and not dead, so wait longer from now on.
+            self.rtt_deviation =
+                self.rtt_deviation.max((commons.now - sent_at).min(MAX_TIMEOUT) / 2);
+            commons.note_round_trip(commons.now - sent_at - Span::millis(ack.delay_ms.into()));
+            return true;
+        }
         let Some(oldest) = self.frames.front() else { return false };
         let newest = usize::from(ack.latest.wrapping_sub(oldest.sequence));
         let Some(sent_at) = self.frames.get(newest).map(|frame| frame.at) else { return false };
@@ -124,6 +135,7 @@ impl Window {
         self.rtt_deviation = (self.rtt_deviation * 3 + error) / 4;
         self.rtt = (self.rtt * 7 + sample) / 8;
         self.acked_at = now;
+        commons.note_round_trip(sample);
 
         if congested || sample > TARGET_RTT {
             if sent_at > self.shrunk_at {
@@ -136,11 +148,12 @@ impl Window {
     }
 
     /// When to stop waiting for an answer, after this many probes that got none.
-    pub fn timeout(&self, probes: u32) -> Time {
+    pub fn timeout(&self, probes: u32, strain: Span) -> Time {
         let (Some(oldest), Some(newest)) = (self.frames.front(), self.frames.back()) else {
             return Time::NEVER;
         };
-        let wait = (self.rtt + self.rtt_deviation * 4).clamp(MIN_TIMEOUT, MAX_TIMEOUT);
+        let wait =
+            (self.rtt + self.rtt_deviation * 4).max(strain * 2).clamp(MIN_TIMEOUT, MAX_TIMEOUT);
         if probes > 0 {
             return newest.at + wait + wait * probes.min(4) / 4;
         }
@@ -153,7 +166,7 @@ impl Window {
 
     /// Stops waiting, and gives back the packets that may not have arrived.
     pub fn abandon(&mut self) -> impl Iterator<Item = Packet> {
-        self.frames.clear();
+        self.write_off();
         self.size = FIRST_SIZE;
         self.packets.drain(..)
     }
@@ -161,7 +174,12 @@ impl Window {
     /// Forgets unanswered probes, so that a dead link's list of frames does not grow.
     pub fn forget_probes(&mut self) {
         if self.packets.is_empty() {
-            self.frames.clear();
+            self.write_off();
         }
+    }
+
+    fn write_off(&mut self) {
+        self.written_off = self.frames.back().map(|f| (f.sequence, f.at)).or(self.written_off);
+        self.frames.clear();
     }
 }

@@ -47,6 +47,8 @@ pub struct Node {
     unresolved: VecDeque<(Time, Vec<u8>)>,
     /// The directory's and the profile's revisions that `book` was built from, and when.
     book_source: ([u32; 2], Time),
+    /// Counts the changes to addresses, networks, gateways and the MTU.
+    pub(super) revision: u32,
     /// Whether anything has happened since the profile last advanced.
     is_stirred: bool,
     deadline: Time,
@@ -70,6 +72,7 @@ impl Node {
             departures: VecDeque::new(),
             unresolved: VecDeque::new(),
             book_source: ([0; 2], Time::ZERO),
+            revision: 0,
             is_stirred: true,
             deadline: now,
             commons,
@@ -151,6 +154,10 @@ impl Node {
             self.restart_profile();
             self.presence.publish(&mut self.commons, &self.settings);
         }
+        // New addresses reach the host at once, and not at the next tick.
+        if self.commons.directory.revision(Record::ANNOUNCEMENT) != self.book_source.0[0] {
+            self.update_book();
+        }
         let retry_at = self.retry_unresolved();
         self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
         if self.return_bounces() {
@@ -177,6 +184,7 @@ impl Node {
         self.update_frame_limits();
         self.update_book();
         self.presence.settle_clash(&mut self.commons, &self.settings, &self.book);
+        self.update_book();
     }
 
     fn update_book(&mut self) {
@@ -187,9 +195,12 @@ impl Node {
         if source != built_from && now - built_at >= Span::micros(200) * directory.len() as u32 {
             self.book.rebuild(&self.commons, &*self.profile, self.presence.ipv4(&self.settings));
             self.book_source = (source, now);
+            self.revision = self.revision.wrapping_add(1);
         }
         for (choice, offers) in self.gateways.iter_mut().zip(&self.book.gateways) {
+            let old = choice.current;
             choice.review(now, offers, &*self.profile);
+            self.revision = self.revision.wrapping_add(u32::from(choice.current != old));
         }
     }
 }

@@ -1,0 +1,129 @@
+//! The subcommands and their flags. The help text and the parser read the same table.
+
+use lexopt::prelude::*;
+
+use crate::config::Source;
+use crate::daemon::default_socket;
+
+struct Command {
+    name: &'static str,
+    operands: &'static str,
+    flags: &'static [&'static str],
+    about: &'static str,
+}
+
+const COMMANDS: &[Command] = &[
+    Command {
+        name: "run",
+        operands: "",
+        flags: &["interface", "config", "set", "socket"],
+        about: "Join the mesh, and stay in the foreground. SIGHUP reloads the configuration.",
+    },
+    Command {
+        name: "status",
+        operands: "",
+        flags: &["json", "prometheus", "socket"],
+        about: "Show this router, the routers in reach and the traffic.",
+    },
+    Command {
+        name: "doctor",
+        operands: "",
+        flags: &["json", "config", "set", "socket"],
+        about: "Say why this router is not meshing, and what to do.",
+    },
+    Command {
+        name: "check",
+        operands: "",
+        flags: &["json", "config", "set", "interface"],
+        about: "Validate the configuration. --json prints the options in force.",
+    },
+    Command {
+        name: "topology",
+        operands: "",
+        flags: &["json", "socket"],
+        about: "Print the mesh as a NetJSON NetworkGraph.",
+    },
+];
+
+const FLAGS: &[(&str, &str)] = &[
+    ("interface IF", "mesh on this device; may be repeated"),
+    ("config FILE", "read this uci file, not /etc/config/lifenet"),
+    ("set OPTION=VALUE", "override an option of the file; may be repeated"),
+    ("socket PATH", "the control socket, not $LIFENET_SOCKET or /var/run/lifenet.sock"),
+    ("json", "print JSON"),
+    ("prometheus", "print Prometheus's text format"),
+];
+
+#[derive(Default)]
+pub struct Arguments {
+    pub command: &'static str,
+    pub operands: Vec<String>,
+    pub source: Source,
+    pub socket: String,
+    pub json: bool,
+    pub prometheus: bool,
+}
+
+pub enum Request {
+    Print(String),
+    Run(Arguments),
+}
+
+pub fn parse(mut parser: lexopt::Parser) -> Result<Request, lexopt::Error> {
+    let version = concat!("lifenet ", env!("CARGO_PKG_VERSION"), "\n");
+    let name = match parser.next()? {
+        None | Some(Long("help") | Short('h')) => return Ok(Request::Print(overview())),
+        Some(Long("version") | Short('V')) => return Ok(Request::Print(version.into())),
+        Some(Value(name)) if name == "help" => return Ok(Request::Print(overview())),
+        Some(Value(name)) => name.string()?,
+        Some(other) => return Err(other.unexpected()),
+    };
+    let command = COMMANDS.iter().find(|command| command.name == name);
+    let command =
+        command.ok_or_else(|| format!("there is no command '{}'", name.escape_debug()))?;
+    let mut arguments =
+        Arguments { command: command.name, socket: default_socket(), ..Arguments::default() };
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Long("help") | Short('h') => return Ok(Request::Print(help(command))),
+            Long(flag) if !command.flags.contains(&flag) => return Err(argument.unexpected()),
+            Long("json") => arguments.json = true,
+            Long("prometheus") => arguments.prometheus = true,
+            Long("socket") => arguments.socket = parser.value()?.string()?,
+            Long("config") => arguments.source.file = Some(parser.value()?.string()?),
+            Long("interface") => {
+                arguments.source.overrides.push(("interface".into(), parser.value()?.string()?))
+            }
+            Long("set") => {
+                let setting = parser.value()?.string()?;
+                let (name, value) = setting.split_once('=').ok_or("--set takes OPTION=VALUE")?;
+                arguments.source.overrides.push((name.into(), value.into()));
+            }
+            Value(operand) if !command.operands.is_empty() => {
+                arguments.operands.push(operand.string()?)
+            }
+            _ => return Err(argument.unexpected()),
+        }
+    }
+    Ok(Request::Run(arguments))
+}
+
+fn overview() -> String {
+    let mut text = String::from(
+        "LifeNet, a mesh network for the days after a disaster.\n\nUsage: lifenet COMMAND [FLAGS]\n\n",
+    );
+    for Command { name, about, .. } in COMMANDS {
+        text += &format!("  {name:9} {about}\n");
+    }
+    text + "\nTo begin: lifenet run --interface wlan0\nFor a command's flags: lifenet COMMAND --help\nFor the version: lifenet --version\n"
+}
+
+fn help(&Command { name, operands, flags, about }: &Command) -> String {
+    let mut text = format!("{about}\n\nUsage: lifenet {name} [FLAGS]{operands}\n\n");
+    for (usage, meaning) in FLAGS {
+        if usage.split(' ').next().is_some_and(|flag| flags.contains(&flag)) {
+            text += &format!("  --{usage:17} {meaning}\n");
+        }
+    }
+    text
+}

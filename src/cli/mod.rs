@@ -1,0 +1,75 @@
+//! The `lifenet` command.
+
+mod arguments;
+pub(crate) mod client;
+mod doctor;
+mod prometheus;
+mod status;
+mod table;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use serde_json::Value;
+
+use crate::daemon::{self, object};
+use arguments::{Arguments, Request};
+
+/// Runs the command on the process's own arguments.
+pub fn main() -> ExitCode {
+    let (outcome, failure) = match arguments::parse(lexopt::Parser::from_env()) {
+        Ok(Request::Print(text)) => (Ok(Output::text(text)), 1),
+        Ok(Request::Run(arguments)) => (run(&arguments), 1),
+        Err(problem) => (Err(format!("{problem}; see `lifenet --help`")), 2),
+    };
+    match outcome {
+        Ok(Output { text, is_success }) => {
+            // A reader such as `head` may close the pipe early.
+            _ = std::io::stdout().write_all(text.as_bytes());
+            ExitCode::from(u8::from(!is_success))
+        }
+        Err(problem) => {
+            _ = writeln!(std::io::stderr(), "lifenet: {problem}");
+            ExitCode::from(failure)
+        }
+    }
+}
+
+struct Output {
+    text: String,
+    is_success: bool,
+}
+
+impl Output {
+    fn text(text: String) -> Self {
+        Self { text, is_success: true }
+    }
+
+    /// `value` as JSON if that was asked for, or else as `render` words it.
+    fn of(value: &Value, arguments: &Arguments, render: fn(&Value) -> String) -> Self {
+        Self::text(if arguments.json { format!("{value:#}\n") } else { render(value) })
+    }
+}
+
+fn run(arguments: &Arguments) -> Result<Output, String> {
+    let Arguments { command, source, socket, .. } = arguments;
+    let ask = || client::ask(socket, &object([("command", (*command).into())]));
+    match *command {
+        "run" => daemon::run(source.clone(), socket).map(|()| Output::text(String::new())),
+        "check" => {
+            let config = source.load()?;
+            config.warnings.iter().for_each(|warning| eprintln!("lifenet: warning: {warning}"));
+            Ok(Output::of(&config.to_json(), arguments, |_| "The configuration is valid.\n".into()))
+        }
+        "status" if arguments.prometheus => Ok(Output::text(prometheus::render(&ask()?))),
+        "status" => Ok(Output::of(&ask()?, arguments, status::render)),
+        "doctor" => {
+            let report = doctor::examine(source, socket);
+            Ok(Output {
+                is_success: report["healthy"] == true,
+                ..Output::of(&report, arguments, doctor::render)
+            })
+        }
+        _ => Ok(Output::text(format!("{:#}\n", ask()?))),
+    }
+}

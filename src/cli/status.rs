@@ -1,0 +1,73 @@
+//! `lifenet status`, for a person.
+
+use serde_json::Value;
+
+use super::table::{ago, items, percent, table, text};
+
+pub fn render(status: &Value) -> String {
+    let [name, id, ipv4, ipv6] =
+        ["name", "id", "ipv4", "ipv6"].map(|key| text(&status["node"][key]));
+    let (peers, neighbours) = (&status["peers"], &status["neighbours"]);
+    let mut out = format!(
+        "This router:   {name} ({id}), {ipv4}, {ipv6}\n\
+         Mesh:          {} profile\n\
+         In reach:      {} other routers, connectivity {}\n\
+         Internet:      {}\n",
+        text(&status["profile"]),
+        items(peers).len(),
+        percent(&status["connectivity"]),
+        internet(status),
+    );
+    if !items(peers).is_empty() {
+        let headings = ["ROUTER", "IPV4", "HOSTNAME", "DISTANCE", "REACHABILITY", "HOPS"];
+        let keys = ["name", "ipv4", "hostname", "effective_distance", "reachability", "hops"];
+        out += "\n";
+        out += &table(&headings, peers, &|peer| keys.map(|key| text(&peer[key])).into());
+    }
+    if !items(neighbours).is_empty() {
+        out += "\n";
+        out += &table(
+            &["NEIGHBOUR", "INTERFACE", "LINK", "WE HEAR", "IT HEARS", "LAST HEARD"],
+            neighbours,
+            &|row| {
+                let mut cells =
+                    Vec::from(["name", "interface", "state"].map(|key| text(&row[key])));
+                cells.extend([
+                    percent(&row["quality_in"]),
+                    percent(&row["quality_out"]),
+                    ago(&row["last_heard_s"]),
+                ]);
+                cells
+            },
+        );
+    }
+    out += &traffic(&status["counters"]);
+    for finding in items(&status["findings"]) {
+        out += &format!("\nProblem: {} {}\n", text(&finding["problem"]), text(&finding["advice"]));
+    }
+    out
+}
+
+fn internet(status: &Value) -> String {
+    let internet = &status["internet"];
+    let gateway = items(&status["peers"]).iter().find(|peer| peer["id"] == internet["gateway"]);
+    match (gateway, internet["uplink"].as_str()) {
+        (Some(gateway), _) => format!("through {}", text(&gateway["name"])),
+        (None, Some("working")) => "by this router's own uplink".into(),
+        (None, Some("untested")) => "by this router's own uplink, which is not being tested".into(),
+        _ => "none".into(),
+    }
+}
+
+fn traffic(counters: &Value) -> String {
+    let [sent, delivered, forwarded, rescued] =
+        ["packets_sent", "packets_delivered", "packets_forwarded", "rescues"]
+            .map(|key| text(&counters[key]));
+    let drops =
+        counters["drops"].as_object().into_iter().flatten().filter(|(_, count)| **count != 0);
+    let drops: Vec<_> = drops.map(|(reason, count)| format!("{count} {reason}")).collect();
+    let drops = if drops.is_empty() { "none".into() } else { drops.join(", ") };
+    format!(
+        "\nPackets: {sent} sent, {delivered} received, {forwarded} forwarded, {rescued} rescued\nDropped: {drops}\n"
+    )
+}

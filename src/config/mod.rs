@@ -1,0 +1,204 @@
+//! Options: read from a uci file, overridden from the command line, and validated.
+
+mod options;
+#[cfg(test)]
+mod tests;
+pub mod uci;
+
+use std::io::{ErrorKind, Read};
+use std::net::{IpAddr, SocketAddr};
+
+use serde_json::Value;
+
+use crate::mesh::Settings;
+use options::{OPTIONS, Shape, Spec};
+
+pub const DEFAULT_FILE: &str = "/etc/config/lifenet";
+pub const TUN_NAME: &str = "lifenet0";
+const MAX_FILE_LEN: usize = 64 << 10;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum GatewayMode {
+    #[default]
+    Off,
+    On,
+    Auto,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProbeTarget {
+    Ping(IpAddr),
+    Tcp(SocketAddr),
+}
+
+#[derive(Clone, Default)]
+pub struct Config {
+    pub interfaces: Vec<String>,
+    pub mesh: Settings,
+    pub ipv4_prefix_len: Option<u8>,
+    pub gateway: GatewayMode,
+    pub probes: Vec<ProbeTarget>,
+    pub state_dir: String,
+    pub hosts_file: Option<String>,
+    pub dns_file: Option<String>,
+    pub dns_reload: Option<String>,
+    pub network_map: Option<String>,
+    pub log_level: Option<log::LevelFilter>,
+    /// Mistakes that do not stop the daemon.
+    pub warnings: Vec<String>,
+    /// The values in force, in the order of the table.
+    effective: Vec<Vec<String>>,
+}
+
+/// Where the options come from. A reload reads them again.
+#[derive(Clone, Default)]
+pub struct Source {
+    /// The default file may be missing; one that is named may not.
+    pub file: Option<String>,
+    pub overrides: Vec<(String, String)>,
+}
+
+/// One value as someone gave it, and where.
+struct Given {
+    place: String,
+    name: String,
+    value: String,
+}
+
+impl Source {
+    pub fn path(&self) -> &str {
+        self.file.as_deref().unwrap_or(DEFAULT_FILE)
+    }
+
+    pub fn load(&self) -> Result<Config, String> {
+        let (path, mut bytes) = (self.path(), Vec::new());
+        let file = std::fs::File::open(path);
+        match file.and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes)) {
+            Err(error) if error.kind() != ErrorKind::NotFound || self.file.is_some() => {
+                Err(format!("cannot read {path}: {error}"))
+            }
+            _ => {
+                self.read(&bytes, &nix::unistd::gethostname().unwrap_or_default().to_string_lossy())
+            }
+        }
+    }
+
+    pub fn read(&self, file: &[u8], hostname: &str) -> Result<Config, String> {
+        let mut config = Config::default();
+        let mut given = entries_of(self.path(), file, &mut config.warnings)?;
+        given.retain(|entry| self.overrides.iter().all(|(name, _)| *name != entry.name));
+        for (name, value) in self.overrides.iter().cloned() {
+            given.push(Given { place: "the command line".into(), name, value });
+        }
+        for Given { place, name, .. } in &given {
+            if OPTIONS.iter().all(|spec| spec.name != name) {
+                let (name, nearest) = (name.escape_debug(), nearest_option(name));
+                config.warnings.push(format!(
+                    "{place}: unknown option {name} is ignored; did you mean {nearest}?"
+                ));
+            }
+        }
+        let hostname = crate::wire::Name::from_bytes(hostname.as_bytes());
+        for spec in OPTIONS {
+            let default = if spec.name == "name" { hostname.as_str() } else { spec.default };
+            config.apply(spec, &given, default)?;
+        }
+        Ok(config)
+    }
+}
+
+fn entries_of(path: &str, file: &[u8], warnings: &mut Vec<String>) -> Result<Vec<Given>, String> {
+    if file.len() > MAX_FILE_LEN {
+        return Err(format!("{path} is longer than {} KB", MAX_FILE_LEN >> 10));
+    } else if file.contains(&0) {
+        return Err(format!("{path} is not plain text; save it as UTF-8, not UTF-16"));
+    }
+    let sections = uci::parse(&String::from_utf8_lossy(file))
+        .map_err(|error| format!("{path}:{}: {}", error.line, error.problem))?;
+    let ours = || sections.iter().filter(|section| section.kind == "lifenet");
+    let main = ours().find(|section| section.name.as_deref() == Some("main")).or(ours().next());
+    for other in
+        sections.iter().filter(|&section| !main.is_some_and(|main| std::ptr::eq(main, section)))
+    {
+        let line = other.line;
+        warnings.push(format!(
+            "{path}:{line}: this section is ignored; options belong in `config lifenet 'main'`"
+        ));
+    }
+    let mut given = Vec::new();
+    for uci::Entry { name, values } in main.iter().flat_map(|section| &section.entries) {
+        for (line, value) in values.iter().cloned() {
+            let place = format!("{path}:{line}");
+            if value.contains(char::REPLACEMENT_CHARACTER) {
+                return Err(format!("{place}: {name} is not valid UTF-8; save the file as UTF-8"));
+            }
+            given.push(Given { place, name: name.clone(), value });
+        }
+    }
+    Ok(given)
+}
+
+impl Config {
+    fn apply(&mut self, spec: &Spec, given: &[Given], default: &str) -> Result<(), String> {
+        let Spec { name, allowed, .. } = spec;
+        let mut values: Vec<(&str, &str)> = (given.iter())
+            .filter(|given| given.name == *name && !given.value.is_empty())
+            .map(|given| (given.place.as_str(), given.value.as_str()))
+            .collect();
+        if values.is_empty() && !default.is_empty() {
+            values.push(("the default", default));
+        }
+        if let Shape::List(most) = spec.shape {
+            let mut words = Vec::new();
+            for (place, value) in values {
+                words.extend(value.split_whitespace().map(|word| (place, word)));
+            }
+            if let Some((place, _)) = words.get(most) {
+                return Err(format!("{place}: {name} takes at most {most} values"));
+            }
+            values = words;
+        } else {
+            values.drain(..values.len().saturating_sub(1));
+        }
+        for &(place, value) in &values {
+            (spec.apply)(self, value).ok_or_else(|| {
+                let shown: String = value.chars().take(80).flat_map(char::escape_debug).collect();
+                format!("{place}: {name} cannot be '{shown}'; it must be {allowed}")
+            })?;
+        }
+        self.effective.push(values.into_iter().map(|(_, value)| value.into()).collect());
+        Ok(())
+    }
+
+    /// The effective options, keyed by name.
+    pub fn to_json(&self) -> Value {
+        let mut options = serde_json::Map::new();
+        for (spec, values) in OPTIONS.iter().zip(&self.effective) {
+            let value = match spec.shape {
+                Shape::List(_) => values.clone().into(),
+                Shape::Text => values.first().cloned().into(),
+                Shape::Number => values.first().and_then(|value| value.parse::<u8>().ok()).into(),
+            };
+            options.insert(spec.name.into(), value);
+        }
+        options.into()
+    }
+}
+
+fn nearest_option(name: &str) -> &'static str {
+    let name = name.to_ascii_lowercase();
+    let names = OPTIONS.iter().map(|spec| spec.name);
+    names.min_by_key(|known| edit_distance(known.as_bytes(), name.as_bytes())).unwrap_or_default()
+}
+
+fn edit_distance(a: &[u8], b: &[u8]) -> usize {
+    let mut row: Vec<_> = (0..=b.len()).collect();
+    for (i, x) in a.iter().enumerate() {
+        let mut diagonal = std::mem::replace(&mut row[0], i + 1);
+        for (j, y) in b.iter().enumerate() {
+            let best = (diagonal + usize::from(x != y)).min(row[j] + 1).min(row[j + 1] + 1);
+            diagonal = std::mem::replace(&mut row[j + 1], best);
+        }
+    }
+    row[b.len()]
+}

@@ -1,0 +1,223 @@
+//! The one table of options. `docs/configuration.md` describes each.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::ops::RangeInclusive;
+
+use log::LevelFilter;
+
+use super::{Config, GatewayMode, ProbeTarget};
+use crate::mesh::{is_announceable, is_host_address};
+use crate::wire::{Announcement, Name, Prefix, ProfileKind};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Text,
+    Number,
+    /// Of up to this many words.
+    List(usize),
+}
+
+pub struct Spec {
+    pub name: &'static str,
+    pub shape: Shape,
+    pub default: &'static str,
+    /// Completes "it must be ...".
+    pub allowed: &'static str,
+    /// Stores one value, or refuses it.
+    pub apply: fn(&mut Config, &str) -> Option<()>,
+}
+
+const PATH: &str = "a path that starts with /";
+const BYTE: &str = "a whole number from 0 to 255";
+
+pub const OPTIONS: &[Spec] = &[
+    Spec {
+        name: "interface",
+        shape: Shape::List(8),
+        default: "",
+        allowed: "a device or an OpenWrt network, such as wlan0",
+        apply: |config, value| add(&mut config.interfaces, device(value)?),
+    },
+    Spec {
+        name: "name",
+        shape: Shape::Text,
+        default: "",
+        allowed: "one line of text, up to 63 bytes long",
+        apply: |config, value| {
+            let name = Some(Name::from_bytes(value.as_bytes())).filter(|n| n.as_str() == value);
+            set(&mut config.mesh.name, name?)
+        },
+    },
+    Spec {
+        name: "ipv4",
+        shape: Shape::Text,
+        default: "",
+        allowed: "a host's IPv4 address, such as 10.77.0.1, or auto",
+        apply: ipv4,
+    },
+    Spec {
+        name: "profile",
+        shape: Shape::Text,
+        default: "adaptive",
+        allowed: "adaptive or classic",
+        apply: |config, value| {
+            let mut profiles = [ProfileKind::Adaptive, ProfileKind::Classic].into_iter();
+            set(&mut config.mesh.profile, profiles.find(|profile| profile.name() == value)?)
+        },
+    },
+    Spec {
+        name: "announce",
+        shape: Shape::List(Announcement::MAX_NETWORKS),
+        default: "",
+        allowed: "a network such as 10.78.1.0/24 or fd00:1::/64, no wider than /8 and outside \
+                  the mesh's own 10.77.0.0/16 (to share an uplink, use gateway)",
+        apply: |config, value| {
+            add(&mut config.mesh.networks, value.parse().ok().filter(|&n| is_announceable(n))?)
+        },
+    },
+    Spec {
+        name: "gateway",
+        shape: Shape::Text,
+        default: "off",
+        allowed: "off, on or auto",
+        apply: |config, value| {
+            let mode = match value {
+                "auto" => GatewayMode::Auto,
+                "on" | "1" | "true" | "yes" | "enabled" => GatewayMode::On,
+                "off" | "0" | "false" | "no" | "disabled" => GatewayMode::Off,
+                _ => return None,
+            };
+            set(&mut config.gateway, mode)
+        },
+    },
+    Spec {
+        name: "probe",
+        shape: Shape::List(8),
+        default: "1.1.1.1 8.8.8.8:53 9.9.9.9:443 2606:4700:4700::1111 [2620:fe::fe]:443",
+        allowed: "an IP address to ping, or ADDRESS:PORT to try by TCP",
+        apply: |config, value| {
+            let by_tcp = value.parse::<SocketAddr>().ok().filter(|target| target.port() != 0);
+            let target = value.parse().map(ProbeTarget::Ping).ok().or(by_tcp.map(ProbeTarget::Tcp));
+            add(&mut config.probes, target?)
+        },
+    },
+    Spec {
+        name: "state_dir",
+        shape: Shape::Text,
+        default: "/etc/lifenet",
+        allowed: "the path of a directory",
+        apply: |config, value| set(&mut config.state_dir, value.into()),
+    },
+    Spec {
+        name: "hosts_file",
+        shape: Shape::Text,
+        default: "",
+        allowed: PATH,
+        apply: |config, value| set(&mut config.hosts_file, Some(path(value)?)),
+    },
+    Spec {
+        name: "dns_file",
+        shape: Shape::Text,
+        default: "",
+        allowed: PATH,
+        apply: |config, value| set(&mut config.dns_file, Some(path(value)?)),
+    },
+    Spec {
+        name: "dns_reload",
+        shape: Shape::Text,
+        default: "",
+        allowed: PATH,
+        apply: |config, value| set(&mut config.dns_reload, Some(path(value)?)),
+    },
+    Spec {
+        name: "network_map",
+        shape: Shape::Text,
+        default: "",
+        allowed: PATH,
+        apply: |config, value| set(&mut config.network_map, Some(path(value)?)),
+    },
+    Spec {
+        name: "log_level",
+        shape: Shape::Text,
+        default: "info",
+        allowed: "error, warn, info or debug",
+        apply: |config, value| {
+            let useful = LevelFilter::Error..=LevelFilter::Debug;
+            set(&mut config.log_level, Some(value.parse().ok().filter(|l| useful.contains(l))?))
+        },
+    },
+    Spec {
+        name: "ttl",
+        shape: Shape::Number,
+        default: "4",
+        allowed: "a whole number from 1 to 8",
+        apply: |config, value| set(&mut config.mesh.classic.ttl, number(value, 1..=8)?),
+    },
+    Spec {
+        name: "alpha",
+        shape: Shape::Number,
+        default: "30",
+        allowed: BYTE,
+        apply: |config, value| set(&mut config.mesh.classic.alpha, number(value, 0..=255)?),
+    },
+    Spec {
+        name: "beta",
+        shape: Shape::Number,
+        default: "20",
+        allowed: "a whole number from 1 to 255",
+        apply: |config, value| set(&mut config.mesh.classic.beta, number(value, 1..=255)?),
+    },
+    Spec {
+        name: "threshold",
+        shape: Shape::Number,
+        default: "30",
+        allowed: BYTE,
+        apply: |config, value| set(&mut config.mesh.classic.threshold, number(value, 0..=255)?),
+    },
+    Spec {
+        name: "repeats",
+        shape: Shape::Number,
+        default: "3",
+        allowed: "a whole number from 1 to 10",
+        apply: |config, value| set(&mut config.mesh.classic.repeats, number(value, 1..=10)?),
+    },
+];
+
+fn set<T>(field: &mut T, value: T) -> Option<()> {
+    *field = value;
+    Some(())
+}
+
+fn add<T: PartialEq>(list: &mut Vec<T>, item: T) -> Option<()> {
+    if !list.contains(&item) {
+        list.push(item);
+    }
+    Some(())
+}
+
+fn number(value: &str, range: RangeInclusive<u8>) -> Option<u8> {
+    value.parse().ok().filter(|number| range.contains(number))
+}
+
+fn path(value: &str) -> Option<String> {
+    value.starts_with('/').then(|| value.into())
+}
+
+fn device(value: &str) -> Option<String> {
+    let is_plain = value.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'/');
+    (is_plain && value.len() <= 64 && value != super::TUN_NAME).then(|| value.into())
+}
+
+fn ipv4(config: &mut Config, value: &str) -> Option<()> {
+    if value == "auto" {
+        return Some(());
+    }
+    let address: Ipv4Addr = value.split('/').next()?.parse().ok()?;
+    let network = crate::mesh::MESH_IPV4;
+    let is_edge =
+        network.contains(IpAddr::V4(address)) && matches!(address.to_bits() as u16, 0 | u16::MAX);
+    if value.contains('/') {
+        config.ipv4_prefix_len = Some(value.parse::<Prefix>().ok().filter(|p| p.len() >= 8)?.len());
+    }
+    set(&mut config.mesh.ipv4, Some(Some(address).filter(|&a| is_host_address(a) && !is_edge)?))
+}

@@ -1,0 +1,77 @@
+use proptest::prelude::*;
+
+use super::*;
+
+fn read(options: &str, overrides: &[(&str, &str)]) -> Result<Config, String> {
+    let overrides = overrides.iter().map(|&(name, value)| (name.into(), value.into())).collect();
+    let text = format!("config lifenet 'main'\n{options}");
+    Source { file: Some("f".into()), overrides }.read(text.as_bytes(), "OpenWrt")
+}
+
+fn error(options: &str) -> String {
+    read(options, &[]).err().unwrap()
+}
+
+#[test]
+fn the_defaults_are_the_protocols_own() {
+    let config = Source::default().read(b"", "").unwrap();
+    assert_eq!(config.mesh, Settings::default());
+}
+
+#[test]
+fn a_wrong_value_names_the_file_the_line_the_option_and_what_is_allowed() {
+    assert_eq!(
+        error("option name 'a'\noption profile fast"),
+        "f:3: profile cannot be 'fast'; it must be adaptive or classic"
+    );
+    assert!(error("option name 'a\nb'").starts_with(r"f:2: name cannot be 'a\nb'"));
+    assert!(error("\noption name 'open").starts_with("f:3: a quote is opened here"));
+    assert!(error("list announce 0.0.0.0/0").contains("use gateway"));
+    assert!(error("option ipv4 10.77.255.255").contains("a host's IPv4 address"));
+}
+
+#[test]
+fn an_unknown_option_warns_and_suggests_the_nearest() {
+    let warnings = read("option gatway on", &[]).unwrap().warnings;
+    assert_eq!(warnings, ["f:2: unknown option gatway is ignored; did you mean gateway?"]);
+}
+
+#[test]
+fn the_command_line_replaces_what_the_file_says() {
+    let overrides = [("interface", "b"), ("interface", "c"), ("name", "")];
+    let config = read("list interface a\noption name x\noption ttl 2", &overrides).unwrap();
+    let options = config.to_json();
+    assert_eq!(options["interface"], serde_json::json!(["b", "c"]));
+    assert_eq!((options["name"].as_str(), options["ttl"].as_u64()), (Some("OpenWrt"), Some(2)));
+}
+
+#[test]
+fn a_file_saved_on_windows_reads_the_same() {
+    let text = "config lifenet 'main'\n\toption name 'caf\u{e9}'\n\tlist interface \\\n a\n";
+    let windows = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    assert_eq!(uci::parse(&windows).unwrap(), uci::parse(text).unwrap());
+}
+
+#[test]
+fn other_encodings_are_refused_unless_only_a_comment_is_touched() {
+    let read = |bytes: &[u8]| Source::default().read(bytes, "").map(drop);
+    assert_eq!(read(b"# caf\xe9\nconfig lifenet main"), Ok(()));
+    assert!(read(b"config lifenet main\noption name caf\xe9").unwrap_err().contains(":2: name"));
+    assert!(read(b"\xff\xfec\0o\0").unwrap_err().contains("UTF-16"));
+}
+
+#[test]
+fn every_option_is_documented() {
+    let manual = include_str!("../../docs/configuration.md");
+    for spec in OPTIONS {
+        assert!(manual.contains(&format!("| `{}`", spec.name)), "{}", spec.name);
+    }
+}
+
+proptest! {
+    #[test]
+    fn a_quoted_value_comes_back_unchanged(value in "[^\r]{1,40}") {
+        let text = format!("config a b\noption c '{}'", value.replace('\'', r"'\''"));
+        prop_assert_eq!(&uci::parse(&text).unwrap()[0].entries[0].values[0].1, &value);
+    }
+}

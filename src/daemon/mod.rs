@@ -1,0 +1,224 @@
+//! The daemon: one thread and one loop, which joins a [`Node`] to Linux.
+
+mod control;
+mod dns;
+pub mod findings;
+mod host;
+mod hostnames;
+mod journal;
+pub mod kernel;
+mod poller;
+mod ports;
+mod report;
+mod requests;
+mod routing;
+mod state;
+mod storage;
+pub mod sys;
+mod tun;
+mod uplink;
+
+use std::io::Read;
+use std::os::fd::AsRawFd;
+
+use log::{error, info, warn};
+use nix::sys::signal::Signal;
+
+use crate::config::{self, Config};
+use crate::mesh::{Identity, Node, Settings, Span, Time};
+use control::Control;
+pub use control::default_socket;
+use host::Host;
+use journal::Journal;
+use kernel::Kernel;
+use poller::{Poller, Source};
+use ports::Ports;
+pub use ports::devices_of;
+pub use report::object;
+use storage::Storage;
+use sys::netlink::Netlink;
+use sys::signals::Signals;
+use tun::Tun;
+pub use tun::explain as explain_tun_error;
+
+/// Chores ride on the wake-ups that happen anyway, at most this often.
+const CHORE_PERIOD: Span = Span::millis(50);
+const JOURNAL_PERIOD: Span = Span::secs(2);
+
+struct Daemon {
+    source: config::Source,
+    config: Config,
+    node: Node,
+    poller: Poller,
+    signals: Signals,
+    kernel_news: Netlink,
+    tun: Tun,
+    ports: Ports,
+    control: Control,
+    host: Host,
+    storage: Storage,
+    journal: Journal,
+    chores_at: Time,
+    journal_at: Time,
+}
+
+/// Runs until SIGTERM or SIGINT.
+pub fn run(source: config::Source, socket: &str) -> Result<(), String> {
+    journal::start();
+    Daemon::start(source, socket)?.run()
+}
+
+impl Daemon {
+    fn start(source: config::Source, socket: &str) -> Result<Self, String> {
+        let explain = |error: std::io::Error| format!("cannot start: {error}");
+        let signals =
+            Signals::catch(&[Signal::SIGHUP, Signal::SIGTERM, Signal::SIGINT]).map_err(explain)?;
+        let config = source.load()?;
+        if config.interfaces.is_empty() && config.network_map.is_none() {
+            return Err(format!(
+                "no mesh interface is set; add --interface wlan0, or `list interface` to {}",
+                source.path()
+            ));
+        }
+        let poller = Poller::new().map_err(explain)?;
+        let (mut kernel, kernel_news) =
+            (Kernel::open().map_err(explain)?, Kernel::watch().map_err(explain)?);
+        poller.watch(signals.as_raw_fd(), Source::Signals).map_err(explain)?;
+        poller.watch(kernel_news.as_raw_fd(), Source::Kernel).map_err(explain)?;
+        let tun = Tun::create(&mut kernel, &poller)?;
+        sys::packet_socket::PacketSocket::bind(tun.index).map_err(|error| {
+            format!("cannot open a packet socket: {error}; run as root, or with CAP_NET_RAW")
+        })?;
+        let control = Control::listen(socket, &poller)?;
+
+        let mut seed = [0; 8];
+        std::fs::File::open("/dev/urandom")
+            .and_then(|mut file| file.read_exact(&mut seed))
+            .map_err(explain)?;
+        let mut rng = fastrand::Rng::with_seed(u64::from_ne_bytes(seed));
+        let storage = Storage::open(&config.state_dir);
+        let identity = storage.identity().unwrap_or_else(|| Identity::random(&mut rng));
+        let now = poller.now();
+        let mut daemon = Self {
+            node: Node::new(now, identity, config.mesh.clone(), rng.u64(..)),
+            host: Host::new(kernel, tun.index),
+            ports: Ports::default(),
+            journal: Journal::new(),
+            chores_at: now,
+            journal_at: now,
+            source,
+            config,
+            poller,
+            signals,
+            kernel_news,
+            tun,
+            control,
+            storage,
+        };
+        daemon.apply_config(now);
+        let own = daemon.node.announcement();
+        info!(
+            "lifenet {} is node {} at {} and {}",
+            env!("CARGO_PKG_VERSION"),
+            identity.id,
+            own.ipv4,
+            own.ipv6
+        );
+        Ok(daemon)
+    }
+
+    fn run(&mut self) -> Result<(), String> {
+        let (mut has_frames, mut has_requests) = (false, false);
+        loop {
+            let deadline =
+                self.node.poll_timeout().min(self.host.deadline()).min(self.control.deadline());
+            let is_behind = has_frames || has_requests || self.tun.is_readable;
+            let timeout = if is_behind { Span::ZERO } else { deadline - self.poller.now() };
+            self.poller
+                .wait(timeout)
+                .map_err(|error| format!("cannot wait for packets: {error}"))?;
+
+            let (now, mut has_signals) = (self.poller.now(), false);
+            for source in self.poller.ready() {
+                match source {
+                    Source::Port(index) => self.ports.mark_readable(index),
+                    Source::Tun => self.tun.is_readable = true,
+                    Source::Control => has_requests = true,
+                    Source::Signals => has_signals = true,
+                    Source::Probe => {
+                        self.host.uplinks.iter_mut().for_each(|uplink| uplink.collect_answers())
+                    }
+                    Source::Kernel => {
+                        self.kernel_news.drain();
+                        self.host.note_kernel_change(now);
+                    }
+                }
+            }
+            while let Some(signal) = has_signals.then(|| self.signals.next()).flatten() {
+                match signal {
+                    Signal::SIGHUP => self.reload(now),
+                    _ => return Ok(()),
+                }
+            }
+
+            // Frames come before timeouts: an answer that has arrived is not overdue.
+            has_frames = self.ports.read(now, &mut self.node);
+            if self.tun.is_readable {
+                self.tun.read(now, &mut self.node)?;
+            }
+            self.node.handle_timeout(now);
+            if now >= self.chores_at.min(self.host.deadline()) {
+                self.do_chores(now);
+            }
+            if has_requests || now >= self.control.deadline() {
+                has_requests = self.serve_clients(now);
+            }
+            self.tun.write(&mut self.node);
+            self.ports.write(&mut self.node);
+        }
+    }
+
+    fn do_chores(&mut self, now: Time) {
+        self.chores_at = now + CHORE_PERIOD;
+        if self.host.resurvey(now) {
+            self.ports.rebind(now, &mut self.node, &self.host.survey, &self.poller);
+        }
+        self.host.tend(now, &self.node, &self.config, &self.poller);
+        let gateway = self.host.offers(self.config.gateway);
+        if gateway != self.node.settings().gateway {
+            self.node.configure(now, Settings { gateway, ..self.node.settings().clone() });
+        }
+        self.storage.keep_identity(now, self.node.identity());
+        if now >= self.journal_at {
+            self.journal_at = now + JOURNAL_PERIOD;
+            let sharing =
+                if gateway.contains(&true) { "; sharing this router's uplink" } else { "" };
+            let summary = format!("other routers known: {}{sharing}", self.node.known_nodes() - 1);
+            self.journal.review(now, self.findings(now), summary);
+        }
+    }
+
+    fn reload(&mut self, now: Time) {
+        match self.source.load() {
+            Err(problem) => error!("{problem}; the running configuration is kept"),
+            Ok(config) => {
+                if config.state_dir != self.config.state_dir {
+                    warn!("the new state_dir takes effect at the next start");
+                }
+                self.config = config;
+                self.apply_config(now);
+                info!("reloaded {}", self.source.path());
+            }
+        }
+    }
+
+    fn apply_config(&mut self, now: Time) {
+        log::set_max_level(self.config.log_level.unwrap_or(log::LevelFilter::Info));
+        self.config.warnings.iter().for_each(|warning| warn!("{warning}"));
+        let gateway = self.host.offers(self.config.gateway);
+        self.node.configure(now, Settings { gateway, ..self.config.mesh.clone() });
+        self.ports.configure(now, &mut self.node, &self.config);
+        self.host.dns.configure(&self.config);
+        self.host.note_kernel_change(now);
+    }
+}

@@ -1,0 +1,165 @@
+//! The mesh interfaces: a packet socket on each, for as long as its device exists and is up.
+
+use std::os::fd::AsRawFd;
+
+use log::{info, warn};
+
+use super::kernel::Survey;
+use super::poller::{Poller, Source};
+use super::sys::packet_socket::{BATCH, Inbox, PacketSocket};
+use crate::config::Config;
+use crate::mesh::{Loss, Node, Received, Time, Transmit};
+
+pub struct Port {
+    /// As the config names it, and the device that this stands for.
+    pub name: String,
+    pub device: String,
+    binding: Option<Binding>,
+    has_failed: bool,
+}
+
+struct Binding {
+    socket: PacketSocket,
+    /// The device's index and MTU.
+    to: (u32, u32),
+    is_readable: bool,
+}
+
+/// A port keeps its number, which is the node's name for it, until the config drops it.
+#[derive(Default)]
+pub struct Ports {
+    slots: Vec<Option<Port>>,
+    inbox: Inbox,
+    outgoing: Vec<Transmit>,
+}
+
+/// The configured interfaces, each with its device. The init script maps OpenWrt's networks.
+pub fn devices_of(config: &Config) -> Vec<(String, String)> {
+    let map = config.network_map.as_ref().and_then(|path| std::fs::read_to_string(path).ok());
+    let mut devices: Vec<(String, String)> = Vec::new();
+    for name in &config.interfaces {
+        let mut pairs =
+            map.iter().flat_map(|map| map.lines()).filter_map(|line| line.split_once(' '));
+        let device =
+            pairs.find(|(network, _)| network == name).map_or(name.as_str(), |pair| pair.1);
+        if devices.iter().all(|(_, known)| known != device) {
+            devices.push((name.clone(), device.into()));
+        }
+    }
+    devices
+}
+
+impl Ports {
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &Port)> {
+        self.slots.iter().enumerate().filter_map(|(index, slot)| Some((index, slot.as_ref()?)))
+    }
+
+    pub fn device(&self, index: usize) -> &str {
+        self.slots.get(index).and_then(Option::as_ref).map_or("", |port| &port.device)
+    }
+
+    pub fn configure(&mut self, now: Time, node: &mut Node, config: &Config) {
+        let wanted = devices_of(config);
+        for (index, slot) in self.slots.iter_mut().enumerate() {
+            if slot
+                .take_if(|port| wanted.iter().all(|(_, device)| *device != port.device))
+                .is_some()
+            {
+                node.set_interface(now, index, None);
+            }
+        }
+        for (name, device) in wanted {
+            if let Some(port) = self.slots.iter_mut().flatten().find(|port| port.device == device) {
+                port.name = name;
+                continue;
+            }
+            let port = Some(Port { name, device, binding: None, has_failed: false });
+            match self.slots.iter_mut().find(|slot| slot.is_none()) {
+                Some(slot) => *slot = port,
+                None => self.slots.push(port),
+            }
+        }
+    }
+
+    /// Follows the devices as they come, go and change.
+    pub fn rebind(&mut self, now: Time, node: &mut Node, survey: &Survey, poller: &Poller) {
+        for (index, slot) in self.slots.iter_mut().enumerate() {
+            let Some(port) = slot else { continue };
+            let device =
+                survey.named(&port.device).filter(|device| device.is_up && device.has_carrier);
+            let wanted = device.map(|device| (device.index, device.mtu));
+            if wanted == port.binding.as_ref().map(|binding| binding.to) {
+                continue;
+            }
+            port.binding = wanted.and_then(|to| {
+                let socket = PacketSocket::bind(to.0).and_then(|socket| {
+                    poller.watch(socket.as_raw_fd(), Source::Port(index)).map(|()| socket)
+                });
+                match &socket {
+                    Ok(_) => info!("meshing on {}", port.device),
+                    Err(error) if !port.has_failed => {
+                        warn!("cannot listen on {}: {error}", port.device)
+                    }
+                    Err(_) => {}
+                }
+                port.has_failed = socket.is_err();
+                Some(Binding { socket: socket.ok()?, to, is_readable: true })
+            });
+            let mtu = port.binding.as_ref().map(|binding| binding.to.1.min(u16::MAX.into()) as u16);
+            node.set_interface(now, index, mtu);
+        }
+    }
+
+    pub fn mark_readable(&mut self, index: usize) {
+        if let Some(Some(Port { binding: Some(binding), .. })) = self.slots.get_mut(index) {
+            binding.is_readable = true;
+        }
+    }
+
+    /// Hands the node a batch of frames from each port, and says whether more may be waiting.
+    pub fn read(&mut self, now: Time, node: &mut Node) -> bool {
+        let mut has_more = false;
+        for (interface, slot) in self.slots.iter_mut().enumerate() {
+            let Some(Port { binding: Some(binding @ Binding { is_readable: true, .. }), .. }) =
+                slot
+            else {
+                continue;
+            };
+            let received = binding.socket.receive(&mut self.inbox);
+            // A device that went down leaves one error, ahead of the frames that came before.
+            let is_down =
+                received.as_ref().is_err_and(|e| e.kind() == std::io::ErrorKind::NetworkDown);
+            let count = received.unwrap_or(0);
+            for (from, by_broadcast, bytes) in (0..count).map(|index| self.inbox.frame(index)) {
+                node.handle_frame(now, Received { interface, from, by_broadcast, bytes });
+            }
+            binding.is_readable = count == BATCH || is_down;
+            has_more |= binding.is_readable;
+        }
+        has_more
+    }
+
+    pub fn write(&mut self, node: &mut Node) {
+        self.outgoing.extend(std::iter::from_fn(|| node.poll_transmit()));
+        for mut run in self.outgoing.chunk_by(|a, b| a.interface == b.interface) {
+            let port = self.slots.get(run[0].interface).and_then(Option::as_ref);
+            let socket = port.and_then(|port| Some(&port.binding.as_ref()?.socket));
+            while !run.is_empty() {
+                let frames = run.iter().map(|frame| (frame.to, &frame.bytes[..]));
+                let sent = socket.and_then(|socket| socket.send(frames).ok()).unwrap_or(0);
+                // To the protocol, a frame that the kernel refuses is one more lost on the air.
+                if sent == 0 {
+                    node.counters_mut().lose(Loss::SendFailed);
+                }
+                run = &run[sent.max(1)..];
+            }
+        }
+        self.outgoing.drain(..).for_each(|frame| node.recycle(frame.bytes));
+    }
+
+    pub fn count_overruns(&self, node: &mut Node) {
+        for binding in self.iter().filter_map(|(_, port)| port.binding.as_ref()) {
+            node.counters_mut().lose_many(Loss::ReceiveOverrun, binding.socket.take_overruns());
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! The state directory, and the identity in it. `docs/configuration.md` has the formats.
+
+use std::fs::{self, DirBuilder, File, OpenOptions};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use log::warn;
+use nix::fcntl::{Flock, FlockArg};
+
+use crate::mesh::{Identity, MESH_IPV4};
+use crate::wire::NodeId;
+
+const IDENTITY_FILE: &str = "identity";
+const IDENTITY_HEADER: &str = "lifenet-identity 1";
+
+/// A directory that this process alone uses.
+pub struct StateDir {
+    path: PathBuf,
+    lock: Flock<File>,
+}
+
+impl StateDir {
+    pub fn open(path: &str) -> Result<Self, String> {
+        let explain = |error: io::Error| format!("cannot use {path}: {error}");
+        DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(explain)?;
+        let lock = Flock::lock(File::open(path).map_err(explain)?, FlockArg::LockExclusiveNonblock);
+        let lock = lock.map_err(|_| format!("another lifenet is using {path}"))?;
+        Ok(Self { path: path.into(), lock })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// After a power cut the file holds either all of the old bytes or all of the new.
+    pub fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        let draft = self.path.join(format!("{name}.new"));
+        let mut options = OpenOptions::new();
+        let mut file = options.write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
+        let written = file.write_all(bytes).and_then(|()| file.sync_all());
+        written.inspect_err(|_| _ = fs::remove_file(&draft))?;
+        fs::rename(draft, self.path.join(name))?;
+        self.lock.sync_all()
+    }
+
+    /// Keeps a file that cannot be read, in case a person or a later version can.
+    pub fn set_aside(&self, name: &str, reason: &str) {
+        let (path, aside) = (self.path.join(name), format!("{name}.damaged"));
+        warn!("{} {reason}; it is kept as {aside}", path.display());
+        _ = fs::rename(path, self.path.join(aside));
+    }
+
+    pub fn load_identity(&self) -> Option<Identity> {
+        let identity = match fs::read(self.path.join(IDENTITY_FILE)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return None,
+            bytes => bytes.ok().and_then(|bytes| parse_identity(&bytes)),
+        };
+        if identity.is_none() {
+            self.set_aside(IDENTITY_FILE, "is damaged, so this node takes a new identity");
+        }
+        identity
+    }
+
+    pub fn save_identity(&self, Identity { id, ipv4 }: Identity) -> Result<(), String> {
+        let text = format!("{IDENTITY_HEADER}\nid {id}\nipv4 {ipv4}\n");
+        let saved = self.replace(IDENTITY_FILE, text.as_bytes());
+        saved.map_err(|error| format!("cannot write in {}: {error}", self.path.display()))
+    }
+}
+
+pub fn parse_identity(bytes: &[u8]) -> Option<Identity> {
+    let text = std::str::from_utf8(bytes).ok().filter(|text| text.ends_with('\n'))?;
+    text.lines().next().filter(|&header| header == IDENTITY_HEADER)?;
+    let field = |name| text.lines().find_map(|line| line.strip_prefix(name));
+    let id = u32::from_str_radix(field("id ")?, 16).ok().filter(|id| (1..u32::MAX).contains(id))?;
+    let ipv4: std::net::Ipv4Addr = field("ipv4 ")?.parse().ok()?;
+    MESH_IPV4.contains(ipv4.into()).then_some(Identity { id: NodeId(id), ipv4 })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const VERSION_1: &[u8] = b"lifenet-identity 1\nid 0badcafe\nipv4 10.77.3.14\n";
+
+    #[test]
+    fn version_1_opens_and_no_part_of_it_does() {
+        let identity = Identity { id: NodeId(0x0bad_cafe), ipv4: [10, 77, 3, 14].into() };
+        assert_eq!(parse_identity(VERSION_1), Some(identity));
+        assert!((0..VERSION_1.len()).all(|len| parse_identity(&VERSION_1[..len]).is_none()));
+    }
+}

@@ -1,0 +1,167 @@
+//! Frames of one EtherType on one device, many to a system call.
+
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::{io, mem, ptr};
+
+use nix::libc;
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, setsockopt, socket, sockopt};
+
+use super::checked;
+use crate::wire::{ETHERTYPE, Mac};
+
+pub const BATCH: usize = 32;
+/// Longer than any frame that a node sends.
+const FRAME_ROOM: usize = 1664;
+const ADDRESS_LEN: libc::socklen_t = size_of::<libc::sockaddr_ll>() as _;
+/// The kernel doubles it, which holds a full window from each of a few neighbours.
+const BUFFER_BYTES: usize = 256 << 10;
+
+pub struct PacketSocket {
+    fd: OwnedFd,
+    device: u32,
+}
+
+/// Room for one batch of received frames.
+pub struct Inbox {
+    bytes: Box<[u8]>,
+    senders: [libc::sockaddr_ll; BATCH],
+    lens: [usize; BATCH],
+}
+
+impl Default for Inbox {
+    fn default() -> Self {
+        let bytes = vec![0; BATCH * FRAME_ROOM].into();
+        Self { bytes, senders: [address(0, Mac::BROADCAST); BATCH], lens: [0; BATCH] }
+    }
+}
+
+impl Inbox {
+    /// A frame's sender, whether it was meant for all, and its bytes.
+    pub fn frame(&self, index: usize) -> (Mac, bool, &[u8]) {
+        let libc::sockaddr_ll { sll_addr: [mac @ .., _, _], sll_pkttype, .. } = self.senders[index];
+        let bytes = &self.bytes[index * FRAME_ROOM..][..self.lens[index].min(FRAME_ROOM)];
+        (Mac(mac), sll_pkttype != libc::PACKET_HOST, bytes)
+    }
+}
+
+fn address(device: u32, Mac([a, b, c, d, e, f]): Mac) -> libc::sockaddr_ll {
+    libc::sockaddr_ll {
+        sll_family: libc::AF_PACKET as u16,
+        sll_protocol: ETHERTYPE.to_be(),
+        sll_ifindex: device as i32,
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 6,
+        sll_addr: [a, b, c, d, e, f, 0, 0],
+    }
+}
+
+const NO_SLICE: libc::iovec = libc::iovec { iov_base: ptr::null_mut(), iov_len: 0 };
+
+fn headers(
+    addresses: &mut [libc::sockaddr_ll],
+    slices: &mut [libc::iovec],
+) -> [libc::mmsghdr; BATCH] {
+    // SAFETY: the header is plain integers and pointers, for which zero is valid. Its padding
+    // differs between C libraries, so it cannot be written out.
+    let mut headers: [libc::mmsghdr; BATCH] = unsafe { mem::zeroed() };
+    for ((header, address), slice) in headers.iter_mut().zip(addresses).zip(slices) {
+        header.msg_hdr.msg_name = ptr::from_mut(address).cast();
+        header.msg_hdr.msg_namelen = ADDRESS_LEN;
+        (header.msg_hdr.msg_iov, header.msg_hdr.msg_iovlen) = (slice, 1);
+    }
+    headers
+}
+
+impl PacketSocket {
+    pub fn bind(device: u32) -> io::Result<Self> {
+        let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
+        let fd = socket(AddressFamily::Packet, SockType::Datagram, flags, None)?;
+        // In a user namespace only the system's limit is to be had, which also works.
+        _ = setsockopt(&fd, sockopt::RcvBufForce, &BUFFER_BYTES)
+            .or_else(|_| setsockopt(&fd, sockopt::RcvBuf, &BUFFER_BYTES));
+        let socket = Self { fd, device };
+        socket.ignore_other_hosts()?;
+        let address = address(device, Mac::BROADCAST);
+        // SAFETY: the pointer is to a live `sockaddr_ll`, of the length given.
+        checked(unsafe {
+            libc::bind(socket.as_raw_fd(), (&raw const address).cast(), ADDRESS_LEN)
+        })?;
+        Ok(socket)
+    }
+
+    /// On a hub or in promiscuous mode, the neighbours' frames to each other would wake us.
+    fn ignore_other_hosts(&self) -> io::Result<()> {
+        let op = |code: u32, jt, k| libc::sock_filter { code: code as u16, jt, jf: 0, k };
+        let mut filter = [
+            op(
+                libc::BPF_LD | libc::BPF_W | libc::BPF_ABS,
+                0,
+                (libc::SKF_AD_OFF + libc::SKF_AD_PKTTYPE) as u32,
+            ),
+            op(libc::BPF_JMP | libc::BPF_JGT | libc::BPF_K, 1, libc::PACKET_MULTICAST.into()),
+            op(libc::BPF_RET | libc::BPF_K, 0, u32::MAX),
+            op(libc::BPF_RET | libc::BPF_K, 0, 0),
+        ];
+        let program = libc::sock_fprog { len: filter.len() as u16, filter: filter.as_mut_ptr() };
+        let (value, len) = ((&raw const program).cast(), size_of_val(&program) as _);
+        // SAFETY: `program` and the filter that it points to outlive the call, which copies them.
+        checked(unsafe {
+            libc::setsockopt(self.as_raw_fd(), libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, value, len)
+        })
+        .map(drop)
+    }
+
+    /// Fills `inbox` with what has arrived, and returns how many frames that is.
+    pub fn receive(&self, inbox: &mut Inbox) -> io::Result<usize> {
+        let mut slices = [NO_SLICE; BATCH];
+        for (slice, room) in slices.iter_mut().zip(inbox.bytes.chunks_exact_mut(FRAME_ROOM)) {
+            *slice = libc::iovec { iov_base: room.as_mut_ptr().cast(), iov_len: room.len() };
+        }
+        let mut headers = headers(&mut inbox.senders, &mut slices);
+        // SAFETY: each header points to its own address and buffer in `inbox`, borrowed for the call.
+        let count = checked(unsafe {
+            libc::recvmmsg(self.as_raw_fd(), headers.as_mut_ptr(), BATCH as _, 0, ptr::null_mut())
+        })?;
+        inbox.lens = headers.map(|header| header.msg_len as usize);
+        Ok(count)
+    }
+
+    /// Sends up to a batch of `frames`, and returns how many the kernel took.
+    pub fn send<'a>(&self, frames: impl Iterator<Item = (Mac, &'a [u8])>) -> io::Result<usize> {
+        let (mut addresses, mut slices) = ([address(0, Mac::BROADCAST); BATCH], [NO_SLICE; BATCH]);
+        let mut count = 0;
+        for (to, bytes) in frames.take(BATCH) {
+            addresses[count] = address(self.device, to);
+            slices[count] =
+                libc::iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
+            count += 1;
+        }
+        let mut headers = headers(&mut addresses[..count], &mut slices);
+        // SAFETY: the first `count` headers point to live addresses and frames, which are only read.
+        checked(unsafe { libc::sendmmsg(self.as_raw_fd(), headers.as_mut_ptr(), count as _, 0) })
+    }
+
+    /// How many frames have found the socket's buffer full since the last call.
+    pub fn take_overruns(&self) -> usize {
+        let mut stats = libc::tpacket_stats { tp_packets: 0, tp_drops: 0 };
+        let (value, mut len) = ((&raw mut stats).cast(), size_of_val(&stats) as libc::socklen_t);
+        // SAFETY: the kernel writes at most `len` bytes into `stats`.
+        unsafe {
+            libc::getsockopt(
+                self.as_raw_fd(),
+                libc::SOL_PACKET,
+                libc::PACKET_STATISTICS,
+                value,
+                &raw mut len,
+            )
+        };
+        stats.tp_drops as usize
+    }
+}
+
+impl AsRawFd for PacketSocket {
+    fn as_raw_fd(&self) -> RawFd {
+        self.fd.as_raw_fd()
+    }
+}
