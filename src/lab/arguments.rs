@@ -1,0 +1,139 @@
+//! The lab's subcommands and their flags.
+
+use std::path::Path;
+
+use lexopt::prelude::*;
+
+use super::bench::Bench;
+use super::contender::Contender;
+use super::scene::Scene;
+use super::{Result, demo, scale, thesis};
+
+const HELP: &str = "\
+LifeNet's lab. Every radio in it is emulated.
+
+Usage: lifenet-lab COMMAND [FLAGS]
+
+  demo [--keep]        Six real routers, and a power cut. --keep leaves them running.
+  exec NODE COMMAND    Run a command on a node that `demo --keep` left running.
+  bench [SCENE]...     Play scenes with real daemons: LifeNet's and babeld.
+  simulate [SCENE]...  Play scenes in virtual time.
+  scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
+  thesis               Repeat the experiments of the LifeNet thesis.
+
+A SCENE is relay-death, ghost-links, churn, moving, cold-start, idle or tcp, a scene file,
+or your own mesh as meshviewer JSON or a NetJSON NetworkGraph. The default is all seven.
+
+Flags of bench and simulate:
+  --contenders A,B     of adaptive, classic, babeld and babeld-1s
+  --seeds N            runs of each scene by each contender (5)
+  --first-seed N       (1)
+  --jobs N             runs at a time (1)
+  --set OPTION=VALUE   an option for LifeNet's daemons (bench only)
+  --out DIR            where the JSON and the plots go (bench: results)
+";
+
+#[derive(Default)]
+struct Arguments {
+    command: String,
+    operands: Vec<String>,
+    keep: bool,
+    contenders: Option<String>,
+    seeds: Option<std::num::NonZeroU16>,
+    first_seed: Option<u32>,
+    jobs: Option<std::num::NonZeroU8>,
+    settings: Vec<String>,
+    out: Option<String>,
+}
+
+pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
+    let arguments =
+        parse(parser).map_err(|problem| format!("{problem}; see `lifenet-lab --help`"))?;
+    match (arguments.command.as_str(), &arguments.operands[..]) {
+        ("" | "help", _) => print!("{HELP}"),
+        ("version", _) => println!("lifenet-lab {}", env!("CARGO_PKG_VERSION")),
+        ("demo", []) => demo::run(arguments.keep)?,
+        ("exec", [home, command @ ..]) => demo::exec(Path::new(home), command)?,
+        ("bench", _) => bench(arguments, false)?.run()?,
+        ("simulate", _) => bench(arguments, true)?.run()?,
+        ("scale", []) => scale::run(&[50, 500, 1000])?,
+        ("scale", sizes) => {
+            let size = |word: &String| word.parse().ok().filter(|size| (2..=4000).contains(size));
+            scale::run(
+                &sizes
+                    .iter()
+                    .map(size)
+                    .collect::<Option<Vec<_>>>()
+                    .ok_or("a size is from 2 to 4000")?,
+            )?;
+        }
+        ("thesis", []) => thesis::run()?,
+        (other, _) => {
+            return Err(format!(
+                "`{other}` is no command, or takes other arguments; see `lifenet-lab --help`"
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn parse(mut parser: lexopt::Parser) -> std::result::Result<Arguments, lexopt::Error> {
+    let mut arguments = Arguments::default();
+    while let Some(argument) = parser.next()? {
+        let plays_scenes = matches!(arguments.command.as_str(), "bench" | "simulate");
+        match argument {
+            Long("help") | Short('h') => arguments.command = "help".into(),
+            Long("version") | Short('V') => arguments.command = "version".into(),
+            Value(command) if arguments.command.is_empty() => {
+                arguments.command = command.string()?
+            }
+            Value(operand) => {
+                arguments.operands.push(operand.string()?);
+                if arguments.command == "exec" {
+                    arguments
+                        .operands
+                        .extend(parser.raw_args()?.map(|word| word.to_string_lossy().into()));
+                }
+            }
+            Long("keep") if arguments.command == "demo" => arguments.keep = true,
+            Long("contenders") if plays_scenes => {
+                arguments.contenders = Some(parser.value()?.string()?)
+            }
+            Long("seeds") if plays_scenes => arguments.seeds = Some(parser.value()?.parse()?),
+            Long("first-seed") if plays_scenes => {
+                arguments.first_seed = Some(parser.value()?.parse()?)
+            }
+            Long("jobs") if plays_scenes => arguments.jobs = Some(parser.value()?.parse()?),
+            Long("out") if plays_scenes => arguments.out = Some(parser.value()?.string()?),
+            Long("set") if arguments.command == "bench" => {
+                arguments.settings.push(parser.value()?.string()?)
+            }
+            _ => return Err(argument.unexpected()),
+        }
+    }
+    Ok(arguments)
+}
+
+fn bench(arguments: Arguments, is_simulated: bool) -> Result<Bench> {
+    let mut scenes =
+        arguments.operands.iter().map(|name| Scene::load(name)).collect::<Result<Vec<_>>>()?;
+    if scenes.is_empty() {
+        scenes = Scene::built_in_names().map(Scene::load).collect::<Result<_>>()?;
+        scenes.retain(|scene| !(is_simulated && scene.has_tcp()));
+    }
+    let contenders = match arguments.contenders {
+        Some(names) => names.split(',').map(Contender::named).collect::<Result<_>>()?,
+        None if is_simulated => vec![Contender::Adaptive],
+        None => Contender::ALL.into(),
+    };
+    let first_seed = arguments.first_seed.map_or(1, u64::from);
+    Ok(Bench {
+        seeds: first_seed..first_seed + arguments.seeds.map_or(5, |seeds| seeds.get().into()),
+        jobs: arguments.jobs.map_or(1, |jobs| jobs.get().into()),
+        settings: arguments.settings,
+        out: arguments.out.or((!is_simulated).then(|| "results".into())).map(Into::into),
+        scenes,
+        contenders,
+        is_simulated,
+    })
+}

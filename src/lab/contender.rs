@@ -1,0 +1,105 @@
+//! The routing daemons that a scene can be played with.
+
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Command;
+
+use super::namespace::set_sysctl;
+use super::play::address_of;
+use super::{Explain, Result};
+use crate::daemon::kernel::{Address, Kernel};
+use crate::mesh::{Settings, Span};
+use crate::wire::{Prefix, ProfileKind};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Contender {
+    Adaptive,
+    Classic,
+    Babeld,
+    /// With a hello each second, not every four.
+    QuickBabeld,
+}
+
+/// This program, which is also `lifenet` when it is called by that name.
+pub fn lifenet() -> Command {
+    let mut command = Command::new("/proc/self/exe");
+    command.arg0("lifenet");
+    command
+}
+
+impl Contender {
+    pub const ALL: [Self; 4] = [Self::Adaptive, Self::Classic, Self::Babeld, Self::QuickBabeld];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Adaptive => "adaptive",
+            Self::Classic => "classic",
+            Self::Babeld => "babeld",
+            Self::QuickBabeld => "babeld-1s",
+        }
+    }
+
+    pub fn named(name: &str) -> Result<Self> {
+        let known = Self::ALL.map(Self::name).join(", ");
+        let found = Self::ALL.into_iter().find(|contender| contender.name() == name);
+        found.ok_or(format!("there is no contender `{name}`; choose from {known}"))
+    }
+
+    /// Long enough for each to have settled.
+    pub fn warm_up(self) -> Span {
+        Span::secs(match self {
+            Self::Adaptive => 10,
+            Self::Classic => 20,
+            Self::QuickBabeld => 30,
+            Self::Babeld => 60,
+        })
+    }
+
+    /// `None` for one that cannot be simulated.
+    pub fn settings(self) -> Option<Settings> {
+        let profile = match self {
+            Self::Adaptive => ProfileKind::Adaptive,
+            Self::Classic => ProfileKind::Classic,
+            Self::Babeld | Self::QuickBabeld => return None,
+        };
+        Some(Settings { profile, ..Settings::default() })
+    }
+
+    /// Readies the current namespace before its devices come up.
+    pub fn prepare(self, kernel: &mut Kernel, node: usize, devices: &[u32]) -> Result<()> {
+        if self.settings().is_some() {
+            devices.iter().for_each(|&device| _ = kernel.forgo_link_local(device));
+            return Ok(());
+        }
+        set_sysctl("ipv4/ip_forward", "1")?;
+        let address = address_of(node).into();
+        devices.iter().try_for_each(|&device| {
+            let address = Address { device, address, network: Prefix::host(address) };
+            kernel.set_address(address, true).explain("cannot set an address")
+        })
+    }
+
+    /// The daemon of node number `node`, which keeps its files in `home`.
+    pub fn command(self, node: usize, name: &str, devices: &[String], home: &Path) -> Command {
+        if self.settings().is_none() {
+            let mut command = Command::new("babeld");
+            command.args(["-w", "-c", "/dev/null", "-I", "", "-S"]).arg(home.join("state"));
+            command.args((self == Self::QuickBabeld).then_some(["-h", "1"]).into_iter().flatten());
+            command.args(devices);
+            return command;
+        }
+        let mut command = lifenet();
+        command.args(["run", "--config", "/dev/null", "--socket"]).arg(home.join("socket"));
+        command.args(devices.iter().flat_map(|device| ["--interface", device]));
+        let (profile, address, home) = (self.name(), address_of(node), home.display());
+        for setting in [
+            format!("name={name}"),
+            format!("profile={profile}"),
+            format!("ipv4={address}"),
+            format!("state_dir={home}"),
+        ] {
+            command.args(["--set", &setting]);
+        }
+        command
+    }
+}

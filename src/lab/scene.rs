@@ -1,0 +1,194 @@
+//! A scene file: where the nodes are, what befalls them, and who talks to whom.
+
+use serde::Deserialize;
+
+use super::layout::Layout;
+use super::radio::Conditions;
+use super::{Result, import};
+
+const BUILT_IN: &[(&str, &str)] = &[
+    ("relay-death", include_str!("../../scenes/relay-death.json")),
+    ("ghost-links", include_str!("../../scenes/ghost-links.json")),
+    ("churn", include_str!("../../scenes/churn.json")),
+    ("moving", include_str!("../../scenes/moving.json")),
+    ("cold-start", include_str!("../../scenes/cold-start.json")),
+    ("idle", include_str!("../../scenes/idle.json")),
+    ("tcp", include_str!("../../scenes/tcp.json")),
+];
+const MAX_NODES: usize = 4000;
+/// Room for the flow's number and the datagram's.
+pub const MIN_DATAGRAM: usize = 9;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Scene {
+    pub name: String,
+    pub layout: Layout,
+    #[serde(default)]
+    pub radio: Conditions,
+    /// Whether the traffic starts at the moment of switching on, with no time to settle.
+    #[serde(default)]
+    pub cold: bool,
+    pub seconds: f64,
+    #[serde(default)]
+    pub flows: Vec<Flow>,
+    #[serde(default)]
+    pub events: Vec<Event>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Flow {
+    /// The two ends. Without them, `count` random pairs are drawn.
+    pub between: Option<[usize; 2]>,
+    pub count: usize,
+    pub kind: FlowKind,
+    pub per_second: f64,
+    pub bytes: usize,
+}
+
+impl Default for Flow {
+    fn default() -> Self {
+        Self { between: None, count: 1, kind: FlowKind::Udp, per_second: 10.0, bytes: 200 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FlowKind {
+    Udp,
+    /// Each datagram is answered, and counts when the answer is back.
+    Echo,
+    /// One stream, as fast as it will go. It needs the testbed.
+    Tcp,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Event {
+    /// Of these nodes, the one that has sent the most loses power.
+    Death {
+        at: f64,
+        busiest_of: Vec<usize>,
+    },
+    /// A node that has lost power boots again.
+    Boot {
+        at: f64,
+        node: usize,
+    },
+    Link {
+        at: f64,
+        between: [usize; 2],
+        delivery: f64,
+    },
+    /// Nodes two apart get a link with the first chance, three apart with the second, and so on.
+    GhostLinks {
+        every: f64,
+        delivery: f64,
+        chances: Vec<f64>,
+    },
+    /// A random node that is the end of no flow goes dark.
+    Churn {
+        every: f64,
+        dark_for: f64,
+    },
+    /// Every node walks from one random point to the next, at a speed in this range.
+    Waypoints {
+        metres_per_second: [f64; 2],
+    },
+}
+
+impl Scene {
+    pub fn built_in_names() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|&(name, _)| name)
+    }
+
+    /// A built-in scene, a scene file, or the usual traffic on someone's own mesh.
+    pub fn load(name: &str) -> Result<Self> {
+        let text = match BUILT_IN.iter().find(|&&(known, _)| known == name) {
+            Some(&(_, text)) => text.to_owned(),
+            None => super::read_text(name).map_err(|error| {
+                let names: Vec<_> = Self::built_in_names().collect();
+                format!("{error}; the built-in scenes are {}", names.join(", "))
+            })?,
+        };
+        let stem = std::path::Path::new(name).file_stem().unwrap_or_default();
+        Self::parse(&stem.to_string_lossy(), &text).map_err(|error| format!("{name}: {error}"))
+    }
+
+    pub fn parse(name: &str, text: &str) -> Result<Self> {
+        let json: serde_json::Value = serde_json::from_str(text).map_err(|e| e.to_string())?;
+        let scene = if json.get("nodes").is_some() {
+            let flows = vec![Flow { count: 40, per_second: 1.0, ..Flow::default() }];
+            Self { flows, ..Self::still(name, import::layout(&json)?, 30.0) }
+        } else {
+            serde_json::from_str(text).map_err(|error| error.to_string())?
+        };
+        scene.check()?;
+        Ok(scene)
+    }
+
+    /// A scene in which nothing happens yet.
+    pub fn still(name: &str, layout: Layout, seconds: f64) -> Self {
+        let (radio, flows, events) = Default::default();
+        Self { name: name.into(), layout, radio, cold: false, seconds, flows, events }
+    }
+
+    pub fn has_tcp(&self) -> bool {
+        self.flows.iter().any(|flow| flow.kind == FlowKind::Tcp)
+    }
+
+    fn check(&self) -> Result<()> {
+        let count = self.layout.nodes();
+        let node =
+            |&index: &usize| within("a node's number", index as f64, 0.0, count as f64 - 1.0);
+        let pair = |[a, b]: [usize; 2]| {
+            node(&a).and(node(&b))?;
+            if a == b { Err(format!("node {a} is paired with itself")) } else { Ok(()) }
+        };
+        let chance = |value| within("a chance", value, 0.0, 1.0);
+        let moment = |at| within("`at`", at, 0.0, self.seconds);
+        let period = |every| within("a period", every, 0.1, 1e7);
+
+        within("the number of nodes", count as f64, 2.0, MAX_NODES as f64)?;
+        within("`seconds`", self.seconds, 0.1, 1e7)?;
+        within("`broadcast_mbits`", self.radio.broadcast_mbits, 0.1, 1000.0)?;
+        chance(self.radio.burst_loss)?;
+        for (a, b, there, back) in self.layout.fixed_links() {
+            pair([a, b]).and(chance(there)).and(chance(back))?;
+        }
+        for flow in &self.flows {
+            flow.between.map_or(Ok(()), pair)?;
+            within("`count`", flow.count as f64, 1.0, 10_000.0)?;
+            within("`per_second`", flow.per_second, 0.001, 100_000.0)?;
+            within("`bytes`", flow.bytes as f64, MIN_DATAGRAM as f64, 1400.0)?;
+        }
+        self.events.iter().try_for_each(|event| match *event {
+            Event::Death { at, ref busiest_of } => {
+                moment(at).and(busiest_of.iter().try_for_each(node))
+            }
+            Event::Boot { at, node: ref index } => moment(at).and(node(index)),
+            Event::Link { at, between, delivery } => {
+                moment(at).and(pair(between)).and(chance(delivery))
+            }
+            Event::GhostLinks { every, delivery, ref chances } => {
+                period(every).and(chances.iter().copied().chain([delivery]).try_for_each(chance))
+            }
+            Event::Churn { every, dark_for } => period(every).and(period(dark_for)),
+            Event::Waypoints { .. } if !matches!(self.layout, Layout::Field { .. }) => {
+                Err("`waypoints` needs the layout `field`".into())
+            }
+            Event::Waypoints { metres_per_second: [slowest, fastest] } => {
+                within("a speed", slowest, 0.01, fastest)
+            }
+        })
+    }
+}
+
+fn within(what: &str, value: f64, least: f64, most: f64) -> Result<()> {
+    if (least..=most).contains(&value) {
+        Ok(())
+    } else {
+        Err(format!("{what} must be from {least} to {most}, not {value}"))
+    }
+}
