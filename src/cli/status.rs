@@ -10,10 +10,11 @@ pub fn render(status: &Value) -> String {
     let (peers, neighbours) = (&status["peers"], &status["neighbours"]);
     let mut out = format!(
         "This router:   {name} ({id}), {ipv4}, {ipv6}\n\
-         Mesh:          {} profile\n\
+         Mesh:          {} profile, {}\n\
          In reach:      {} other routers, connectivity {}\n\
          Internet:      {}\n",
         text(&status["profile"]),
+ if status["private"] == true { "private" } else { "open: anyone in range can read and join" },
         items(peers).len(),
         percent(&status["connectivity"]),
         internet(status),

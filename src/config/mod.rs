@@ -7,11 +7,13 @@ pub mod uci;
 
 use std::io::{ErrorKind, Read};
 use std::net::{IpAddr, SocketAddr};
+use std::os::unix::fs::MetadataExt;
 
 use serde_json::Value;
 
 use crate::mesh::Settings;
 use options::{OPTIONS, Shape, Spec};
+pub use options::{POSITION, parse_position};
 
 pub const DEFAULT_FILE: &str = "/etc/config/lifenet";
 pub const TUN_NAME: &str = "lifenet0";
@@ -36,6 +38,8 @@ pub struct Config {
     pub interfaces: Vec<String>,
     pub mesh: Settings,
     pub ipv4_prefix_len: Option<u8>,
+    /// Passphrases: `key` and then `accept_key`.
+    pub keys: Vec<String>,
     pub gateway: GatewayMode,
     pub probes: Vec<ProbeTarget>,
     pub state_dir: String,
@@ -73,14 +77,19 @@ impl Source {
     pub fn load(&self) -> Result<Config, String> {
         let (path, mut bytes) = (self.path(), Vec::new());
         let file = std::fs::File::open(path);
-        match file.and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes)) {
+        let is_exposed = file.as_ref().is_ok_and(|file| file.metadata().is_ok_and(|about| about.is_file() && about.mode() & 0o044 != 0));
+        let mut config = match file.and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes)) {
             Err(error) if error.kind() != ErrorKind::NotFound || self.file.is_some() => {
                 Err(format!("cannot read {path}: {error}"))
             }
             _ => {
                 self.read(&bytes, &nix::unistd::gethostname().unwrap_or_default().to_string_lossy())
-            }
+}
+        }?;
+        if is_exposed && !config.keys.is_empty() && self.overrides.iter().all(|(name, _)| name != "key") {
+            config.warnings.push(format!("{path} holds the key, and other users can read it; run `chmod 600 {path}`"));
         }
+        Ok(config)
     }
 
     pub fn read(&self, file: &[u8], hostname: &str) -> Result<Config, String> {
@@ -162,6 +171,9 @@ impl Config {
         }
         for &(place, value) in &values {
             (spec.apply)(self, value).ok_or_else(|| {
+                if spec.shape == Shape::Secret {
+ return format!("{place}: {name} must be {allowed}");
+ }
                 let shown: String = value.chars().take(80).flat_map(char::escape_debug).collect();
                 format!("{place}: {name} cannot be '{shown}'; it must be {allowed}")
             })?;
@@ -176,6 +188,7 @@ impl Config {
         for (spec, values) in OPTIONS.iter().zip(&self.effective) {
             let value = match spec.shape {
                 Shape::List(_) => values.clone().into(),
+                Shape::Secret => values.first().map(|_| "(hidden)").into(),
                 Shape::Text => values.first().cloned().into(),
                 Shape::Number => values.first().and_then(|value| value.parse::<u8>().ok()).into(),
             };

@@ -7,7 +7,7 @@ use log::LevelFilter;
 
 use super::{Config, GatewayMode, ProbeTarget};
 use crate::mesh::{is_announceable, is_host_address};
-use crate::wire::{Announcement, Name, Prefix, ProfileKind};
+use crate::wire::{Announcement, Dissemination, Name, Position, Prefix, ProfileKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -15,6 +15,8 @@ pub enum Shape {
     Number,
     /// Of up to this many words.
     List(usize),
+    /// Never shown, not even in an error.
+    Secret,
 }
 
 pub struct Spec {
@@ -28,6 +30,8 @@ pub struct Spec {
 }
 
 const PATH: &str = "a path that starts with /";
+const PASSPHRASE: &str = "a passphrase of 8 to 256 characters";
+pub const POSITION: &str = "latitude and longitude in degrees, such as 51.34,12.37";
 const BYTE: &str = "a whole number from 0 to 255";
 
 pub const OPTIONS: &[Spec] = &[
@@ -65,6 +69,14 @@ pub const OPTIONS: &[Spec] = &[
             set(&mut config.mesh.profile, profiles.find(|profile| profile.name() == value)?)
         },
     },
+    Spec { name: "key", shape: Shape::Secret, default: "", allowed: PASSPHRASE, apply: passphrase },
+    Spec {
+        name: "accept_key",
+        shape: Shape::Secret,
+        default: "",
+        allowed: "a passphrase of 8 to 256 characters, and key must be set too",
+        apply: |config, value| config.keys.first().map(drop).and_then(|()| passphrase(config, value)),
+    },
     Spec {
         name: "announce",
         shape: Shape::List(Announcement::MAX_NETWORKS),
@@ -100,6 +112,23 @@ pub const OPTIONS: &[Spec] = &[
             let target = value.parse().map(ProbeTarget::Ping).ok().or(by_tcp.map(ProbeTarget::Tcp));
             add(&mut config.probes, target?)
         },
+    },
+    Spec {
+        name: "broadcast",
+        shape: Shape::Text,
+        default: "one_hop",
+        allowed: "one_hop, two_hop, flood or off",
+        apply: |config, value| {
+            let algorithm = Dissemination::ALL.into_iter().find(|algorithm| algorithm.name() == value);
+            (algorithm.is_some() || value == "off").then(|| config.mesh.broadcast = algorithm)
+        },
+    },
+    Spec {
+        name: "position",
+        shape: Shape::Text,
+        default: "",
+        allowed: POSITION,
+        apply: |config, value| set(&mut config.mesh.position, Some(parse_position(value)?)),
     },
     Spec {
         name: "state_dir",
@@ -220,4 +249,19 @@ fn ipv4(config: &mut Config, value: &str) -> Option<()> {
         config.ipv4_prefix_len = Some(value.parse::<Prefix>().ok().filter(|p| p.len() >= 8)?.len());
     }
     set(&mut config.mesh.ipv4, Some(Some(address).filter(|&a| is_host_address(a) && !is_edge)?))
+}
+
+fn passphrase(config: &mut Config, value: &str) -> Option<()> {
+    (8..=256).contains(&value.chars().count()).then(|| config.keys.push(value.into()))
+}
+
+pub fn parse_position(text: &str) -> Option<Position> {
+    let mut words = text.split([',', ' ']).filter(|word| !word.is_empty());
+    let mut millionths = || {
+        let word = words.next()?;
+        let (whole, fraction) = word.split_once('.').unwrap_or((word, "0"));
+        let is_plain = whole.ends_with(|c: char| c.is_ascii_digit()) && fraction.bytes().all(|byte| byte.is_ascii_digit());
+        format!("{whole}{fraction:0<6.6}").parse().ok().filter(|_| is_plain)
+    };
+    Position::new(millionths()?, millionths()?).filter(|_| words.next().is_none())
 }

@@ -99,6 +99,9 @@ impl Daemon {
                 "If it does work, set other probe targets, or set gateway to on.",
             );
         }
+        if self.lacks_entropy {
+            findings.add("no_entropy", "The system has too little randomness to use the key safely, so nothing is sent.".into(), "Wait a minute. If this happens at each boot, install urngd.");
+        }
         if self.node.is_overfull() {
             findings.add("mesh_too_large", "The mesh has more routers than this one can keep track of.".into(), "Routers already known keep working. Split the mesh, or set a key to keep strangers out.");
         }
@@ -123,6 +126,13 @@ impl Daemon {
                 format!("The router {mac} speaks another version of LifeNet."),
                 "Install the same version on both.",
             );
+        }
+        if let Some(mac) = recent(oddities.other_key) {
+            let problem = match self.node.is_private() {
+                true => format!("The router {mac} has another key, or none."),
+                false => format!("The router {mac} is on a private mesh, and this one has no key."),
+            };
+            findings.add("other_key", problem, "If it is one of yours, set the same key on both.");
         }
         // Two radios of one router may well hear each other.
         if recent(oddities.own_frame).is_some() && self.ports.iter().count() == 1 {

@@ -7,6 +7,7 @@ mod host;
 mod hostnames;
 mod journal;
 pub mod kernel;
+mod keyring;
 mod poller;
 mod ports;
 mod report;
@@ -25,12 +26,13 @@ use log::{error, info, warn};
 use nix::sys::signal::Signal;
 
 use crate::config::{self, Config};
-use crate::mesh::{Identity, Node, Settings, Span, Time};
+use crate::mesh::{Identity, Key, Keys, Node, Settings, Span, Time};
 use control::Control;
 pub use control::default_socket;
 use host::Host;
 use journal::Journal;
 use kernel::Kernel;
+use keyring::Keyring;
 use poller::{Poller, Source};
 use ports::Ports;
 pub use ports::devices_of;
@@ -58,6 +60,8 @@ struct Daemon {
     host: Host,
     storage: Storage,
     journal: Journal,
+    keyring: Keyring,
+    lacks_entropy: bool,
     chores_at: Time,
     journal_at: Time,
 }
@@ -104,6 +108,8 @@ impl Daemon {
             host: Host::new(kernel, tun.index),
             ports: Ports::default(),
             journal: Journal::new(),
+ keyring: Keyring::default(),
+lacks_entropy: false,
             chores_at: now,
             journal_at: now,
             source,
@@ -116,14 +122,15 @@ impl Daemon {
             storage,
         };
         daemon.apply_config(now);
+        while daemon.keyring.is_changing() {
+            daemon.advance_keys();
+        }
+        if let Err(error) = sys::privileges::shed() {
+            warn!("cannot give up unneeded capabilities: {error}");
+        }
         let own = daemon.node.announcement();
-        info!(
-            "lifenet {} is node {} at {} and {}",
-            env!("CARGO_PKG_VERSION"),
-            identity.id,
-            own.ipv4,
-            own.ipv6
-        );
+        let kind = if daemon.node.is_private() { "a private mesh" } else { "an open mesh, which anyone in range can read and join" };
+info!("lifenet {} is node {} at {} and {}, on {kind}", env!("CARGO_PKG_VERSION"), identity.id, own.ipv4, own.ipv6);
         Ok(daemon)
     }
 
@@ -132,7 +139,7 @@ impl Daemon {
         loop {
             let deadline =
                 self.node.poll_timeout().min(self.host.deadline()).min(self.control.deadline());
-            let is_behind = has_frames || has_requests || self.tun.is_readable;
+            let is_behind = has_frames || has_requests || self.tun.is_readable || self.keyring.is_changing();
             let timeout = if is_behind { Span::ZERO } else { deadline - self.poller.now() };
             self.poller
                 .wait(timeout)
@@ -161,6 +168,10 @@ impl Daemon {
                 }
             }
 
+            if self.keyring.is_changing() {
+ self.advance_keys();
+ }
+
             // Frames come before timeouts: an answer that has arrived is not overdue.
             has_frames = self.ports.read(now, &mut self.node);
             if self.tun.is_readable {
@@ -188,6 +199,9 @@ impl Daemon {
         if gateway != self.node.settings().gateway {
             self.node.configure(now, Settings { gateway, ..self.node.settings().clone() });
         }
+        if self.lacks_entropy {
+ self.advance_keys();
+ }
         self.storage.keep_identity(now, self.node.identity());
         if now >= self.journal_at {
             self.journal_at = now + JOURNAL_PERIOD;
@@ -195,6 +209,20 @@ impl Daemon {
                 if gateway.contains(&true) { "; sharing this router's uplink" } else { "" };
             let summary = format!("other routers known: {}{sharing}", self.node.known_nodes() - 1);
             self.journal.review(now, self.findings(now), summary);
+        }
+    }
+
+    fn advance_keys(&mut self) {
+        let Some(keys) = self.keyring.advance() else { return };
+        if keys.is_empty() {
+            return self.node.set_keys(None);
+        }
+        // Without entropy a nonce could repeat. An empty ring seals nothing and opens nothing.
+        let entropy = sys::privileges::entropy();
+        self.lacks_entropy = entropy.is_err();
+        match entropy {
+            Ok(entropy) => self.node.set_keys(Some(&Keys { keys, entropy })),
+            Err(_) => self.node.set_keys(Some(&Keys { keys: Vec::new(), entropy: Key::default() })),
         }
     }
 
@@ -218,6 +246,7 @@ impl Daemon {
         let gateway = self.host.offers(self.config.gateway);
         self.node.configure(now, Settings { gateway, ..self.config.mesh.clone() });
         self.ports.configure(now, &mut self.node, &self.config);
+        self.keyring.configure(&self.config.keys);
         self.host.dns.configure(&self.config);
         self.host.note_kernel_change(now);
     }

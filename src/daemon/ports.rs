@@ -8,6 +8,7 @@ use super::kernel::Survey;
 use super::poller::{Poller, Source};
 use super::sys::packet_socket::{BATCH, Inbox, PacketSocket};
 use crate::config::Config;
+use crate::wire::Mac;
 use crate::mesh::{Loss, Node, Received, Time, Transmit};
 
 pub struct Port {
@@ -20,8 +21,8 @@ pub struct Port {
 
 struct Binding {
     socket: PacketSocket,
-    /// The device's index and MTU.
-    to: (u32, u32),
+    /// The device's index, address and MTU.
+    to: (u32, Mac, u16),
     is_readable: bool,
 }
 
@@ -87,7 +88,7 @@ impl Ports {
             let Some(port) = slot else { continue };
             let device =
                 survey.named(&port.device).filter(|device| device.is_up && device.has_carrier);
-            let wanted = device.map(|device| (device.index, device.mtu));
+            let wanted = device.and_then(|device| Some((device.index, device.mac?, device.mtu.min(u16::MAX.into()) as u16)));
             if wanted == port.binding.as_ref().map(|binding| binding.to) {
                 continue;
             }
@@ -105,8 +106,7 @@ impl Ports {
                 port.has_failed = socket.is_err();
                 Some(Binding { socket: socket.ok()?, to, is_readable: true })
             });
-            let mtu = port.binding.as_ref().map(|binding| binding.to.1.min(u16::MAX.into()) as u16);
-            node.set_interface(now, index, mtu);
+            node.set_interface(now, index, port.binding.as_ref().map(|binding| (binding.to.1, binding.to.2)));
         }
     }
 

@@ -100,6 +100,7 @@ impl Daemon {
             ("uptime_s", (now - Time::ZERO).as_secs().into()),
             ("profile", self.config.mesh.profile.name().into()),
             ("node", describe(node.identity().id, &node.announcement(), &hostnames)),
+            ("private", node.is_private().into()),
             ("mtu", node.packet_mtu().into()),
             ("interfaces", interfaces.collect()),
             ("connectivity", fraction(connectivity, 100).into()),

@@ -19,6 +19,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
   bench [SCENE]...     Play scenes with real daemons: LifeNet's and babeld.
   simulate [SCENE]...  Play scenes in virtual time.
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
+  broadcast            Compare the three broadcast algorithms.
   thesis               Repeat the experiments of the LifeNet thesis.
 
 A SCENE is relay-death, ghost-links, churn, moving, cold-start, idle or tcp, a scene file,
@@ -67,6 +68,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
                     .ok_or("a size is from 2 to 4000")?,
             )?;
         }
+        ("broadcast", []) => super::dissemination::run()?,
         ("thesis", []) => thesis::run()?,
         (other, _) => {
             return Err(format!(

@@ -5,6 +5,7 @@ mod bench;
 mod contender;
 mod demo;
 mod director;
+mod dissemination;
 mod import;
 mod layout;
 mod namespace;

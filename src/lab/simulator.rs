@@ -8,7 +8,7 @@ use etherparse::{PacketBuilder, SlicedPacket, TransportSlice};
 use super::Result;
 use super::play::{Arrival, Stage, address_of};
 use super::radio::{Conditions, ETHERNET_HEADER_LEN, Radio, mac_of, station_of};
-use crate::mesh::{Identity, Node, Received, Settings, Time};
+use crate::mesh::{Identity, Key, Keys, Node, Received, Settings, Time};
 use crate::wire::Name;
 
 const PORT: u16 = 7777;
@@ -18,6 +18,7 @@ pub struct Machine {
     pub node: Option<Node>,
     pub identity: Identity,
     pub settings: Settings,
+    pub keys: Vec<Key>,
     /// The radio's station and the MTU of each interface.
     pub interfaces: Vec<(usize, u16)>,
     /// The stage's time at which the node's clock read zero.
@@ -47,6 +48,7 @@ impl Simulator {
                 ipv4: Some(address_of(index)),
                 ..settings.clone()
             },
+keys: Vec::new(),
             interfaces: vec![(index, 1500)],
             booted_at: Time::ZERO,
             wakes_at: Time::NEVER,
@@ -143,9 +145,11 @@ impl Stage for Simulator {
         if is_on {
             let settings = machine.settings.clone();
             let mut node = Node::new(Time::ZERO, machine.identity, settings, self.rng.u64(..));
-            for (interface, &(_, mtu)) in machine.interfaces.iter().enumerate() {
-                node.set_interface(Time::ZERO, interface, Some(mtu));
+            for (interface, &(station, mtu)) in machine.interfaces.iter().enumerate() {
+                node.set_interface(Time::ZERO, interface, Some((mac_of(station), mtu)));
             }
+ let entropy = std::array::from_fn(|_| self.rng.u8(..));
+ node.set_keys((!machine.keys.is_empty()).then(|| Keys { keys: machine.keys.clone(), entropy }).as_ref());
             (machine.node, machine.booted_at) = (Some(node), self.now);
             self.with_node(index, |_, _| ());
         }

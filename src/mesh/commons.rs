@@ -24,8 +24,9 @@ pub struct Transmit {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Interface {
+    pub mac: Mac,
     pub mtu: u16,
-    /// The longest frame that every neighbour there can take.
+    /// The longest frame that every neighbour there can take, before it is sealed.
     pub frame_limit: usize,
 }
 

@@ -28,7 +28,7 @@ named_counters! {
         Offered = "offers",
         Flooded = "floods",
         LinksLost = "links_lost",
-        BroadcastsRelayed = "broadcasts_relayed",
+        BroadcastCopies = "broadcast_copies",
     }
 }
 
@@ -40,6 +40,7 @@ named_counters! {
         OtherProfile = "other_profile",
         OtherKey = "other_key",
         Replayed = "replayed",
+        Unverified = "unverified",
         OwnFrame = "own_frame",
         TableFull = "table_full",
         Incomplete = "incomplete",

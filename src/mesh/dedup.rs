@@ -35,6 +35,11 @@ impl<const WORDS: usize> Window<WORDS> {
         Self { latest: first, seen: [0; WORDS] }
     }
 
+    /// A window in which only what follows `last` is new.
+ pub fn after(last: u32) -> Self {
+ Self { latest: last, seen: [u32::MAX; WORDS] }
+ }
+
     /// Marks `number`, and says whether it was new.
     pub fn insert(&mut self, number: u32) -> bool {
         let ahead = number.wrapping_sub(self.latest);

@@ -4,6 +4,7 @@
 
 mod adaptive;
 mod addresses;
+mod broadcast;
 mod classic;
 mod commons;
 mod counters;
@@ -18,6 +19,7 @@ mod neighbours;
 mod node;
 mod presence;
 mod profile;
+mod seal;
 mod settings;
 mod time;
 mod view;
@@ -29,6 +31,7 @@ pub use identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
 pub use neighbours::Adjacency;
 pub use node::{Node, Received};
 pub use profile::{Estimate, LinkState};
+pub use seal::{Key, Keys};
 pub use settings::Settings;
 pub use time::{Budget, Span, Time};
 pub use view::{NeighbourView, Peer};

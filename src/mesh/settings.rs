@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::classic::ClassicSettings;
-use crate::wire::{Name, Position, Prefix, ProfileKind};
+use crate::wire::{Dissemination, Name, Position, Prefix, ProfileKind};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -14,6 +14,8 @@ pub struct Settings {
     pub networks: Vec<Prefix>,
     /// Whether to offer an uplink now, for IPv4 and for IPv6.
     pub gateway: [bool; 2],
+    /// How the host's broadcasts and multicasts are spread, if at all.
+    pub broadcast: Option<Dissemination>,
     pub position: Option<Position>,
     pub classic: ClassicSettings,
 }
@@ -26,6 +28,7 @@ impl Default for Settings {
             ipv4: None,
             networks: Vec::new(),
             gateway: [false; 2],
+            broadcast: Some(Dissemination::OneHop),
             position: None,
             classic: ClassicSettings::default(),
         }

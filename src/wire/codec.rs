@@ -76,6 +76,12 @@ impl<'a> Reader<'a> {
         Ok(*head)
     }
 
+    /// Bytes that follow their 16-bit length.
+    pub fn counted(&mut self) -> Result<&'a [u8]> {
+ let len: u16 = self.field()?;
+ self.bytes(len.into())
+ }
+
     pub fn rest(&mut self) -> &'a [u8] {
         std::mem::take(&mut self.0)
     }
@@ -85,10 +91,13 @@ impl<'a> Reader<'a> {
         if self.0.is_empty() {
             return Ok(None);
         }
-        let kind = self.field()?;
-        let len: u16 = self.field()?;
-        Ok(Some((kind, Reader(self.bytes(len.into())?))))
+        Ok(Some((self.field()?, Reader(self.counted()?))))
     }
+}
+
+pub fn emit_counted(out: &mut Vec<u8>, bytes: &[u8]) {
+ (bytes.len() as u16).emit(out);
+ out.extend_from_slice(bytes);
 }
 
 /// Appends a section whose value `fill` writes.

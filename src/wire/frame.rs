@@ -1,16 +1,19 @@
-//! The frame header, and building a frame part by part.
+//! The frame header, the trailer of a sealed frame, and building a frame part by part.
 
 use super::codec::{Field, Reader};
 use super::{Error, NodeId, Part, ProfileKind, Result, VERSION};
 
 const CLASSIC: u8 = 0x01;
+const SEALED: u8 = 0x02;
 
 /// A received frame whose header has been checked.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
     pub sender: NodeId,
     pub profile: ProfileKind,
-    body: &'a [u8],
+    /// The parts. A sealed frame has none until it is opened.
+    pub body: &'a [u8],
+    pub sealed: Option<Sealed<'a>>,
 }
 
 impl<'a> Frame<'a> {
@@ -19,26 +22,56 @@ impl<'a> Frame<'a> {
     /// Bytes past the stated length are Ethernet's padding, and ignored.
     pub fn parse(bytes: &'a [u8]) -> Result<Self> {
         let mut reader = Reader(bytes);
-        let profile = match reader.array()? {
-            [VERSION, 0] => ProfileKind::Adaptive,
-            [VERSION, CLASSIC] => ProfileKind::Classic,
-            _ => return Err(Error::Unsupported),
-        };
+        let [VERSION, flags @ ..=3] = reader.array()? else { return Err(Error::Unsupported) };
+        let profile = if flags & CLASSIC == 0 { ProfileKind::Adaptive } else { ProfileKind::Classic };
         let len: u16 = reader.field()?;
-        let sender = reader.field()?;
-        Ok(Self { sender, profile, body: reader.bytes(len.into())? })
+        let (sender, body) = (reader.field()?, reader.bytes(len.into())?);
+        if flags & SEALED == 0 {
+            return Ok(Self { sender, profile, body, sealed: None });
+        }
+        let mut reader = Reader(body);
+        let sealed = Sealed {
+            header: &bytes[..Self::HEADER_LEN],
+            body: reader.bytes(body.len().saturating_sub(Sealed::OVERHEAD))?,
+            session: reader.array()?,
+            counter: reader.field()?,
+            tag: reader.array()?,
+        };
+        Ok(Self { sender, profile, body: &[], sealed: Some(sealed) })
     }
 
-    /// The known parts in order. The first error is the last item.
     pub fn parts(&self) -> impl Iterator<Item = Result<Part<'a>>> + use<'a> {
-        let mut reader = Reader(self.body);
-        std::iter::from_fn(move || {
-            let part = Part::parse_next(&mut reader).transpose();
-            if matches!(part, Some(Err(_))) {
-                reader.rest();
-            }
-            part
-        })
+        Part::parse_all(self.body)
+    }
+}
+
+pub type Session = [u8; 12];
+
+/// An encrypted frame, in its pieces.
+#[derive(Clone, Copy, Debug)]
+pub struct Sealed<'a> {
+    pub header: &'a [u8],
+    pub body: &'a [u8],
+    pub session: Session,
+    pub counter: u32,
+    pub tag: [u8; 16],
+}
+
+impl Sealed<'_> {
+    pub const OVERHEAD: usize = 32;
+
+    /// Gives a finished frame the header of a sealed one, and returns that and its body.
+    pub fn prepare(frame: &mut [u8]) -> (&[u8], &mut [u8]) {
+        let (header, body) = frame.split_at_mut(Frame::HEADER_LEN);
+        header[1] |= SEALED;
+        header[2..4].copy_from_slice(&((body.len() + Self::OVERHEAD) as u16).to_be_bytes());
+        (header, body)
+    }
+
+    pub fn finish(frame: &mut Vec<u8>, session: Session, counter: u32, tag: [u8; 16]) {
+        frame.extend_from_slice(&session);
+        counter.emit(frame);
+        frame.extend_from_slice(&tag);
     }
 }
 

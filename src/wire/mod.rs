@@ -4,6 +4,7 @@
 //! input and never panics; parts of unknown type are skipped.
 
 mod announcement;
+mod broadcast;
 mod codec;
 mod frame;
 mod items;
@@ -13,8 +14,9 @@ mod tests;
 mod types;
 
 pub use announcement::{Announcement, Position};
+pub use broadcast::{Broadcast, Dissemination};
 pub use codec::List;
-pub use frame::{Frame, FrameBuilder};
+pub use frame::{Frame, FrameBuilder, Sealed, Session};
 pub use items::{Count, LinkCost, Report};
 pub use part::{
     Ack, Data, Fragment, Heartbeat, Hello, Hop, Log, Mode, PacketId, Part, Pull, Record, Urgency,

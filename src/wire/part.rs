@@ -1,7 +1,7 @@
 //! The parts of a frame.
 
 use super::codec::{Field, List, Reader, SECTION_HEADER_LEN, emit_section, wire_struct};
-use super::{Count, Error, NodeId, Report, Result};
+use super::{Broadcast, Count, Error, NodeId, Report, Result};
 
 const HELLO: u8 = 1;
 const NAME: u8 = 2;
@@ -13,6 +13,9 @@ const HOP: u8 = 7;
 const CLAIM: u8 = 8;
 const LOG: u8 = 9;
 const PULL: u8 = 10;
+const BROADCAST: u8 = 11;
+const CHALLENGE: u8 = 12;
+const PROOF: u8 = 13;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part<'a> {
@@ -28,6 +31,10 @@ pub enum Part<'a> {
     Claim(PacketId),
     Log(Log),
     Pull(Pull<'a>),
+    Broadcast(Broadcast<'a>),
+    /// On a private mesh: asks the receiver to show that it is live, by returning this.
+    Challenge(u128),
+    Proof(u128),
 }
 
 /// The one-hop heartbeat by which neighbours measure each other.
@@ -217,8 +224,13 @@ impl Log {
 }
 
 impl<'a> Part<'a> {
-    /// The next part that this version knows.
-    pub(super) fn parse_next(body: &mut Reader<'a>) -> Result<Option<Self>> {
+    /// The parts that this version knows, in order. The first error is the last item.
+    pub fn parse_all(body: &'a [u8]) -> impl Iterator<Item = Result<Self>> {
+        let mut reader = Reader(body);
+        std::iter::from_fn(move || Self::parse_next(&mut reader).inspect_err(|_| _ = reader.rest()).transpose())
+    }
+
+    fn parse_next(body: &mut Reader<'a>) -> Result<Option<Self>> {
         while let Some((kind, mut value)) = body.section()? {
             if let Some(part) = Self::parse(kind, &mut value)? {
                 return Ok(Some(part));
@@ -268,6 +280,9 @@ impl<'a> Part<'a> {
             CLAIM => Self::Claim(r.field()?),
             LOG => Self::Log(r.field()?),
             PULL => Self::Pull(Pull { since: r.field()?, buckets: List::parse(r.rest())? }),
+            BROADCAST => Self::Broadcast(Broadcast::parse(r)?),
+ CHALLENGE => Self::Challenge(r.field()?),
+ PROOF => Self::Proof(r.field()?),
             _ => return Ok(None),
         }))
     }
@@ -311,6 +326,9 @@ impl<'a> Part<'a> {
             }),
             Self::Hop(hop) => emit_section(out, HOP, |out| hop.emit(out)),
             Self::Claim(id) => emit_section(out, CLAIM, |out| id.emit(out)),
+Self::Broadcast(packet) => emit_section(out, BROADCAST, |out| packet.emit(out)),
+Self::Challenge(token) => emit_section(out, CHALLENGE, |out| token.emit(out)),
+Self::Proof(token) => emit_section(out, PROOF, |out| token.emit(out)),
             Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),
             Self::Pull(pull) => emit_section(out, PULL, |out| {
                 pull.since.emit(out);

@@ -11,6 +11,11 @@ use super::codec::{Field, Reader};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(pub u32);
 
+impl NodeId {
+ /// The destination of what is for all.
+ pub const EVERYONE: Self = Self(u32::MAX);
+}
+
 impl Field for NodeId {
     const LEN: usize = 4;
 

@@ -3,6 +3,7 @@
 
 pub mod netlink;
 pub mod packet_socket;
+pub mod privileges;
 pub mod signals;
 pub mod wifi;
 

@@ -1,6 +1,7 @@
 //! The node's side toward the air: frames in and frames out.
 
 use super::Node;
+use crate::mesh::commons::Interface;
 use crate::mesh::counters::{Loss, Tally};
 use crate::mesh::directory::Learned;
 use crate::mesh::profile::Arrival;
@@ -20,6 +21,7 @@ pub struct Received<'a> {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Oddities {
     pub other_version: Option<(Mac, Time)>,
+    pub other_key: Option<(Mac, Time)>,
     pub own_frame: Option<(Mac, Time)>,
 }
 
@@ -28,12 +30,10 @@ impl Node {
         self.stir(now);
         self.commons.counters.count(Tally::FramesReceived);
         self.commons.counters.add(Tally::BytesReceived, received.bytes.len());
-        if self.commons.frame_limit(received.interface).is_none() {
-            return;
-        }
-        if let Err(reason) = self.read_frame(received, true) {
+        if let Err(reason) = self.admit(received) {
             match reason {
                 Loss::OtherVersion => self.oddities.other_version = Some((received.from, now)),
+                Loss::OtherKey => self.oddities.other_key = Some((received.from, now)),
                 Loss::OwnFrame => self.oddities.own_frame = Some((received.from, now)),
                 _ => {}
             }
@@ -41,13 +41,30 @@ impl Node {
         }
     }
 
-    fn read_frame(&mut self, received: Received<'_>, may_be_fragment: bool) -> Result<(), Loss> {
-        let frame = Frame::parse(received.bytes).map_err(|error| match error {
-            Error::Malformed => Loss::Malformed,
-            Error::Unsupported => Loss::OtherVersion,
-        })?;
-        let from =
-            Adjacency { interface: received.interface, mac: received.from, id: frame.sender };
+    /// On a private mesh, nothing that fails here touches any table.
+    fn admit(&mut self, received: Received<'_>) -> Result<(), Loss> {
+        let Some(&Some(interface)) = self.commons.interfaces.get(received.interface) else { return Ok(()) };
+        let frame = parse(received.bytes)?;
+        let from = Adjacency { interface: received.interface, mac: received.from, id: frame.sender };
+        let arrival = Arrival { from, by_broadcast: received.by_broadcast };
+        match (&mut self.seal, frame.sealed) {
+            (None, None) => self.read_frame(arrival, frame, true),
+            (Some(seal), Some(sealed)) => {
+                let to = if received.by_broadcast { Mac::BROADCAST } else { interface.mac };
+                let mut plain = self.commons.copy(&[]);
+                let outcome = match seal.open(&mut self.commons, from, to, sealed, &mut plain) {
+                    Ok(true) => self.read_frame(arrival, Frame { body: &plain, ..frame }, true),
+                    other => other.map(drop),
+                };
+                self.commons.recycle(plain);
+                outcome
+            }
+            _ => Err(Loss::OtherKey),
+        }
+    }
+
+    fn read_frame(&mut self, arrival: Arrival, frame: Frame<'_>, may_be_fragment: bool) -> Result<(), Loss> {
+        let from = arrival.from;
         if frame.sender == self.commons.id {
             return self.read_frame_in_own_name(frame);
         }
@@ -61,11 +78,12 @@ impl Node {
                 Part::Fragment(_) if !may_be_fragment => return Err(Loss::Malformed),
                 Part::Fragment(piece) => {
                     if let Some(whole) = self.reassembly.add(now, from, piece) {
-                        self.read_frame(Received { bytes: &whole, ..received }, false)?;
+                        self.read_frame(arrival, parse(&whole)?, false)?;
                     }
                 }
                 _ if frame.profile != self.commons.profile => return Err(Loss::OtherProfile),
                 Part::Hop(hop) if hop.receiver != self.commons.id => break,
+                Part::Broadcast(packet) => self.broadcasts.receive(&mut self.commons, from, arrival.by_broadcast, packet),
                 Part::Record(record) => match self.commons.directory.learn(now, record) {
                     Learned::Outbid => self.presence.note_outbid(&self.commons, record),
                     Learned::NoRoom => self.commons.counters.lose(Loss::TableFull),
@@ -74,7 +92,6 @@ impl Node {
                 _ => {}
             }
             if frame.profile == self.commons.profile {
-                let arrival = Arrival { from, by_broadcast: received.by_broadcast };
                 self.profile.receive(&mut self.commons, arrival, part);
             }
         }
@@ -109,10 +126,11 @@ impl Node {
     }
 
     pub(super) fn update_frame_limits(&mut self) {
+let overhead = self.seal_overhead();
         for (index, interface) in self.commons.interfaces.iter_mut().enumerate() {
             if let Some(interface) = interface {
                 let theirs = self.commons.neighbours.on(index).map(|neighbour| neighbour.mtu);
-                interface.frame_limit = theirs.fold(interface.mtu, u16::min).into();
+                interface.frame_limit = usize::from(theirs.fold(interface.mtu, u16::min)) - overhead;
             }
         }
     }
@@ -130,17 +148,31 @@ impl Node {
     }
 
     fn fit_to_link(&mut self, frame: Transmit) {
-        let Some(limit) = self.commons.frame_limit(frame.interface) else {
+        let Some(&Some(Interface { mac, frame_limit: limit, .. })) = self.commons.interfaces.get(frame.interface) else {
             return self.commons.counters.lose(Loss::SendFailed);
         };
         if frame.bytes.len() <= limit {
-            return self.departures.push_back(frame);
+            return self.depart(frame, mac);
         }
         self.fragmented_frames = self.fragmented_frames.wrapping_add(1);
         for piece in fragments::split(&frame.bytes, self.fragmented_frames, limit) {
             let bytes = self.commons.frame().with(Part::Fragment(piece)).finish();
-            self.departures.push_back(Transmit { bytes, ..frame });
+            self.depart(Transmit { bytes, ..frame }, mac);
         }
         self.commons.recycle(frame.bytes);
     }
+
+    fn depart(&mut self, mut frame: Transmit, from: Mac) {
+        match self.seal.as_mut().map_or(Ok(()), |seal| seal.close(&mut frame.bytes, from, frame.to)) {
+            Ok(()) => self.departures.push_back(frame),
+            Err(reason) => self.commons.counters.lose(reason),
+        }
+    }
+}
+
+fn parse(bytes: &[u8]) -> Result<Frame<'_>, Loss> {
+    Frame::parse(bytes).map_err(|error| match error {
+        Error::Malformed => Loss::Malformed,
+        Error::Unsupported => Loss::OtherVersion,
+    })
 }

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use super::Node;
-use crate::mesh::addresses::is_mesh_address;
+use crate::mesh::addresses::{is_group, is_mesh_address};
 use crate::mesh::counters::{Loss, Tally};
 use crate::mesh::identity::ipv6_of;
 use crate::mesh::ip::Summary;
@@ -22,8 +22,12 @@ impl Node {
         let Some(summary) = Summary::parse(packet) else {
             return self.commons.counters.lose(Loss::NotIp);
         };
-        if summary.is_link_housekeeping() || summary.destination.is_multicast() {
+        if summary.is_link_housekeeping() {
             return self.commons.counters.lose(Loss::LinkLocal);
+        } else if is_group(summary.destination) {
+            let Some(algorithm) = self.settings.broadcast else { return self.commons.counters.lose(Loss::LinkLocal) };
+            let id = self.name_packet(NodeId::EVERYONE);
+            return self.broadcasts.originate(&mut self.commons, id, algorithm, packet);
         }
         self.commons.note_traffic();
         match self.resolve(summary.destination) {
@@ -65,16 +69,20 @@ impl Node {
     fn serves(&self, address: IpAddr) -> bool {
         address == self.presence.ipv4(&self.settings)
             || address == ipv6_of(self.commons.id)
+ || is_group(address)
             || self.settings.networks.iter().any(|network| network.contains(address))
             || (self.settings.gateway[usize::from(address.is_ipv6())] && !is_mesh_address(address))
     }
 
     pub(super) fn originate(&mut self, destination: NodeId, payload: &[u8]) {
-        let commons = &mut self.commons;
-        let stamp = self.stamps.issue(commons.now, destination);
-        let id = PacketId { origin: commons.id, destination, boot: commons.boot, stamp };
-        commons.counters.count(Tally::Originated);
-        self.profile.originate(commons, id, payload);
+        let id = self.name_packet(destination);
+        self.commons.counters.count(Tally::Originated);
+        self.profile.originate(&mut self.commons, id, payload);
+    }
+
+    fn name_packet(&mut self, destination: NodeId) -> PacketId {
+        let stamp = self.stamps.issue(self.commons.now, destination);
+        PacketId { origin: self.commons.id, destination, boot: self.commons.boot, stamp }
     }
 
     /// Sends the packets whose addresses have become known, and returns when to look again.

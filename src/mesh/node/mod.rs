@@ -10,6 +10,8 @@ use std::collections::VecDeque;
 
 use super::adaptive::Adaptive;
 use super::addresses::AddressBook;
+use super::broadcast::Broadcasts;
+use super::seal::{Keys, Seal};
 use super::classic::Classic;
 use super::commons::{Commons, Interface};
 use super::counters::{Counters, Loss};
@@ -21,7 +23,7 @@ use super::hello::Hellos;
 use super::presence::Presence;
 use super::profile::Profile;
 use super::{Identity, Settings, Span, Time, Transmit};
-use crate::wire::{PACKET_OVERHEAD, ProfileKind, Record};
+use crate::wire::{Mac, PACKET_OVERHEAD, ProfileKind, Record, Sealed};
 pub use air::{Oddities, Received};
 
 /// IPv6 needs this much; shorter links are bridged by fragments.
@@ -38,6 +40,9 @@ pub struct Node {
     pub(super) gateways: [GatewayChoice; 2],
     pub(super) oddities: Oddities,
     hellos: Hellos,
+    broadcasts: Broadcasts,
+    /// Present on a private mesh.
+    seal: Option<Seal>,
     stamps: Stamps,
     reassembly: Reassembly,
     fragmented_frames: u16,
@@ -66,6 +71,8 @@ impl Node {
             gateways: Default::default(),
             oddities: Oddities::default(),
             hellos: Hellos::new(&mut commons),
+            broadcasts: Broadcasts::default(),
+ seal: None,
             stamps: Stamps::new(&mut commons.rng),
             reassembly: Reassembly::default(),
             fragmented_frames: 0,
@@ -94,14 +101,32 @@ impl Node {
         self.presence.publish(&mut self.commons, &self.settings);
     }
 
-    /// Brings interface number `index` up with this MTU, or takes it down.
-    pub fn set_interface(&mut self, now: Time, index: usize, mtu: Option<u16>) {
+    /// Makes the mesh private, changes its keys, or opens it.
+    pub fn set_keys(&mut self, keys: Option<&Keys>) {
+        match (&mut self.seal, keys) {
+            (Some(seal), Some(keys)) if seal.has_keys() => seal.set_keys(&keys.keys),
+            (seal, keys) => *seal = keys.map(Seal::new),
+        }
+        self.update_frame_limits();
+        self.revision = self.revision.wrapping_add(1);
+    }
+
+    pub fn is_private(&self) -> bool {
+        self.seal.is_some()
+    }
+
+    fn seal_overhead(&self) -> usize {
+        if self.is_private() { Sealed::OVERHEAD } else { 0 }
+    }
+
+    /// Brings interface number `index` up with this address and MTU, or takes it down.
+    pub fn set_interface(&mut self, now: Time, index: usize, link: Option<(Mac, u16)>) {
         self.stir(now);
         let interfaces = &mut self.commons.interfaces;
         interfaces.resize(interfaces.len().max(index + 1), None);
-        let mtu = mtu.map(|mtu| mtu.clamp(MIN_LINK_MTU, MAX_LINK_MTU));
-        interfaces[index] = mtu.map(|mtu| Interface { mtu, frame_limit: mtu.into() });
-        match mtu {
+        interfaces[index] = link.map(|(mac, mtu)| Interface { mac, mtu: mtu.clamp(MIN_LINK_MTU, MAX_LINK_MTU), frame_limit: MIN_LINK_MTU.into() });
+        self.update_frame_limits();
+        match link {
             Some(_) => self.hellos.hurry(now),
             None => self.commons.neighbours.forget_interface(index),
         }
@@ -112,7 +137,7 @@ impl Node {
     pub fn packet_mtu(&self) -> usize {
         let smallest =
             self.commons.interfaces.iter().flatten().map(|interface| interface.mtu).min();
-        (usize::from(smallest.unwrap_or(1500)) - PACKET_OVERHEAD).clamp(MIN_PACKET_MTU, 1500)
+        (usize::from(smallest.unwrap_or(1500)) - PACKET_OVERHEAD - self.seal_overhead()).clamp(MIN_PACKET_MTU, 1500)
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
@@ -158,7 +183,7 @@ impl Node {
         if self.commons.directory.revision(Record::ANNOUNCEMENT) != self.book_source.0[0] {
             self.update_book();
         }
-        let retry_at = self.retry_unresolved();
+        let retry_at = self.retry_unresolved().min(self.broadcasts.advance(&mut self.commons));
         self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
         if self.return_bounces() {
             self.deadline = self.profile.advance(&mut self.commons).min(retry_at);

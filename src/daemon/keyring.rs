@@ -1,0 +1,82 @@
+//! Turns passphrases into keys, by PBKDF2-HMAC-SHA256. It is slow on purpose, so it is done
+//! in slices, between which the loop goes on forwarding under the old keys.
+
+use hmac::{Hmac, Mac};
+use sha2::Sha256;
+
+use crate::mesh::Key;
+
+const SALT: &[u8] = b"lifenet mesh key 1";
+const ROUNDS: u32 = 100_000;
+/// A few milliseconds on a 580 MHz MIPS.
+const ROUNDS_PER_SLICE: u32 = 250;
+
+struct Derivation {
+    passphrase: String,
+    link: Key,
+    key: Key,
+    rounds: u32,
+}
+
+#[derive(Default)]
+pub struct Keyring {
+    derivations: Vec<Derivation>,
+    is_changing: bool,
+}
+
+impl Keyring {
+    pub fn configure(&mut self, passphrases: &[String]) {
+        let mut old = std::mem::take(&mut self.derivations);
+        for passphrase in passphrases.iter().cloned() {
+            self.derivations.push(match old.iter().position(|known| known.passphrase == passphrase) {
+                Some(index) => old.swap_remove(index),
+                None => Derivation { passphrase, link: Key::default(), key: Key::default(), rounds: 0 },
+            });
+        }
+        self.is_changing = true;
+    }
+
+    pub fn is_changing(&self) -> bool {
+        self.is_changing
+    }
+
+    /// Does a slice of the work, and returns the keys if that was the last.
+    pub fn advance(&mut self) -> Option<Vec<Key>> {
+        if let Some(derivation) = self.derivations.iter_mut().find(|d| d.rounds < ROUNDS) {
+            derivation.stir(SALT, ROUNDS_PER_SLICE);
+            return None;
+        }
+        self.is_changing = false;
+        Some(self.derivations.iter().map(|derivation| derivation.key).collect())
+    }
+}
+
+impl Derivation {
+    fn stir(&mut self, salt: &[u8], rounds: u32) {
+        let keyed = Hmac::<Sha256>::new_from_slice(self.passphrase.as_bytes()).expect("HMAC takes a key of any length");
+        for _ in 0..rounds {
+            let mac = match self.rounds {
+                0 => keyed.clone().chain_update(salt).chain_update(1u32.to_be_bytes()),
+                _ => keyed.clone().chain_update(self.link),
+            };
+            self.link = mac.finalize().into_bytes().into();
+            self.key.iter_mut().zip(self.link).for_each(|(sum, byte)| *sum ^= byte);
+            self.rounds += 1;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// From Python: `hashlib.pbkdf2_hmac("sha256", b"correct horse", b"lifenet mesh key 1", 100000)`.
+    #[test]
+    fn the_key_is_pbkdf2s() {
+        let mut keyring = Keyring::default();
+        keyring.configure(&["correct horse".into()]);
+        let keys = std::iter::repeat_with(|| keyring.advance()).flatten().next().unwrap();
+        let hex: String = keys[0].map(|byte| format!("{byte:02x}")).concat();
+        assert_eq!(hex, "b902a5efee9d766d797b0194d386dd0f32f80ddf0ffba626c70e4bd487ed01de");
+    }
+}

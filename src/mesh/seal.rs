@@ -1,0 +1,227 @@
+//! A private mesh: every frame is encrypted and authenticated, and none counts twice.
+//!
+//! A node numbers its frames within a random session. A neighbour believes a session only
+//! once it has answered a fresh challenge, as in RFC 8967, so no clock and no disk is needed.
+//! `docs/security.md` has the threat model.
+
+use chacha20poly1305::{AeadInPlace, KeyInit, XChaCha20Poly1305, XNonce};
+
+use super::commons::Commons;
+use super::counters::Loss;
+use super::dedup::Window;
+use super::neighbours::MAX_NEIGHBOURS;
+use super::{Adjacency, Budget, Span, Time};
+use crate::wire::{Frame, Mac, Part, Sealed, Session};
+
+pub type Key = [u8; 32];
+
+/// A new session starts here, well before a window would take a wrap for a step back.
+const MAX_COUNTER: u32 = 1 << 30;
+const CHALLENGE_RETRY: Span = Span::millis(40);
+const CHALLENGE_LIFETIME: Span = Span::secs(2);
+/// Bounds the challenges and proofs that recorded frames can draw.
+const HANDSHAKE_PRICE: Span = Span::millis(4);
+/// After this much silence a neighbour is challenged again, so frames cannot be kept for later.
+const TRUST_LIFETIME: Span = Span::secs(10);
+
+/// Secrets for one run of a node.
+#[derive(Clone)]
+pub struct Keys {
+    /// The first seals. Any of them opens.
+    pub keys: Vec<Key>,
+    /// Unpredictable, and never used before.
+    pub entropy: Key,
+}
+
+struct Trusted {
+    peer: Adjacency,
+    session: Session,
+    /// For unicast and for broadcast, which a radio may hold back for longer.
+    windows: [Window<8>; 2],
+    heard_at: Time,
+}
+
+struct Challenge {
+    peer: Adjacency,
+    token: u128,
+    made_at: Time,
+    sent_at: Time,
+}
+
+pub struct Seal {
+    ciphers: Vec<XChaCha20Poly1305>,
+    generator: XChaCha20Poly1305,
+    tokens_drawn: u64,
+    session: Session,
+    counter: u32,
+    trusted: Vec<Trusted>,
+    challenges: Vec<Challenge>,
+    /// For challenges and for proofs.
+    budgets: [Budget; 2],
+}
+
+/// Ties a frame to its header and to the addresses that it travels under.
+fn context(header: &[u8], from: Mac, to: Mac) -> [u8; Frame::HEADER_LEN + 12] {
+    let mut context = [0; Frame::HEADER_LEN + 12];
+    context.iter_mut().zip(header.iter().chain(&from.0).chain(&to.0)).for_each(|(out, byte)| *out = *byte);
+    context
+}
+
+fn nonce(session: Session, counter: u32) -> XNonce {
+    let mut nonce = XNonce::default();
+    nonce[..12].copy_from_slice(&session);
+    nonce[20..].copy_from_slice(&counter.to_be_bytes());
+    nonce
+}
+
+impl Seal {
+    pub fn new(keys: &Keys) -> Self {
+        let mut seal = Self {
+            ciphers: Vec::new(),
+            generator: XChaCha20Poly1305::new(&keys.entropy.into()),
+            tokens_drawn: 0,
+            session: Session::default(),
+            counter: MAX_COUNTER,
+            trusted: Vec::new(),
+            challenges: Vec::new(),
+            budgets: [Budget::new(Span::millis(400)); 2],
+        };
+        seal.set_keys(&keys.keys);
+        seal
+    }
+
+    pub fn has_keys(&self) -> bool {
+ !self.ciphers.is_empty()
+ }
+
+    /// The session goes on, so a change of key costs no frame.
+    pub fn set_keys(&mut self, keys: &[Key]) {
+        self.ciphers = keys.iter().map(|key| XChaCha20Poly1305::new(key.into())).collect();
+    }
+
+    fn draw_token(&mut self) -> [u8; 16] {
+        self.tokens_drawn += 1;
+        let (mut nonce, mut token) = (XNonce::default(), [0; 16]);
+        nonce[..8].copy_from_slice(&self.tokens_drawn.to_be_bytes());
+        _ = self.generator.encrypt_in_place_detached(&nonce, &[], &mut token);
+        token
+    }
+
+    pub fn close(&mut self, frame: &mut Vec<u8>, from: Mac, to: Mac) -> Result<(), Loss> {
+        if self.counter >= MAX_COUNTER {
+            let [session @ .., _, _, _, _] = self.draw_token();
+            (self.session, self.counter) = (session, 0);
+        }
+        self.counter += 1;
+        let (nonce, cipher) = (nonce(self.session, self.counter), self.ciphers.first().ok_or(Loss::SendFailed)?);
+        let (header, body) = Sealed::prepare(frame);
+        let tag = cipher.encrypt_in_place_detached(&nonce, &context(header, from, to), body);
+        Sealed::finish(frame, self.session, self.counter, tag.or(Err(Loss::SendFailed))?.into());
+        Ok(())
+    }
+
+    /// Decrypts a frame's parts into `plain`. False for a frame that only served the handshake.
+    pub fn open(&mut self, commons: &mut Commons, from: Adjacency, to: Mac, sealed: Sealed<'_>, plain: &mut Vec<u8>) -> Result<bool, Loss> {
+        let Sealed { header, body, session, counter, tag } = sealed;
+        let (nonce, context) = (nonce(session, counter), context(header, from.mac, to));
+        plain.extend_from_slice(body);
+        // A cipher that finds the tag wrong leaves the text as it was.
+        let mut ciphers = self.ciphers.iter();
+        if !ciphers.any(|cipher| cipher.decrypt_in_place_detached(&nonce, &context, plain, &tag.into()).is_ok()) {
+            return Err(Loss::OtherKey);
+        } else if session == self.session {
+            return Err(Loss::OwnFrame);
+        }
+
+        let now = commons.now;
+        let is_current = |known: &&mut Trusted| known.peer == from && known.session == session && now - known.heard_at < TRUST_LIFETIME;
+        let is_trusted = match self.trusted.iter_mut().find(is_current) {
+            Some(known) => {
+                known.windows[usize::from(to == Mac::BROADCAST)].insert(counter).then_some(()).ok_or(Loss::Replayed)?;
+                known.heard_at = now;
+                true
+            }
+            None => false,
+        };
+        match Part::parse_all(plain).next() {
+            Some(Ok(Part::Challenge(token))) => {
+                self.send(commons, from, to == Mac::BROADCAST, Part::Proof(token));
+                if !is_trusted {
+                    self.challenge(commons, from);
+                }
+                Ok(false)
+            }
+            Some(Ok(Part::Proof(token))) => self.check_proof(now, from, token, sealed).map(|()| false),
+            _ if is_trusted => Ok(true),
+            _ => {
+                self.challenge(commons, from);
+                Err(Loss::Unverified)
+            }
+        }
+    }
+
+    fn challenge(&mut self, commons: &mut Commons, peer: Adjacency) {
+        let now = commons.now;
+        self.challenges.retain(|challenge| now - challenge.made_at < CHALLENGE_LIFETIME);
+        let (token, is_retry) = match self.challenges.iter_mut().find(|challenge| challenge.peer == peer) {
+            Some(challenge) if now - challenge.sent_at < CHALLENGE_RETRY => return,
+            Some(challenge) => {
+                challenge.sent_at = now;
+                (challenge.token, true)
+            }
+            None => {
+                let token = u128::from_be_bytes(self.draw_token());
+                self.challenges.drain(..self.challenges.len().saturating_sub(2 * MAX_NEIGHBOURS));
+                self.challenges.push(Challenge { peer, token, made_at: now, sent_at: now });
+                (token, false)
+            }
+        };
+        // Some links pass only broadcast.
+        let by_broadcast = is_retry && commons.rng.u8(..3) == 0;
+        self.send(commons, peer, by_broadcast, Part::Challenge(token));
+    }
+
+    fn send(&mut self, commons: &mut Commons, peer: Adjacency, by_broadcast: bool, part: Part<'_>) {
+        if self.budgets[usize::from(matches!(part, Part::Proof(_)))].spend(commons.now, HANDSHAKE_PRICE + commons.strain) {
+            commons.unicast(if by_broadcast { Adjacency { mac: Mac::BROADCAST, ..peer } } else { peer }, part);
+        }
+    }
+
+    fn check_proof(&mut self, now: Time, peer: Adjacency, token: u128, proof: Sealed<'_>) -> Result<(), Loss> {
+        let is_answered = |c: &Challenge| c.peer == peer && c.token == token && now - c.made_at < CHALLENGE_LIFETIME;
+        self.challenges.remove(self.challenges.iter().position(is_answered).ok_or(Loss::Replayed)?);
+        let is_live = |known: &Trusted| now - known.heard_at < TRUST_LIFETIME;
+        // A session that is already trusted keeps its windows, which may be further on.
+        self.trusted.retain(|known| is_live(known) && (known.peer != peer || known.session == proof.session));
+        if self.trusted.len() >= 2 * MAX_NEIGHBOURS {
+            return Err(Loss::TableFull);
+        } else if self.trusted.iter().all(|known| known.peer != peer) {
+            let windows = [Window::after(proof.counter), Window::after(proof.counter)];
+            self.trusted.push(Trusted { peer, session: proof.session, windows, heard_at: now });
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire::{FrameBuilder, NodeId, ProfileKind};
+
+    fn nonce_of_next(seal: &mut Seal) -> (Session, u32) {
+        let mut frame = FrameBuilder::new(Vec::new(), NodeId(1), ProfileKind::Adaptive).finish();
+        seal.close(&mut frame, Mac([2; 6]), Mac::BROADCAST).unwrap();
+        let sealed = Frame::parse(&frame).unwrap().sealed.unwrap();
+        (sealed.session, sealed.counter)
+    }
+
+    #[test]
+    fn a_counter_that_runs_out_starts_a_new_session() {
+        let mut seal = Seal::new(&Keys { keys: vec![[1; 32]], entropy: [2; 32] });
+        let first = nonce_of_next(&mut seal);
+        seal.counter = MAX_COUNTER;
+        let later = nonce_of_next(&mut seal);
+        assert_eq!((first.1, later.1), (1, 1));
+        assert_ne!(first.0, later.0);
+    }
+}
