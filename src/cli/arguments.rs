@@ -43,6 +43,42 @@ const COMMANDS: &[Command] = &[
         flags: &["json", "socket"],
         about: "Print the mesh as a NetJSON NetworkGraph.",
     },
+    Command {
+        name: "send",
+        operands: " NAME TEXT",
+        flags: &["urgent", "lifetime", "json", "socket"],
+        about: "Send a message to a router, or to `everyone`. With - as TEXT, read it from stdin.",
+    },
+    Command {
+        name: "inbox",
+        operands: "",
+        flags: &["json", "socket"],
+        about: "Show the messages that have come.",
+    },
+    Command {
+        name: "outbox",
+        operands: "",
+        flags: &["json", "socket"],
+        about: "Show the messages sent: waiting, carried, delivered or expired.",
+    },
+    Command {
+        name: "contacts",
+        operands: "",
+        flags: &["json", "socket"],
+        about: "List the routers that a message can be sent to.",
+    },
+    Command {
+        name: "delete",
+        operands: " ID",
+        flags: &["json", "socket"],
+        about: "Delete a message. With `inbox` as ID, empty the inbox.",
+    },
+    Command {
+        name: "position",
+        operands: " LATITUDE,LONGITUDE",
+        flags: &["json", "socket"],
+        about: "Tell the mesh where this router is, or `off`, until the next reload.",
+    },
 ];
 
 const FLAGS: &[(&str, &str)] = &[
@@ -50,6 +86,8 @@ const FLAGS: &[(&str, &str)] = &[
     ("config FILE", "read this uci file, not /etc/config/lifenet"),
     ("set OPTION=VALUE", "override an option of the file; may be repeated"),
     ("socket PATH", "the control socket, not $LIFENET_SOCKET or /var/run/lifenet.sock"),
+    ("urgent", "put it ahead of other messages"),
+    ("lifetime SECONDS", "give up after this long, not after three days"),
     ("json", "print JSON"),
     ("prometheus", "print Prometheus's text format"),
 ];
@@ -62,6 +100,8 @@ pub struct Arguments {
     pub socket: String,
     pub json: bool,
     pub prometheus: bool,
+    pub urgent: bool,
+    pub lifetime_s: Option<u64>,
 }
 
 pub enum Request {
@@ -83,12 +123,24 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Request, lexopt::Error> {
         command.ok_or_else(|| format!("there is no command '{}'", name.escape_debug()))?;
     let mut arguments =
         Arguments { command: command.name, socket: default_socket(), ..Arguments::default() };
-    while let Some(argument) = parser.next()? {
+    loop {
+        // A southern latitude, or a text such as "-5 degrees", is no flag.
+        let is_operand = |word: &std::ffi::OsStr| {
+            matches!(word.as_encoded_bytes(), [b'-', b'0'..=b'9' | b' ', ..])
+        };
+        let negative = parser.try_raw_args().and_then(|mut words| words.next_if(is_operand));
+        let Some(argument) =
+            negative.map_or_else(|| parser.next(), |word| Ok(Some(Value(word))))?
+        else {
+            break;
+        };
         match argument {
             Long("help") | Short('h') => return Ok(Request::Print(help(command))),
             Long(flag) if !command.flags.contains(&flag) => return Err(argument.unexpected()),
             Long("json") => arguments.json = true,
             Long("prometheus") => arguments.prometheus = true,
+            Long("urgent") => arguments.urgent = true,
+            Long("lifetime") => arguments.lifetime_s = Some(parser.value()?.parse()?),
             Long("socket") => arguments.socket = parser.value()?.string()?,
             Long("config") => arguments.source.file = Some(parser.value()?.string()?),
             Long("interface") => {
@@ -104,6 +156,9 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Request, lexopt::Error> {
             }
             _ => return Err(argument.unexpected()),
         }
+    }
+    if arguments.operands.len() < command.operands.split_whitespace().count() {
+        return Err(format!("write it as `lifenet {}{}`", command.name, command.operands).into());
     }
     Ok(Request::Run(arguments))
 }

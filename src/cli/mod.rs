@@ -3,16 +3,18 @@
 mod arguments;
 pub(crate) mod client;
 mod doctor;
+mod messages;
 mod prometheus;
 mod status;
 mod table;
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::process::ExitCode;
 
 use serde_json::Value;
 
 use crate::daemon::{self, object};
+use crate::wire::Letter;
 use arguments::{Arguments, Request};
 
 /// Runs the command on the process's own arguments.
@@ -63,6 +65,19 @@ fn run(arguments: &Arguments) -> Result<Output, String> {
         }
         "status" if arguments.prometheus => Ok(Output::text(prometheus::render(&ask()?))),
         "status" => Ok(Output::of(&ask()?, arguments, status::render)),
+        "send" => {
+            Ok(Output::of(&client::ask(socket, &message(arguments)?)?, arguments, messages::sent))
+        }
+        "inbox" | "outbox" => Ok(Output::of(&ask()?, arguments, messages::list)),
+        "contacts" => Ok(Output::of(&ask()?, arguments, messages::contacts)),
+        "delete" | "position" => {
+            let key = if *command == "delete" { "id" } else { "position" };
+            let request = object([
+                ("command", (*command).into()),
+                (key, arguments.operands.join(" ").into()),
+            ]);
+            Ok(Output::of(&client::ask(socket, &request)?, arguments, |_| String::new()))
+        }
         "doctor" => {
             let report = doctor::examine(source, socket);
             Ok(Output {
@@ -72,4 +87,25 @@ fn run(arguments: &Arguments) -> Result<Output, String> {
         }
         _ => Ok(Output::text(format!("{:#}\n", ask()?))),
     }
+}
+
+fn message(arguments: &Arguments) -> Result<Value, String> {
+    let mut text = arguments.operands[1..].join(" ");
+    if text == "-" {
+        text.clear();
+        let mut input = std::io::stdin().take(2 * Letter::MAX_TEXT as u64);
+        input
+            .read_to_string(&mut text)
+            .map_err(|error| format!("cannot read the text: {error}"))?;
+    }
+    if text.len() > Letter::MAX_TEXT {
+        return Err(format!("the text is too long; a message holds {} bytes", Letter::MAX_TEXT));
+    }
+    Ok(object([
+        ("command", "send".into()),
+        ("to", arguments.operands[0].as_str().into()),
+        ("text", text.into()),
+        ("urgent", arguments.urgent.into()),
+        ("lifetime_s", arguments.lifetime_s.into()),
+    ]))
 }

@@ -14,7 +14,11 @@ pub fn render(status: &Value) -> String {
          In reach:      {} other routers, connectivity {}\n\
          Internet:      {}\n",
         text(&status["profile"]),
- if status["private"] == true { "private" } else { "open: anyone in range can read and join" },
+        if status["private"] == true {
+            "private"
+        } else {
+            "open: anyone in range can read and join"
+        },
         items(peers).len(),
         percent(&status["connectivity"]),
         internet(status),

@@ -77,17 +77,26 @@ impl Source {
     pub fn load(&self) -> Result<Config, String> {
         let (path, mut bytes) = (self.path(), Vec::new());
         let file = std::fs::File::open(path);
-        let is_exposed = file.as_ref().is_ok_and(|file| file.metadata().is_ok_and(|about| about.is_file() && about.mode() & 0o044 != 0));
-        let mut config = match file.and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes)) {
+        let is_exposed = file.as_ref().is_ok_and(|file| {
+            file.metadata().is_ok_and(|about| about.is_file() && about.mode() & 0o044 != 0)
+        });
+        let mut config = match file
+            .and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes))
+        {
             Err(error) if error.kind() != ErrorKind::NotFound || self.file.is_some() => {
                 Err(format!("cannot read {path}: {error}"))
             }
             _ => {
                 self.read(&bytes, &nix::unistd::gethostname().unwrap_or_default().to_string_lossy())
-}
+            }
         }?;
-        if is_exposed && !config.keys.is_empty() && self.overrides.iter().all(|(name, _)| name != "key") {
-            config.warnings.push(format!("{path} holds the key, and other users can read it; run `chmod 600 {path}`"));
+        if is_exposed
+            && !config.keys.is_empty()
+            && self.overrides.iter().all(|(name, _)| name != "key")
+        {
+            config.warnings.push(format!(
+                "{path} holds the key, and other users can read it; run `chmod 600 {path}`"
+            ));
         }
         Ok(config)
     }
@@ -172,8 +181,8 @@ impl Config {
         for &(place, value) in &values {
             (spec.apply)(self, value).ok_or_else(|| {
                 if spec.shape == Shape::Secret {
- return format!("{place}: {name} must be {allowed}");
- }
+                    return format!("{place}: {name} must be {allowed}");
+                }
                 let shown: String = value.chars().take(80).flat_map(char::escape_debug).collect();
                 format!("{place}: {name} cannot be '{shown}'; it must be {allowed}")
             })?;

@@ -75,7 +75,9 @@ pub const OPTIONS: &[Spec] = &[
         shape: Shape::Secret,
         default: "",
         allowed: "a passphrase of 8 to 256 characters, and key must be set too",
-        apply: |config, value| config.keys.first().map(drop).and_then(|()| passphrase(config, value)),
+        apply: |config, value| {
+            config.keys.first().map(drop).and_then(|()| passphrase(config, value))
+        },
     },
     Spec {
         name: "announce",
@@ -119,7 +121,8 @@ pub const OPTIONS: &[Spec] = &[
         default: "one_hop",
         allowed: "one_hop, two_hop, flood or off",
         apply: |config, value| {
-            let algorithm = Dissemination::ALL.into_iter().find(|algorithm| algorithm.name() == value);
+            let algorithm =
+                Dissemination::ALL.into_iter().find(|algorithm| algorithm.name() == value);
             (algorithm.is_some() || value == "off").then(|| config.mesh.broadcast = algorithm)
         },
     },
@@ -260,7 +263,8 @@ pub fn parse_position(text: &str) -> Option<Position> {
     let mut millionths = || {
         let word = words.next()?;
         let (whole, fraction) = word.split_once('.').unwrap_or((word, "0"));
-        let is_plain = whole.ends_with(|c: char| c.is_ascii_digit()) && fraction.bytes().all(|byte| byte.is_ascii_digit());
+        let is_plain = whole.ends_with(|c: char| c.is_ascii_digit())
+            && fraction.bytes().all(|byte| byte.is_ascii_digit());
         format!("{whole}{fraction:0<6.6}").parse().ok().filter(|_| is_plain)
     };
     Position::new(millionths()?, millionths()?).filter(|_| words.next().is_none())

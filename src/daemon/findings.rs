@@ -100,13 +100,25 @@ impl Daemon {
             );
         }
         if self.lacks_entropy {
-            findings.add("no_entropy", "The system has too little randomness to use the key safely, so nothing is sent.".into(), "Wait a minute. If this happens at each boot, install urngd.");
+            findings.add(
+                "no_entropy",
+                "The system has too little randomness to use the key safely, so nothing is sent."
+                    .into(),
+                "Wait a minute. If this happens at each boot, install urngd.",
+            );
         }
         if self.node.is_overfull() {
             findings.add("mesh_too_large", "The mesh has more routers than this one can keep track of.".into(), "Routers already known keep working. Split the mesh, or set a key to keep strangers out.");
         }
-        if let Some(problem) = &self.storage.problem {
-            findings.add("storage", format!("Nothing can be saved: {problem}."), "The mesh works, but this router may change address when it restarts. Free some space, or set another state_dir.");
+        if self.node.post().is_inbox_full() {
+            findings.add(
+                "inbox_full",
+                "The inbox is full, so new messages wait at their senders.".into(),
+                "Delete some, on the Messages page or with `lifenet delete`.",
+            );
+        }
+        if let Some(problem) = self.storage.problem.as_deref().or(self.node.post().problem()) {
+            findings.add("storage", format!("Nothing can be saved: {problem}."), "The mesh works, but this router takes no messages and may change address when it restarts. Free some space, or set another state_dir.");
         }
         findings.0
     }

@@ -28,10 +28,17 @@ impl Keyring {
     pub fn configure(&mut self, passphrases: &[String]) {
         let mut old = std::mem::take(&mut self.derivations);
         for passphrase in passphrases.iter().cloned() {
-            self.derivations.push(match old.iter().position(|known| known.passphrase == passphrase) {
-                Some(index) => old.swap_remove(index),
-                None => Derivation { passphrase, link: Key::default(), key: Key::default(), rounds: 0 },
-            });
+            self.derivations.push(
+                match old.iter().position(|known| known.passphrase == passphrase) {
+                    Some(index) => old.swap_remove(index),
+                    None => Derivation {
+                        passphrase,
+                        link: Key::default(),
+                        key: Key::default(),
+                        rounds: 0,
+                    },
+                },
+            );
         }
         self.is_changing = true;
     }
@@ -53,7 +60,8 @@ impl Keyring {
 
 impl Derivation {
     fn stir(&mut self, salt: &[u8], rounds: u32) {
-        let keyed = Hmac::<Sha256>::new_from_slice(self.passphrase.as_bytes()).expect("HMAC takes a key of any length");
+        let keyed = Hmac::<Sha256>::new_from_slice(self.passphrase.as_bytes())
+            .expect("HMAC takes a key of any length");
         for _ in 0..rounds {
             let mac = match self.rounds {
                 0 => keyed.clone().chain_update(salt).chain_update(1u32.to_be_bytes()),

@@ -8,6 +8,7 @@ mod hostnames;
 mod journal;
 pub mod kernel;
 mod keyring;
+mod mail;
 mod poller;
 mod ports;
 mod report;
@@ -108,8 +109,8 @@ impl Daemon {
             host: Host::new(kernel, tun.index),
             ports: Ports::default(),
             journal: Journal::new(),
- keyring: Keyring::default(),
-lacks_entropy: false,
+            keyring: Keyring::default(),
+            lacks_entropy: false,
             chores_at: now,
             journal_at: now,
             source,
@@ -121,6 +122,9 @@ lacks_entropy: false,
             control,
             storage,
         };
+        if let Some(dir) = &daemon.storage.dir {
+            mail::open_post(daemon.node.post_mut(now), dir);
+        }
         daemon.apply_config(now);
         while daemon.keyring.is_changing() {
             daemon.advance_keys();
@@ -129,8 +133,18 @@ lacks_entropy: false,
             warn!("cannot give up unneeded capabilities: {error}");
         }
         let own = daemon.node.announcement();
-        let kind = if daemon.node.is_private() { "a private mesh" } else { "an open mesh, which anyone in range can read and join" };
-info!("lifenet {} is node {} at {} and {}, on {kind}", env!("CARGO_PKG_VERSION"), identity.id, own.ipv4, own.ipv6);
+        let kind = if daemon.node.is_private() {
+            "a private mesh"
+        } else {
+            "an open mesh, which anyone in range can read and join"
+        };
+        info!(
+            "lifenet {} is node {} at {} and {}, on {kind}",
+            env!("CARGO_PKG_VERSION"),
+            identity.id,
+            own.ipv4,
+            own.ipv6
+        );
         Ok(daemon)
     }
 
@@ -139,7 +153,8 @@ info!("lifenet {} is node {} at {} and {}, on {kind}", env!("CARGO_PKG_VERSION")
         loop {
             let deadline =
                 self.node.poll_timeout().min(self.host.deadline()).min(self.control.deadline());
-            let is_behind = has_frames || has_requests || self.tun.is_readable || self.keyring.is_changing();
+            let is_behind =
+                has_frames || has_requests || self.tun.is_readable || self.keyring.is_changing();
             let timeout = if is_behind { Span::ZERO } else { deadline - self.poller.now() };
             self.poller
                 .wait(timeout)
@@ -169,8 +184,8 @@ info!("lifenet {} is node {} at {} and {}, on {kind}", env!("CARGO_PKG_VERSION")
             }
 
             if self.keyring.is_changing() {
- self.advance_keys();
- }
+                self.advance_keys();
+            }
 
             // Frames come before timeouts: an answer that has arrived is not overdue.
             has_frames = self.ports.read(now, &mut self.node);
@@ -200,8 +215,8 @@ info!("lifenet {} is node {} at {} and {}, on {kind}", env!("CARGO_PKG_VERSION")
             self.node.configure(now, Settings { gateway, ..self.node.settings().clone() });
         }
         if self.lacks_entropy {
- self.advance_keys();
- }
+            self.advance_keys();
+        }
         self.storage.keep_identity(now, self.node.identity());
         if now >= self.journal_at {
             self.journal_at = now + JOURNAL_PERIOD;

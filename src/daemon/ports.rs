@@ -8,8 +8,8 @@ use super::kernel::Survey;
 use super::poller::{Poller, Source};
 use super::sys::packet_socket::{BATCH, Inbox, PacketSocket};
 use crate::config::Config;
-use crate::wire::Mac;
 use crate::mesh::{Loss, Node, Received, Time, Transmit};
+use crate::wire::Mac;
 
 pub struct Port {
     /// As the config names it, and the device that this stands for.
@@ -88,7 +88,9 @@ impl Ports {
             let Some(port) = slot else { continue };
             let device =
                 survey.named(&port.device).filter(|device| device.is_up && device.has_carrier);
-            let wanted = device.and_then(|device| Some((device.index, device.mac?, device.mtu.min(u16::MAX.into()) as u16)));
+            let wanted = device.and_then(|device| {
+                Some((device.index, device.mac?, device.mtu.min(u16::MAX.into()) as u16))
+            });
             if wanted == port.binding.as_ref().map(|binding| binding.to) {
                 continue;
             }
@@ -106,7 +108,11 @@ impl Ports {
                 port.has_failed = socket.is_err();
                 Some(Binding { socket: socket.ok()?, to, is_readable: true })
             });
-            node.set_interface(now, index, port.binding.as_ref().map(|binding| (binding.to.1, binding.to.2)));
+            node.set_interface(
+                now,
+                index,
+                port.binding.as_ref().map(|binding| (binding.to.1, binding.to.2)),
+            );
         }
     }
 

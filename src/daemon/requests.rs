@@ -3,7 +3,8 @@
 use serde_json::Value;
 
 use super::Daemon;
-use crate::mesh::Time;
+use crate::config::{POSITION, parse_position};
+use crate::mesh::{Settings, Time};
 
 /// Answers given before the packets get another turn.
 const REQUESTS_PER_TURN: usize = 4;
@@ -29,6 +30,22 @@ impl Daemon {
                 Ok(self.status(now))
             }
             Some("topology") => Ok(self.topology()),
+            Some("send") => self.send_message(now, request).map(|sent| sent.to_string().into()),
+            Some(tray @ ("inbox" | "outbox")) => Ok(self.list_messages(tray == "inbox")),
+            Some("contacts") => Ok(self.list_contacts()),
+            Some("delete") => {
+                self.delete_messages(now, request).map(|done| done.to_string().into())
+            }
+            Some("position") => {
+                let position = match request["position"].as_str().unwrap_or_default() {
+                    "off" => None,
+                    text => Some(
+                        parse_position(text).ok_or(format!("a position is {POSITION}, or off"))?,
+                    ),
+                };
+                self.node.configure(now, Settings { position, ..self.node.settings().clone() });
+                Ok(b"{}".into())
+            }
             _ => {
                 Err("the daemon does not know this command; restart it if lifenet was upgraded"
                     .into())

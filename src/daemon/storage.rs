@@ -1,9 +1,11 @@
 //! Saves what must outlive a reboot. A disk that fails costs that, and never the mesh.
 
+use std::rc::Rc;
+
 use log::info;
 
 use super::state::StateDir;
-use crate::mesh::{Identity, Span, Time};
+use crate::mesh::{Budget, Identity, Span, Time};
 
 /// Bounds the wear on flash, whatever a stranger makes the node do.
 const SAVE_PRICE: Span = Span::secs(600);
@@ -11,25 +13,19 @@ const SAVE_BURST: Span = Span::secs(6000);
 const RETRY: Span = Span::secs(30);
 
 pub struct Storage {
-    pub dir: Option<StateDir>,
+    pub dir: Option<Rc<StateDir>>,
     pub problem: Option<String>,
     saved: Option<Identity>,
     retry_at: Time,
-    budget: crate::mesh::Budget,
+    budget: Budget,
 }
 
 impl Storage {
     pub fn open(path: &str) -> Self {
         let (dir, problem) = StateDir::open(path)
-            .map_or_else(|problem| (None, Some(problem)), |dir| (Some(dir), None));
-        let saved = dir.as_ref().and_then(StateDir::load_identity);
-        Self {
-            dir,
-            problem,
-            saved,
-            retry_at: Time::ZERO,
-            budget: crate::mesh::Budget::new(SAVE_BURST),
-        }
+            .map_or_else(|problem| (None, Some(problem)), |dir| (Some(Rc::new(dir)), None));
+        let saved = dir.as_deref().and_then(StateDir::load_identity);
+        Self { dir, problem, saved, retry_at: Time::ZERO, budget: Budget::new(SAVE_BURST) }
     }
 
     pub fn identity(&self) -> Option<Identity> {

@@ -7,7 +7,7 @@ use lexopt::prelude::*;
 use super::bench::Bench;
 use super::contender::Contender;
 use super::scene::Scene;
-use super::{Result, demo, scale, thesis};
+use super::{Result, demo, dissemination, ferry, scale, thesis};
 
 const HELP: &str = "\
 LifeNet's lab. Every radio in it is emulated.
@@ -20,6 +20,8 @@ Usage: lifenet-lab COMMAND [FLAGS]
   simulate [SCENE]...  Play scenes in virtual time.
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
   broadcast            Compare the three broadcast algorithms.
+  messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, on-off, or a
+                       file with rows of node, node, start, end. Takes --seeds.
   thesis               Repeat the experiments of the LifeNet thesis.
 
 A SCENE is relay-death, ghost-links, churn, moving, cold-start, idle or tcp, a scene file,
@@ -47,6 +49,13 @@ struct Arguments {
     out: Option<String>,
 }
 
+impl Arguments {
+    fn seeds(&self, usual_count: u64) -> std::ops::Range<u64> {
+        let first = self.first_seed.map_or(1, u64::from);
+        first..first + self.seeds.map_or(usual_count, |seeds| seeds.get().into())
+    }
+}
+
 pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
     let arguments =
         parse(parser).map_err(|problem| format!("{problem}; see `lifenet-lab --help`"))?;
@@ -68,7 +77,9 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
                     .ok_or("a size is from 2 to 4000")?,
             )?;
         }
-        ("broadcast", []) => super::dissemination::run()?,
+        ("broadcast", []) => dissemination::run()?,
+        ("messages", []) => ferry::run(&["bus-lines".into(), "on-off".into()], arguments.seeds(3))?,
+        ("messages", traces) => ferry::run(traces, arguments.seeds(1))?,
         ("thesis", []) => thesis::run()?,
         (other, _) => {
             return Err(format!(
@@ -83,6 +94,7 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Arguments, lexopt::E
     let mut arguments = Arguments::default();
     while let Some(argument) = parser.next()? {
         let plays_scenes = matches!(arguments.command.as_str(), "bench" | "simulate");
+        let takes_seeds = plays_scenes || arguments.command == "messages";
         match argument {
             Long("help") | Short('h') => arguments.command = "help".into(),
             Long("version") | Short('V') => arguments.command = "version".into(),
@@ -101,8 +113,8 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Arguments, lexopt::E
             Long("contenders") if plays_scenes => {
                 arguments.contenders = Some(parser.value()?.string()?)
             }
-            Long("seeds") if plays_scenes => arguments.seeds = Some(parser.value()?.parse()?),
-            Long("first-seed") if plays_scenes => {
+            Long("seeds") if takes_seeds => arguments.seeds = Some(parser.value()?.parse()?),
+            Long("first-seed") if takes_seeds => {
                 arguments.first_seed = Some(parser.value()?.parse()?)
             }
             Long("jobs") if plays_scenes => arguments.jobs = Some(parser.value()?.parse()?),
@@ -123,14 +135,13 @@ fn bench(arguments: Arguments, is_simulated: bool) -> Result<Bench> {
         scenes = Scene::built_in_names().map(Scene::load).collect::<Result<_>>()?;
         scenes.retain(|scene| !(is_simulated && scene.has_tcp()));
     }
-    let contenders = match arguments.contenders {
+    let contenders = match &arguments.contenders {
         Some(names) => names.split(',').map(Contender::named).collect::<Result<_>>()?,
         None if is_simulated => vec![Contender::Adaptive],
         None => Contender::ALL.into(),
     };
-    let first_seed = arguments.first_seed.map_or(1, u64::from);
     Ok(Bench {
-        seeds: first_seed..first_seed + arguments.seeds.map_or(5, |seeds| seeds.get().into()),
+        seeds: arguments.seeds(5),
         jobs: arguments.jobs.map_or(1, |jobs| jobs.get().into()),
         settings: arguments.settings,
         out: arguments.out.or((!is_simulated).then(|| "results".into())).map(Into::into),

@@ -28,7 +28,10 @@ pub struct Spread {
 pub const LOSSY_FIELD: Layout = Layout::Field { nodes: 50, metres: 400.0 };
 
 fn five(pairs: impl IntoIterator<Item = (usize, usize)>) -> Layout {
-    Layout::Links { nodes: 5, links: pairs.into_iter().map(|(a, b)| (a, b, DELIVERY, DELIVERY)).collect() }
+    Layout::Links {
+        nodes: 5,
+        links: pairs.into_iter().map(|(a, b)| (a, b, DELIVERY, DELIVERY)).collect(),
+    }
 }
 
 /// Averaged over `seeds`. Each node in turn sends one packet of 200 bytes.
@@ -41,21 +44,31 @@ pub fn measure(layout: &Layout, broadcast: Dissemination, seeds: u64) -> Result<
         layout.build(&mut simulator.radio, &mut fastrand::Rng::with_seed(seed));
         (0..count).try_for_each(|node| simulator.set_power(node, true))?;
         simulator.idle_until(Time::ZERO + Span::secs(20))?;
-        let copies = |simulator: &Simulator| -> Vec<u64> { simulator.nodes().map(|node| node.counters()[Tally::BroadcastCopies]).collect() };
+        let copies = |simulator: &Simulator| -> Vec<u64> {
+            simulator.nodes().map(|node| node.counters()[Tally::BroadcastCopies]).collect()
+        };
         for from in (0..count).cycle().take(PACKETS) {
             let mut packet = Vec::new();
-            _ = PacketBuilder::ipv4(address_of(from).octets(), [239, 1, 1, 1], 1).udp(1, 1).write(&mut packet, &[0; 200]);
+            _ = PacketBuilder::ipv4(address_of(from).octets(), [239, 1, 1, 1], 1)
+                .udp(1, 1)
+                .write(&mut packet, &[0; 200]);
             let (start, before, mut arrivals) = (simulator.now(), copies(&simulator), 0.0);
             simulator.with_node(from, |node, now| node.handle_packet(now, &packet));
             while simulator.run(start + Span::secs(2))?.is_some() {
                 arrivals += 1.0;
                 sum.latency_ms += millis(simulator.now() - start);
             }
-            let sent: Vec<_> = copies(&simulator).iter().zip(before).map(|(after, before)| after - before).collect();
+            let sent: Vec<_> = copies(&simulator)
+                .iter()
+                .zip(before)
+                .map(|(after, before)| after - before)
+                .collect();
             sum.transmissions += sent.iter().sum::<u64>() as f64;
             silent += arrivals + 1.0 - sent.iter().filter(|&&copies| copies > 0).count() as f64;
             reached += arrivals;
-            reachable += (0..count).filter(|&to| to != from && simulator.radio.has_path(from, to)).count() as f64;
+            reachable += (0..count)
+                .filter(|&to| to != from && simulator.radio.has_path(from, to))
+                .count() as f64;
         }
     }
     Ok(Spread {
@@ -74,12 +87,18 @@ pub fn run() -> Result<()> {
         ("line", five((0..4).map(|a| (a, a + 1)))),
         ("lossy field of 50", LOSSY_FIELD),
     ];
-    println!("| Topology | Algorithm | Reached | Transmissions | Saved rebroadcasts | Latency, ms |\n| --- | --- | --- | --- | --- | --- |");
+    println!(
+        "| Topology | Algorithm | Reached | Transmissions | Saved rebroadcasts | Latency, ms |\n| --- | --- | --- | --- | --- | --- |"
+    );
     for (name, layout) in &layouts {
         for algorithm in Dissemination::ALL {
-            let Spread { reachability, transmissions, saved_rebroadcasts, latency_ms } = measure(layout, algorithm, SEEDS)?;
+            let Spread { reachability, transmissions, saved_rebroadcasts, latency_ms } =
+                measure(layout, algorithm, SEEDS)?;
             let (reached, saved) = (reachability * 100.0, saved_rebroadcasts * 100.0);
-            println!("| {name} | {} | {reached:.1}% | {transmissions:.1} | {saved:.0}% | {latency_ms:.0} |", algorithm.name());
+            println!(
+                "| {name} | {} | {reached:.1}% | {transmissions:.1} | {saved:.0}% | {latency_ms:.0} |",
+                algorithm.name()
+            );
         }
     }
     Ok(())

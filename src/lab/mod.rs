@@ -6,6 +6,7 @@ mod contender;
 mod demo;
 mod director;
 mod dissemination;
+mod ferry;
 mod import;
 mod layout;
 mod namespace;
@@ -21,6 +22,7 @@ mod testbed;
 #[cfg(test)]
 mod tests;
 mod thesis;
+mod trace;
 
 use std::fmt::Display;
 use std::path::Path;

@@ -1,17 +1,35 @@
 //! The real protocol core on the radio model, in virtual time. One seed, one history.
 
+use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
+use std::rc::Rc;
 
 use etherparse::{PacketBuilder, SlicedPacket, TransportSlice};
 
 use super::Result;
 use super::play::{Arrival, Stage, address_of};
 use super::radio::{Conditions, ETHERNET_HEADER_LEN, Radio, mac_of, station_of};
-use crate::mesh::{Identity, Key, Keys, Node, Received, Settings, Time};
+use crate::mesh::{Identity, Key, Keys, Node, Received, Settings, Shelf, Time};
 use crate::wire::Name;
 
 const PORT: u16 = 7777;
+
+/// A router's flash.
+#[derive(Clone, Default)]
+pub struct Disk(pub Rc<RefCell<Vec<u8>>>);
+
+impl Shelf for Disk {
+    fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.0.borrow_mut().extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn replace(&mut self, bytes: &[u8]) -> Result<()> {
+        self.0.replace(bytes.into());
+        Ok(())
+    }
+}
 
 /// A router. All but `node` outlives a power cut.
 pub struct Machine {
@@ -19,6 +37,7 @@ pub struct Machine {
     pub identity: Identity,
     pub settings: Settings,
     pub keys: Vec<Key>,
+    pub disk: Disk,
     /// The radio's station and the MTU of each interface.
     pub interfaces: Vec<(usize, u16)>,
     /// The stage's time at which the node's clock read zero.
@@ -48,7 +67,8 @@ impl Simulator {
                 ipv4: Some(address_of(index)),
                 ..settings.clone()
             },
-keys: Vec::new(),
+            keys: Vec::new(),
+            disk: Disk::default(),
             interfaces: vec![(index, 1500)],
             booted_at: Time::ZERO,
             wakes_at: Time::NEVER,
@@ -148,8 +168,14 @@ impl Stage for Simulator {
             for (interface, &(station, mtu)) in machine.interfaces.iter().enumerate() {
                 node.set_interface(Time::ZERO, interface, Some((mac_of(station), mtu)));
             }
- let entropy = std::array::from_fn(|_| self.rng.u8(..));
- node.set_keys((!machine.keys.is_empty()).then(|| Keys { keys: machine.keys.clone(), entropy }).as_ref());
+            let journal = machine.disk.0.borrow().clone();
+            node.post_mut(Time::ZERO).open(Box::new(machine.disk.clone()), &journal);
+            let entropy = std::array::from_fn(|_| self.rng.u8(..));
+            node.set_keys(
+                (!machine.keys.is_empty())
+                    .then(|| Keys { keys: machine.keys.clone(), entropy })
+                    .as_ref(),
+            );
             (machine.node, machine.booted_at) = (Some(node), self.now);
             self.with_node(index, |_, _| ());
         }

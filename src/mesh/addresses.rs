@@ -103,7 +103,9 @@ impl AddressBook {
 
 /// Multicast, or a broadcast to this link or to the mesh's network.
 pub fn is_group(address: IpAddr) -> bool {
-    let is_broadcast = |v4: Ipv4Addr| v4.is_broadcast() || (MESH_IPV4.contains(address) && v4.to_bits() as u16 == u16::MAX);
+    let is_broadcast = |v4: Ipv4Addr| {
+        v4.is_broadcast() || (MESH_IPV4.contains(address) && v4.to_bits() as u16 == u16::MAX)
+    };
     address.is_multicast() || matches!(address, IpAddr::V4(v4) if is_broadcast(v4))
 }
 

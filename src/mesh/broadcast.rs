@@ -56,17 +56,38 @@ impl Default for Broadcasts {
 }
 
 impl Broadcasts {
-    pub fn originate(&mut self, commons: &mut Commons, id: PacketId, algorithm: Dissemination, payload: &[u8]) {
+    pub fn originate(
+        &mut self,
+        commons: &mut Commons,
+        id: PacketId,
+        algorithm: Dissemination,
+        payload: &[u8],
+    ) {
         let price = broadcast_airtime(payload.len()) * OWN_SHARE;
         if self.waiting.len() >= MAX_WAITING || !self.own_budget.spend(commons.now, price) {
             return commons.counters.lose(Loss::RateLimited);
         }
         commons.counters.count(Tally::Originated);
         let (senders, served, payload) = (Vec::new(), Vec::new(), commons.copy(payload));
-        self.waiting.push(Waiting { id, ttl: FIRST_TTL, algorithm, senders, served, copies: 0, due: commons.now, payload });
+        self.waiting.push(Waiting {
+            id,
+            ttl: FIRST_TTL,
+            algorithm,
+            senders,
+            served,
+            copies: 0,
+            due: commons.now,
+            payload,
+        });
     }
 
-    pub fn receive(&mut self, commons: &mut Commons, from: Adjacency, by_broadcast: bool, packet: Broadcast<'_>) {
+    pub fn receive(
+        &mut self,
+        commons: &mut Commons,
+        from: Adjacency,
+        by_broadcast: bool,
+        packet: Broadcast<'_>,
+    ) {
         let Broadcast { id, ttl, algorithm, payload, .. } = packet;
         let is_two_hop = algorithm == Dissemination::TwoHop;
         let earlier = if is_two_hop { 0 } else { MAX_SENDERS };
@@ -74,7 +95,8 @@ impl Broadcasts {
         if let Some(waiting) = self.waiting.iter_mut().find(|waiting| waiting.id == id) {
             waiting.note(senders(), from.id);
         }
-        let is_first = id.origin != commons.id && commons.dedup.check(commons.now, id) == Sighting::First;
+        let is_first =
+            id.origin != commons.id && commons.dedup.check(commons.now, id) == Sighting::First;
         if !is_first {
             return commons.counters.lose(Loss::Duplicate);
         }
@@ -88,14 +110,25 @@ impl Broadcasts {
             return commons.counters.lose(Loss::RateLimited);
         }
         let (ttl, payload, due) = (ttl.min(FIRST_TTL) - 1, commons.copy(payload), commons.now);
-        let mut waiting = Waiting { id, ttl, algorithm, senders: Vec::new(), served: vec![id.origin], copies: 0, due, payload };
+        let mut waiting = Waiting {
+            id,
+            ttl,
+            algorithm,
+            senders: Vec::new(),
+            served: vec![id.origin],
+            copies: 0,
+            due,
+            payload,
+        };
         waiting.note(senders(), from.id);
         waiting.due = waiting.next_turn(commons);
         self.waiting.push(waiting);
     }
 
     pub fn advance(&mut self, commons: &mut Commons) -> Time {
-        self.waiting.retain_mut(|waiting| commons.now < waiting.due || waiting.take_turn(commons, &mut self.relay_budget));
+        self.waiting.retain_mut(|waiting| {
+            commons.now < waiting.due || waiting.take_turn(commons, &mut self.relay_budget)
+        });
         self.waiting.iter().map(|waiting| waiting.due).min().unwrap_or(Time::NEVER)
     }
 }
@@ -117,15 +150,23 @@ impl Waiting {
         if self.served.contains(&neighbour.at.id) || self.senders.contains(&neighbour.at.id) {
             return 0;
         }
-        let missed = |chance: u32, &sender: &NodeId| chance * (SURE - u32::from(neighbour.hears(sender))) / SURE;
+        let missed = |chance: u32, &sender: &NodeId| {
+            chance * (SURE - u32::from(neighbour.hears(sender))) / SURE
+        };
         // Nobody else will serve a neighbour that hears us better than it hears anyone.
         let best = neighbour.reports.iter().map(|report| u32::from(report.quality)).max();
-        self.senders.iter().fold(SURE, missed) * u32::from(neighbour.outbound) / best.unwrap_or(SURE).max(1)
+        self.senders.iter().fold(SURE, missed) * u32::from(neighbour.outbound)
+            / best.unwrap_or(SURE).max(1)
     }
 
     fn gains<'a>(&self, commons: &'a Commons) -> impl Iterator<Item = (&'a Neighbour, u32)> {
-        let is_present = |n: &&Neighbour| n.profile == commons.profile && n.inbound(commons.now) > 0;
-        commons.neighbours.iter().filter(is_present).map(|neighbour| (neighbour, self.gain(neighbour)))
+        let is_present =
+            |n: &&Neighbour| n.profile == commons.profile && n.inbound(commons.now) > 0;
+        commons
+            .neighbours
+            .iter()
+            .filter(is_present)
+            .map(|neighbour| (neighbour, self.gain(neighbour)))
     }
 
     fn next_turn(&self, commons: &mut Commons) -> Time {
@@ -149,20 +190,30 @@ impl Waiting {
                 match (needy.next(), needy.next()) {
                     (None, _) if !is_own || self.copies > 0 => return false,
                     // Unicast is retried by the radio, and so is surer and cheaper for one.
-                    (Some((neighbour, _)), None) if !is_own || self.copies > 0 => only = Some(neighbour.at),
+                    (Some((neighbour, _)), None) if !is_own || self.copies > 0 => {
+                        only = Some(neighbour.at)
+                    }
                     _ => {}
                 }
                 nodes.extend(&self.senders[self.senders.len().saturating_sub(MAX_SENDERS)..]);
             }
         }
-        if !is_own && !relay_budget.spend(commons.now, broadcast_airtime(self.payload.len()) * RELAY_SHARE) {
+        if !is_own
+            && !relay_budget.spend(commons.now, broadcast_airtime(self.payload.len()) * RELAY_SHARE)
+        {
             commons.counters.lose(Loss::RateLimited);
             return false;
         }
         commons.counters.count(Tally::BroadcastCopies);
         let Self { id, ttl, algorithm, .. } = *self;
- let mut storage = Vec::new();
-        let part = Part::Broadcast(Broadcast { id, ttl, algorithm, nodes: List::encode(nodes, &mut storage), payload: &self.payload });
+        let mut storage = Vec::new();
+        let part = Part::Broadcast(Broadcast {
+            id,
+            ttl,
+            algorithm,
+            nodes: List::encode(nodes, &mut storage),
+            payload: &self.payload,
+        });
         if let Some(neighbour) = only {
             commons.unicast(neighbour, part);
             return false;
@@ -180,19 +231,39 @@ impl Waiting {
         let mut missing: Vec<(NodeId, u32)> = Vec::new();
         for report in commons.neighbours.iter().flat_map(|neighbour| &neighbour.reports) {
             let node = report.neighbour;
-            if node != commons.id && !self.served.contains(&node) && missing.iter().all(|&(known, _)| known != node) {
+            if node != commons.id
+                && !self.served.contains(&node)
+                && missing.iter().all(|&(known, _)| known != node)
+            {
                 let direct = commons.neighbours.iter().find(|neighbour| neighbour.at.id == node);
-                missing.push((node, SURE - direct.map_or(0, |neighbour| neighbour.outbound.into())));
+                missing
+                    .push((node, SURE - direct.map_or(0, |neighbour| neighbour.outbound.into())));
                 missing.truncate(4 * super::neighbours::MAX_NEIGHBOURS);
             }
         }
-        let reach = |relay: &Neighbour, node| u32::from(relay.outbound) * u32::from(relay.hears(node)) / SURE;
+        let reach = |relay: &Neighbour, node| {
+            u32::from(relay.outbound) * u32::from(relay.hears(node)) / SURE
+        };
         let mut chosen = Vec::new();
         while chosen.len() < MAX_SENDERS {
-            let candidates = commons.neighbours.iter().filter(|n| !chosen.contains(&n.at.id) && !self.served.contains(&n.at.id));
-            let worth = |relay| missing.iter().map(|&(node, chance)| chance * reach(relay, node) / SURE).sum::<u32>();
-            let Some((relay, WORTHWHILE..)) = candidates.map(|relay| (relay, worth(relay))).max_by_key(|pair| pair.1) else { break };
-            missing.iter_mut().for_each(|(node, chance)| *chance = *chance * (SURE - reach(relay, *node)) / SURE);
+            let candidates = commons
+                .neighbours
+                .iter()
+                .filter(|n| !chosen.contains(&n.at.id) && !self.served.contains(&n.at.id));
+            let worth = |relay| {
+                missing
+                    .iter()
+                    .map(|&(node, chance)| chance * reach(relay, node) / SURE)
+                    .sum::<u32>()
+            };
+            let Some((relay, WORTHWHILE..)) =
+                candidates.map(|relay| (relay, worth(relay))).max_by_key(|pair| pair.1)
+            else {
+                break;
+            };
+            missing
+                .iter_mut()
+                .for_each(|(node, chance)| *chance = *chance * (SURE - reach(relay, *node)) / SURE);
             chosen.push(relay.at.id);
         }
         chosen

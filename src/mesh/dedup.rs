@@ -36,9 +36,9 @@ impl<const WORDS: usize> Window<WORDS> {
     }
 
     /// A window in which only what follows `last` is new.
- pub fn after(last: u32) -> Self {
- Self { latest: last, seen: [u32::MAX; WORDS] }
- }
+    pub fn after(last: u32) -> Self {
+        Self { latest: last, seen: [u32::MAX; WORDS] }
+    }
 
     /// Marks `number`, and says whether it was new.
     pub fn insert(&mut self, number: u32) -> bool {

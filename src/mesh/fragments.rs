@@ -4,7 +4,7 @@ use super::{Adjacency, Span, Time};
 use crate::wire::{Fragment, Frame};
 
 const MAX_PARTIAL: usize = 16;
-const MAX_FRAME: usize = 4096;
+const MAX_FRAME: usize = 8192;
 const EXPIRY: Span = Span::secs(1);
 
 /// The fragments of `frame`, each of which makes a frame of at most `limit` bytes.

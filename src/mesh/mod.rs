@@ -17,6 +17,7 @@ mod identity;
 mod ip;
 mod neighbours;
 mod node;
+mod post;
 mod presence;
 mod profile;
 mod seal;
@@ -26,15 +27,18 @@ mod view;
 
 pub use addresses::is_announceable;
 pub use commons::Transmit;
-pub use counters::{Counters, Loss, Tally};
+pub use counters::{Counters, Loss};
 pub use identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
 pub use neighbours::Adjacency;
 pub use node::{Node, Received};
+pub use post::{Draft, MAX_LIFETIME_S, Message, Post, Shelf, State};
 pub use profile::{Estimate, LinkState};
 pub use seal::{Key, Keys};
 pub use settings::Settings;
 pub use time::{Budget, Span, Time};
 pub use view::{NeighbourView, Peer};
+#[cfg(feature = "lab")]
+pub use {counters::Tally, post::Strategy};
 
 /// Seeded, so that a simulation repeats exactly and a stranger cannot pick colliding keys.
 type Map<K, V> = std::collections::HashMap<K, V, rustc_hash::FxSeededState>;

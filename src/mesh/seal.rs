@@ -63,7 +63,10 @@ pub struct Seal {
 /// Ties a frame to its header and to the addresses that it travels under.
 fn context(header: &[u8], from: Mac, to: Mac) -> [u8; Frame::HEADER_LEN + 12] {
     let mut context = [0; Frame::HEADER_LEN + 12];
-    context.iter_mut().zip(header.iter().chain(&from.0).chain(&to.0)).for_each(|(out, byte)| *out = *byte);
+    context
+        .iter_mut()
+        .zip(header.iter().chain(&from.0).chain(&to.0))
+        .for_each(|(out, byte)| *out = *byte);
     context
 }
 
@@ -91,8 +94,8 @@ impl Seal {
     }
 
     pub fn has_keys(&self) -> bool {
- !self.ciphers.is_empty()
- }
+        !self.ciphers.is_empty()
+    }
 
     /// The session goes on, so a change of key costs no frame.
     pub fn set_keys(&mut self, keys: &[Key]) {
@@ -113,7 +116,8 @@ impl Seal {
             (self.session, self.counter) = (session, 0);
         }
         self.counter += 1;
-        let (nonce, cipher) = (nonce(self.session, self.counter), self.ciphers.first().ok_or(Loss::SendFailed)?);
+        let (nonce, cipher) =
+            (nonce(self.session, self.counter), self.ciphers.first().ok_or(Loss::SendFailed)?);
         let (header, body) = Sealed::prepare(frame);
         let tag = cipher.encrypt_in_place_detached(&nonce, &context(header, from, to), body);
         Sealed::finish(frame, self.session, self.counter, tag.or(Err(Loss::SendFailed))?.into());
@@ -121,23 +125,37 @@ impl Seal {
     }
 
     /// Decrypts a frame's parts into `plain`. False for a frame that only served the handshake.
-    pub fn open(&mut self, commons: &mut Commons, from: Adjacency, to: Mac, sealed: Sealed<'_>, plain: &mut Vec<u8>) -> Result<bool, Loss> {
+    pub fn open(
+        &mut self,
+        commons: &mut Commons,
+        from: Adjacency,
+        to: Mac,
+        sealed: Sealed<'_>,
+        plain: &mut Vec<u8>,
+    ) -> Result<bool, Loss> {
         let Sealed { header, body, session, counter, tag } = sealed;
         let (nonce, context) = (nonce(session, counter), context(header, from.mac, to));
         plain.extend_from_slice(body);
         // A cipher that finds the tag wrong leaves the text as it was.
         let mut ciphers = self.ciphers.iter();
-        if !ciphers.any(|cipher| cipher.decrypt_in_place_detached(&nonce, &context, plain, &tag.into()).is_ok()) {
+        if !ciphers.any(|cipher| {
+            cipher.decrypt_in_place_detached(&nonce, &context, plain, &tag.into()).is_ok()
+        }) {
             return Err(Loss::OtherKey);
         } else if session == self.session {
             return Err(Loss::OwnFrame);
         }
 
         let now = commons.now;
-        let is_current = |known: &&mut Trusted| known.peer == from && known.session == session && now - known.heard_at < TRUST_LIFETIME;
+        let is_current = |known: &&mut Trusted| {
+            known.peer == from && known.session == session && now - known.heard_at < TRUST_LIFETIME
+        };
         let is_trusted = match self.trusted.iter_mut().find(is_current) {
             Some(known) => {
-                known.windows[usize::from(to == Mac::BROADCAST)].insert(counter).then_some(()).ok_or(Loss::Replayed)?;
+                known.windows[usize::from(to == Mac::BROADCAST)]
+                    .insert(counter)
+                    .then_some(())
+                    .ok_or(Loss::Replayed)?;
                 known.heard_at = now;
                 true
             }
@@ -151,7 +169,9 @@ impl Seal {
                 }
                 Ok(false)
             }
-            Some(Ok(Part::Proof(token))) => self.check_proof(now, from, token, sealed).map(|()| false),
+            Some(Ok(Part::Proof(token))) => {
+                self.check_proof(now, from, token, sealed).map(|()| false)
+            }
             _ if is_trusted => Ok(true),
             _ => {
                 self.challenge(commons, from);
@@ -163,36 +183,53 @@ impl Seal {
     fn challenge(&mut self, commons: &mut Commons, peer: Adjacency) {
         let now = commons.now;
         self.challenges.retain(|challenge| now - challenge.made_at < CHALLENGE_LIFETIME);
-        let (token, is_retry) = match self.challenges.iter_mut().find(|challenge| challenge.peer == peer) {
-            Some(challenge) if now - challenge.sent_at < CHALLENGE_RETRY => return,
-            Some(challenge) => {
-                challenge.sent_at = now;
-                (challenge.token, true)
-            }
-            None => {
-                let token = u128::from_be_bytes(self.draw_token());
-                self.challenges.drain(..self.challenges.len().saturating_sub(2 * MAX_NEIGHBOURS));
-                self.challenges.push(Challenge { peer, token, made_at: now, sent_at: now });
-                (token, false)
-            }
-        };
+        let (token, is_retry) =
+            match self.challenges.iter_mut().find(|challenge| challenge.peer == peer) {
+                Some(challenge) if now - challenge.sent_at < CHALLENGE_RETRY => return,
+                Some(challenge) => {
+                    challenge.sent_at = now;
+                    (challenge.token, true)
+                }
+                None => {
+                    let token = u128::from_be_bytes(self.draw_token());
+                    self.challenges
+                        .drain(..self.challenges.len().saturating_sub(2 * MAX_NEIGHBOURS));
+                    self.challenges.push(Challenge { peer, token, made_at: now, sent_at: now });
+                    (token, false)
+                }
+            };
         // Some links pass only broadcast.
         let by_broadcast = is_retry && commons.rng.u8(..3) == 0;
         self.send(commons, peer, by_broadcast, Part::Challenge(token));
     }
 
     fn send(&mut self, commons: &mut Commons, peer: Adjacency, by_broadcast: bool, part: Part<'_>) {
-        if self.budgets[usize::from(matches!(part, Part::Proof(_)))].spend(commons.now, HANDSHAKE_PRICE + commons.strain) {
-            commons.unicast(if by_broadcast { Adjacency { mac: Mac::BROADCAST, ..peer } } else { peer }, part);
+        if self.budgets[usize::from(matches!(part, Part::Proof(_)))]
+            .spend(commons.now, HANDSHAKE_PRICE + commons.strain)
+        {
+            commons.unicast(
+                if by_broadcast { Adjacency { mac: Mac::BROADCAST, ..peer } } else { peer },
+                part,
+            );
         }
     }
 
-    fn check_proof(&mut self, now: Time, peer: Adjacency, token: u128, proof: Sealed<'_>) -> Result<(), Loss> {
-        let is_answered = |c: &Challenge| c.peer == peer && c.token == token && now - c.made_at < CHALLENGE_LIFETIME;
+    fn check_proof(
+        &mut self,
+        now: Time,
+        peer: Adjacency,
+        token: u128,
+        proof: Sealed<'_>,
+    ) -> Result<(), Loss> {
+        let is_answered = |c: &Challenge| {
+            c.peer == peer && c.token == token && now - c.made_at < CHALLENGE_LIFETIME
+        };
         self.challenges.remove(self.challenges.iter().position(is_answered).ok_or(Loss::Replayed)?);
         let is_live = |known: &Trusted| now - known.heard_at < TRUST_LIFETIME;
         // A session that is already trusted keeps its windows, which may be further on.
-        self.trusted.retain(|known| is_live(known) && (known.peer != peer || known.session == proof.session));
+        self.trusted.retain(|known| {
+            is_live(known) && (known.peer != peer || known.session == proof.session)
+        });
         if self.trusted.len() >= 2 * MAX_NEIGHBOURS {
             return Err(Loss::TableFull);
         } else if self.trusted.iter().all(|known| known.peer != peer) {

@@ -36,8 +36,15 @@ impl<'a> Broadcast<'a> {
     pub(super) fn parse(reader: &mut Reader<'a>) -> Result<Self> {
         let (id, [ttl, algorithm]) = (reader.field()?, reader.array()?);
         // An algorithm of a later version is served by the one that cannot be wrong.
-        let algorithm = *Dissemination::ALL.get(usize::from(algorithm)).unwrap_or(&Dissemination::Flood);
-        Ok(Self { id, ttl, algorithm, nodes: List::parse(reader.counted()?)?, payload: reader.rest() })
+        let algorithm =
+            *Dissemination::ALL.get(usize::from(algorithm)).unwrap_or(&Dissemination::Flood);
+        Ok(Self {
+            id,
+            ttl,
+            algorithm,
+            nodes: List::parse(reader.counted()?)?,
+            payload: reader.rest(),
+        })
     }
 
     pub(super) fn emit(&self, out: &mut Vec<u8>) {

@@ -78,9 +78,9 @@ impl<'a> Reader<'a> {
 
     /// Bytes that follow their 16-bit length.
     pub fn counted(&mut self) -> Result<&'a [u8]> {
- let len: u16 = self.field()?;
- self.bytes(len.into())
- }
+        let len: u16 = self.field()?;
+        self.bytes(len.into())
+    }
 
     pub fn rest(&mut self) -> &'a [u8] {
         std::mem::take(&mut self.0)
@@ -96,8 +96,8 @@ impl<'a> Reader<'a> {
 }
 
 pub fn emit_counted(out: &mut Vec<u8>, bytes: &[u8]) {
- (bytes.len() as u16).emit(out);
- out.extend_from_slice(bytes);
+    (bytes.len() as u16).emit(out);
+    out.extend_from_slice(bytes);
 }
 
 /// Appends a section whose value `fill` writes.

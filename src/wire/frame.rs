@@ -23,7 +23,8 @@ impl<'a> Frame<'a> {
     pub fn parse(bytes: &'a [u8]) -> Result<Self> {
         let mut reader = Reader(bytes);
         let [VERSION, flags @ ..=3] = reader.array()? else { return Err(Error::Unsupported) };
-        let profile = if flags & CLASSIC == 0 { ProfileKind::Adaptive } else { ProfileKind::Classic };
+        let profile =
+            if flags & CLASSIC == 0 { ProfileKind::Adaptive } else { ProfileKind::Classic };
         let len: u16 = reader.field()?;
         let (sender, body) = (reader.field()?, reader.bytes(len.into())?);
         if flags & SEALED == 0 {

@@ -8,6 +8,7 @@ mod broadcast;
 mod codec;
 mod frame;
 mod items;
+mod note;
 mod part;
 #[cfg(test)]
 mod tests;
@@ -15,9 +16,10 @@ mod types;
 
 pub use announcement::{Announcement, Position};
 pub use broadcast::{Broadcast, Dissemination};
-pub use codec::List;
+pub use codec::{Field, List, Reader, emit_counted};
 pub use frame::{Frame, FrameBuilder, Sealed, Session};
 pub use items::{Count, LinkCost, Report};
+pub use note::{Acquaintance, ChartStamp, Envelope, Letter, Note, Receipt, Verdict};
 pub use part::{
     Ack, Data, Fragment, Heartbeat, Hello, Hop, Log, Mode, PacketId, Part, Pull, Record, Urgency,
 };

@@ -227,7 +227,9 @@ impl<'a> Part<'a> {
     /// The parts that this version knows, in order. The first error is the last item.
     pub fn parse_all(body: &'a [u8]) -> impl Iterator<Item = Result<Self>> {
         let mut reader = Reader(body);
-        std::iter::from_fn(move || Self::parse_next(&mut reader).inspect_err(|_| _ = reader.rest()).transpose())
+        std::iter::from_fn(move || {
+            Self::parse_next(&mut reader).inspect_err(|_| _ = reader.rest()).transpose()
+        })
     }
 
     fn parse_next(body: &mut Reader<'a>) -> Result<Option<Self>> {
@@ -281,8 +283,8 @@ impl<'a> Part<'a> {
             LOG => Self::Log(r.field()?),
             PULL => Self::Pull(Pull { since: r.field()?, buckets: List::parse(r.rest())? }),
             BROADCAST => Self::Broadcast(Broadcast::parse(r)?),
- CHALLENGE => Self::Challenge(r.field()?),
- PROOF => Self::Proof(r.field()?),
+            CHALLENGE => Self::Challenge(r.field()?),
+            PROOF => Self::Proof(r.field()?),
             _ => return Ok(None),
         }))
     }
@@ -326,9 +328,9 @@ impl<'a> Part<'a> {
             }),
             Self::Hop(hop) => emit_section(out, HOP, |out| hop.emit(out)),
             Self::Claim(id) => emit_section(out, CLAIM, |out| id.emit(out)),
-Self::Broadcast(packet) => emit_section(out, BROADCAST, |out| packet.emit(out)),
-Self::Challenge(token) => emit_section(out, CHALLENGE, |out| token.emit(out)),
-Self::Proof(token) => emit_section(out, PROOF, |out| token.emit(out)),
+            Self::Broadcast(packet) => emit_section(out, BROADCAST, |out| packet.emit(out)),
+            Self::Challenge(token) => emit_section(out, CHALLENGE, |out| token.emit(out)),
+            Self::Proof(token) => emit_section(out, PROOF, |out| token.emit(out)),
             Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),
             Self::Pull(pull) => emit_section(out, PULL, |out| {
                 pull.since.emit(out);

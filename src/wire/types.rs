@@ -12,8 +12,8 @@ use super::codec::{Field, Reader};
 pub struct NodeId(pub u32);
 
 impl NodeId {
- /// The destination of what is for all.
- pub const EVERYONE: Self = Self(u32::MAX);
+    /// The destination of what is for all.
+    pub const EVERYONE: Self = Self(u32::MAX);
 }
 
 impl Field for NodeId {

@@ -21,13 +21,22 @@ pub fn shed() -> io::Result<()> {
     let (mut header, kept) = ([CAPABILITY_VERSION_3, 0], 1u32 << CAP_NET_ADMIN | 1 << CAP_NET_RAW);
     let effective_permitted_inheritable = [[kept, kept, 0], [0; 3]];
     // SAFETY: both arrays have the layout that version 3 of the call reads.
-    checked(unsafe { libc::syscall(libc::SYS_capset, header.as_mut_ptr(), effective_permitted_inheritable.as_ptr()) }).map(drop)
+    checked(unsafe {
+        libc::syscall(
+            libc::SYS_capset,
+            header.as_mut_ptr(),
+            effective_permitted_inheritable.as_ptr(),
+        )
+    })
+    .map(drop)
 }
 
 /// Bytes that no earlier boot has seen. It fails until the kernel has gathered enough entropy.
 pub fn entropy() -> io::Result<[u8; 32]> {
     let mut bytes = [0u8; 32];
     // SAFETY: the kernel writes at most `bytes.len()` bytes.
-    let len = checked(unsafe { libc::getrandom(bytes.as_mut_ptr().cast(), bytes.len(), libc::GRND_NONBLOCK) })?;
+    let len = checked(unsafe {
+        libc::getrandom(bytes.as_mut_ptr().cast(), bytes.len(), libc::GRND_NONBLOCK)
+    })?;
     if len == bytes.len() { Ok(bytes) } else { Err(io::ErrorKind::WouldBlock.into()) }
 }

@@ -43,9 +43,12 @@ impl Node {
 
     /// On a private mesh, nothing that fails here touches any table.
     fn admit(&mut self, received: Received<'_>) -> Result<(), Loss> {
-        let Some(&Some(interface)) = self.commons.interfaces.get(received.interface) else { return Ok(()) };
+        let Some(&Some(interface)) = self.commons.interfaces.get(received.interface) else {
+            return Ok(());
+        };
         let frame = parse(received.bytes)?;
-        let from = Adjacency { interface: received.interface, mac: received.from, id: frame.sender };
+        let from =
+            Adjacency { interface: received.interface, mac: received.from, id: frame.sender };
         let arrival = Arrival { from, by_broadcast: received.by_broadcast };
         match (&mut self.seal, frame.sealed) {
             (None, None) => self.read_frame(arrival, frame, true),
@@ -63,7 +66,12 @@ impl Node {
         }
     }
 
-    fn read_frame(&mut self, arrival: Arrival, frame: Frame<'_>, may_be_fragment: bool) -> Result<(), Loss> {
+    fn read_frame(
+        &mut self,
+        arrival: Arrival,
+        frame: Frame<'_>,
+        may_be_fragment: bool,
+    ) -> Result<(), Loss> {
         let from = arrival.from;
         if frame.sender == self.commons.id {
             return self.read_frame_in_own_name(frame);
@@ -83,7 +91,9 @@ impl Node {
                 }
                 _ if frame.profile != self.commons.profile => return Err(Loss::OtherProfile),
                 Part::Hop(hop) if hop.receiver != self.commons.id => break,
-                Part::Broadcast(packet) => self.broadcasts.receive(&mut self.commons, from, arrival.by_broadcast, packet),
+                Part::Broadcast(packet) => {
+                    self.broadcasts.receive(&mut self.commons, from, arrival.by_broadcast, packet)
+                }
                 Part::Record(record) => match self.commons.directory.learn(now, record) {
                     Learned::Outbid => self.presence.note_outbid(&self.commons, record),
                     Learned::NoRoom => self.commons.counters.lose(Loss::TableFull),
@@ -126,11 +136,12 @@ impl Node {
     }
 
     pub(super) fn update_frame_limits(&mut self) {
-let overhead = self.seal_overhead();
+        let overhead = self.seal_overhead();
         for (index, interface) in self.commons.interfaces.iter_mut().enumerate() {
             if let Some(interface) = interface {
                 let theirs = self.commons.neighbours.on(index).map(|neighbour| neighbour.mtu);
-                interface.frame_limit = usize::from(theirs.fold(interface.mtu, u16::min)) - overhead;
+                interface.frame_limit =
+                    usize::from(theirs.fold(interface.mtu, u16::min)) - overhead;
             }
         }
     }
@@ -148,7 +159,9 @@ let overhead = self.seal_overhead();
     }
 
     fn fit_to_link(&mut self, frame: Transmit) {
-        let Some(&Some(Interface { mac, frame_limit: limit, .. })) = self.commons.interfaces.get(frame.interface) else {
+        let Some(&Some(Interface { mac, frame_limit: limit, .. })) =
+            self.commons.interfaces.get(frame.interface)
+        else {
             return self.commons.counters.lose(Loss::SendFailed);
         };
         if frame.bytes.len() <= limit {
@@ -163,7 +176,8 @@ let overhead = self.seal_overhead();
     }
 
     fn depart(&mut self, mut frame: Transmit, from: Mac) {
-        match self.seal.as_mut().map_or(Ok(()), |seal| seal.close(&mut frame.bytes, from, frame.to)) {
+        match self.seal.as_mut().map_or(Ok(()), |seal| seal.close(&mut frame.bytes, from, frame.to))
+        {
             Ok(()) => self.departures.push_back(frame),
             Err(reason) => self.commons.counters.lose(reason),
         }

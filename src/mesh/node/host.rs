@@ -8,11 +8,13 @@ use crate::mesh::counters::{Loss, Tally};
 use crate::mesh::identity::ipv6_of;
 use crate::mesh::ip::Summary;
 use crate::mesh::{Span, Time};
-use crate::wire::{NodeId, PacketId};
+use crate::wire::{NodeId, Note, PacketId};
 
 /// How long a packet waits for some node to announce its address.
 const RESOLVE_TIMEOUT: Span = Span::millis(1500);
 const RESOLVE_RETRY: Span = Span::millis(20);
+/// With round trips this long, messages yield to live traffic.
+const BUSY_CHANNEL: Span = Span::millis(8);
 const MAX_UNRESOLVED: usize = 64;
 
 impl Node {
@@ -25,7 +27,9 @@ impl Node {
         if summary.is_link_housekeeping() {
             return self.commons.counters.lose(Loss::LinkLocal);
         } else if is_group(summary.destination) {
-            let Some(algorithm) = self.settings.broadcast else { return self.commons.counters.lose(Loss::LinkLocal) };
+            let Some(algorithm) = self.settings.broadcast else {
+                return self.commons.counters.lose(Loss::LinkLocal);
+            };
             let id = self.name_packet(NodeId::EVERYONE);
             return self.broadcasts.originate(&mut self.commons, id, algorithm, packet);
         }
@@ -42,8 +46,8 @@ impl Node {
 
     /// The next IP packet for this node's host.
     pub fn poll_packet(&mut self) -> Option<Vec<u8>> {
-        self.advance();
         loop {
+            self.advance();
             let (origin, packet) = self.commons.arrivals.pop_front()?;
             match Summary::parse(&packet) {
                 Some(summary) if origin == self.commons.id || self.serves(summary.destination) => {
@@ -51,6 +55,13 @@ impl Node {
                 }
                 // The host would only send it back into the mesh.
                 Some(_) => self.commons.bounce(origin, &packet, Loss::NotOurs),
+                None if Note::is_note(&packet) => match Note::parse(&packet) {
+                    Ok(note) => {
+                        self.post.set_time(self.commons.now);
+                        self.post.receive(origin, note);
+                    }
+                    Err(_) => self.commons.counters.lose(Loss::Malformed),
+                },
                 None => self.commons.counters.lose(Loss::NotIp),
             }
             self.commons.recycle(packet);
@@ -69,7 +80,7 @@ impl Node {
     fn serves(&self, address: IpAddr) -> bool {
         address == self.presence.ipv4(&self.settings)
             || address == ipv6_of(self.commons.id)
- || is_group(address)
+            || is_group(address)
             || self.settings.networks.iter().any(|network| network.contains(address))
             || (self.settings.gateway[usize::from(address.is_ipv6())] && !is_mesh_address(address))
     }
@@ -101,6 +112,19 @@ impl Node {
             }
         }
         self.commons.now + RESOLVE_RETRY
+    }
+
+    /// Sends what the post has to say, and returns when it may have more.
+    pub(super) fn send_notes(&mut self) -> Time {
+        if self.commons.now >= self.post.deadline() {
+            self.post.set_time(self.commons.now);
+            if let Some((to, note)) =
+                self.post.poll_note(&*self.profile, self.commons.strain > BUSY_CHANNEL)
+            {
+                self.originate(to, &note);
+            }
+        }
+        self.post.deadline()
     }
 
     /// Starts the ICMP errors that are owed on their way, and says whether there were any.

@@ -9,9 +9,8 @@ mod host;
 use std::collections::VecDeque;
 
 use super::adaptive::Adaptive;
-use super::addresses::AddressBook;
+use super::addresses::{AddressBook, announcements};
 use super::broadcast::Broadcasts;
-use super::seal::{Keys, Seal};
 use super::classic::Classic;
 use super::commons::{Commons, Interface};
 use super::counters::{Counters, Loss};
@@ -20,8 +19,10 @@ use super::directory::Directory;
 use super::fragments::Reassembly;
 use super::gateway::GatewayChoice;
 use super::hello::Hellos;
+use super::post::Post;
 use super::presence::Presence;
 use super::profile::Profile;
+use super::seal::{Keys, Seal};
 use super::{Identity, Settings, Span, Time, Transmit};
 use crate::wire::{Mac, PACKET_OVERHEAD, ProfileKind, Record, Sealed};
 pub use air::{Oddities, Received};
@@ -41,6 +42,7 @@ pub struct Node {
     pub(super) oddities: Oddities,
     hellos: Hellos,
     broadcasts: Broadcasts,
+    post: Post,
     /// Present on a private mesh.
     seal: Option<Seal>,
     stamps: Stamps,
@@ -72,7 +74,8 @@ impl Node {
             oddities: Oddities::default(),
             hellos: Hellos::new(&mut commons),
             broadcasts: Broadcasts::default(),
- seal: None,
+            post: Post::new(identity.id, commons.rng.fork()),
+            seal: None,
             stamps: Stamps::new(&mut commons.rng),
             reassembly: Reassembly::default(),
             fragmented_frames: 0,
@@ -124,7 +127,11 @@ impl Node {
         self.stir(now);
         let interfaces = &mut self.commons.interfaces;
         interfaces.resize(interfaces.len().max(index + 1), None);
-        interfaces[index] = link.map(|(mac, mtu)| Interface { mac, mtu: mtu.clamp(MIN_LINK_MTU, MAX_LINK_MTU), frame_limit: MIN_LINK_MTU.into() });
+        interfaces[index] = link.map(|(mac, mtu)| Interface {
+            mac,
+            mtu: mtu.clamp(MIN_LINK_MTU, MAX_LINK_MTU),
+            frame_limit: MIN_LINK_MTU.into(),
+        });
         self.update_frame_limits();
         match link {
             Some(_) => self.hellos.hurry(now),
@@ -137,7 +144,8 @@ impl Node {
     pub fn packet_mtu(&self) -> usize {
         let smallest =
             self.commons.interfaces.iter().flatten().map(|interface| interface.mtu).min();
-        (usize::from(smallest.unwrap_or(1500)) - PACKET_OVERHEAD - self.seal_overhead()).clamp(MIN_PACKET_MTU, 1500)
+        (usize::from(smallest.unwrap_or(1500)) - PACKET_OVERHEAD - self.seal_overhead())
+            .clamp(MIN_PACKET_MTU, 1500)
     }
 
     pub fn handle_timeout(&mut self, now: Time) {
@@ -157,6 +165,16 @@ impl Node {
         self.commons.recycle(buffer);
     }
 
+    pub fn post(&self) -> &Post {
+        &self.post
+    }
+
+    pub fn post_mut(&mut self, now: Time) -> &mut Post {
+        self.stir(now);
+        self.post.set_time(now);
+        &mut self.post
+    }
+
     /// For losses that only the caller can see.
     pub fn counters_mut(&mut self) -> &mut Counters {
         &mut self.commons.counters
@@ -174,7 +192,8 @@ impl Node {
         }
         if self.presence.has_twin {
             self.presence.take_new_identity(&mut self.commons);
-            self.commons.id = self.presence.identity.id;
+            (self.commons.id, self.post.id) =
+                (self.presence.identity.id, self.presence.identity.id);
             self.commons.directory = Directory::new(self.commons.id, &mut self.commons.rng);
             self.restart_profile();
             self.presence.publish(&mut self.commons, &self.settings);
@@ -183,7 +202,10 @@ impl Node {
         if self.commons.directory.revision(Record::ANNOUNCEMENT) != self.book_source.0[0] {
             self.update_book();
         }
-        let retry_at = self.retry_unresolved().min(self.broadcasts.advance(&mut self.commons));
+        let retry_at = self
+            .retry_unresolved()
+            .min(self.send_notes())
+            .min(self.broadcasts.advance(&mut self.commons));
         self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
         if self.return_bounces() {
             self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
@@ -206,6 +228,8 @@ impl Node {
         commons.counters.lose_many(Loss::Incomplete, self.reassembly.expire(now));
         self.profile.tick(commons);
         commons.directory.age(now, |node| self.profile.estimate(node).is_some());
+        self.post.set_time(now);
+        self.post.tick();
         self.update_frame_limits();
         self.update_book();
         self.presence.settle_clash(&mut self.commons, &self.settings, &self.book);
@@ -220,6 +244,9 @@ impl Node {
         if source != built_from && now - built_at >= Span::micros(200) * directory.len() as u32 {
             self.book.rebuild(&self.commons, &*self.profile, self.presence.ipv4(&self.settings));
             self.book_source = (source, now);
+            self.post.set_time(now);
+            let mut names = announcements(&self.commons).map(|(id, about)| (id, about.name));
+            self.post.take_roll(&mut names, &*self.profile);
             self.revision = self.revision.wrapping_add(1);
         }
         for (choice, offers) in self.gateways.iter_mut().zip(&self.book.gateways) {

@@ -1,0 +1,157 @@
+//! Contact traces: who can hear whom, from when to when. Read from a file, or made up.
+
+use super::Result;
+
+const MAX_NODES: usize = 500;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Contact {
+    pub between: [usize; 2],
+    pub start: f64,
+    pub end: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Trace {
+    pub nodes: usize,
+    pub contacts: Vec<Contact>,
+}
+
+impl Trace {
+    /// `bus-lines`, `on-off`, or a file.
+    pub fn load(name: &str, seed: u64) -> Result<Self> {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        match name {
+            "bus-lines" => Ok(Self::bus_lines(rng)),
+            "on-off" => Ok(Self::on_off(rng)),
+            _ => {
+                Self::parse(&super::read_text(name)?).map_err(|problem| format!("{name}{problem}"))
+            }
+        }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.contacts.iter().map(|contact| contact.end).fold(0.0, f64::max)
+    }
+
+    /// Rows of node, node, start, end. The first row may be a heading, and time starts anywhere.
+    fn parse(text: &str) -> Result<Self> {
+        let (mut names, mut contacts) = (Vec::new(), Vec::new());
+        let lines = text.lines().flat_map(|line| line.split('\r')).map(str::trim);
+        let rows = (1..)
+            .zip(lines)
+            .filter(|(_, line)| !line.starts_with('#') && line.contains(char::is_alphanumeric));
+        for (index, (number, line)) in rows.enumerate() {
+            // Where commas or tabs part the fields, a name may hold spaces.
+            let split = |separators: &[char]| -> Vec<_> {
+                line.split(separators)
+                    .map(|field| field.trim().trim_matches('"'))
+                    .filter(|field| !field.is_empty())
+                    .collect()
+            };
+            let seconds =
+                |field: &str| field.parse::<f64>().ok().filter(|seconds| seconds.is_finite());
+            let row =
+                [split(&[',', '\t']), split(&[',', '\t', ' '])].into_iter().find_map(|fields| {
+                    match fields[..] {
+                        [a, b, start, end, ..] => Some(([a, b], seconds(start)?, seconds(end)?)),
+                        _ => None,
+                    }
+                });
+            let Some((pair, start, end)) = row else {
+                if index == 0 && !line.ends_with(|c: char| c.is_ascii_digit()) {
+                    continue;
+                }
+                return Err(format!(
+                    ":{number}: a row is node, node, start, end, with the times in seconds"
+                ));
+            };
+            if end < start {
+                return Err(format!(":{number}: the contact ends before it starts"));
+            }
+            let between = pair.map(|name| {
+                names.iter().position(|known| *known == name).unwrap_or_else(|| {
+                    names.push(name);
+                    names.len() - 1
+                })
+            });
+            if names.len() > MAX_NODES {
+                return Err(format!(":{number}: a trace may have at most {MAX_NODES} nodes"));
+            }
+            contacts.extend((between[0] != between[1]).then_some(Contact { between, start, end }));
+        }
+        let first = contacts
+            .iter()
+            .map(|contact| contact.start)
+            .reduce(f64::min)
+            .ok_or(": it holds no contact")?;
+        contacts.iter_mut().for_each(|contact| {
+            (contact.start, contact.end) = (contact.start - first, contact.end - first)
+        });
+        Ok(Self { nodes: names.len(), contacts })
+    }
+
+    /// Twelve stops on three lines that cross, and three buses on each line, often late.
+    fn bus_lines(rng: &mut fastrand::Rng) -> Self {
+        const LINES: [[usize; 5]; 3] = [[0, 1, 2, 3, 4], [5, 1, 6, 7, 8], [9, 3, 7, 10, 11]];
+        let mut contacts = Vec::new();
+        for (bus, stops) in (12..).zip(LINES.iter().flat_map(|line| [line; 3])) {
+            let there_and_back =
+                stops.iter().chain(stops[1..4].iter().rev()).cycle().skip(rng.usize(..8));
+            let mut start = rng.f64() * 100.0;
+            for &stop in there_and_back {
+                let end = start + 15.0 + rng.f64() * 15.0;
+                contacts.push(Contact { between: [bus, stop], start, end });
+                start = end
+                    + 60.0
+                    + exponential(rng, 30.0)
+                    + if rng.f64() < 0.05 { exponential(rng, 600.0) } else { 0.0 };
+                if start > DURATION {
+                    break;
+                }
+            }
+        }
+        Self { nodes: 21, contacts }
+    }
+
+    /// A 5 × 4 grid whose links are each up for half a minute in ten, at random.
+    fn on_off(rng: &mut fastrand::Rng) -> Self {
+        let mut contacts = Vec::new();
+        let across = (0..20).filter(|node| node % 5 != 4).map(|node| [node, node + 1]);
+        for between in across.chain((0..15).map(|node| [node, node + 5])) {
+            let mut start = exponential(rng, 300.0);
+            while start < DURATION {
+                let end = start + 10.0 + exponential(rng, 20.0);
+                contacts.push(Contact { between, start, end });
+                start = end + exponential(rng, 300.0);
+            }
+        }
+        Self { nodes: 20, contacts }
+    }
+}
+
+const DURATION: f64 = 4.0 * 3600.0;
+
+fn exponential(rng: &mut fastrand::Rng, mean: f64) -> f64 {
+    -mean * (1.0 - rng.f64()).ln()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tabs_spaces_and_commas_read_alike() {
+        let expected =
+            Trace { nodes: 2, contacts: vec![Contact { between: [0, 1], start: 0.0, end: 2.5 }] };
+        for text in [
+            "1\t2\t10\t12.5\t9\t9",
+            " 1  2 10 12.5\r\n",
+            "a,b,start,end\n\"bus 1\", stop, 10, 12.5,x",
+            "# note\n\na b 10 12.5 x,y,z,w",
+        ] {
+            assert_eq!(Trace::parse(text), Ok(expected.clone()), "{text}");
+        }
+        assert!(Trace::parse("1 2 3 4\n1 2 soon 4").unwrap_err().starts_with(":2: a row is"));
+    }
+}

@@ -1,0 +1,117 @@
+//! Whom to give a message whose destination is out of reach.
+//!
+//! The choice is made afresh at each meeting, with the nodes that are present costing no wait.
+
+use super::atlas::{Atlas, Paths};
+use super::contacts::{Contact, Contacts};
+use super::store::Message;
+use crate::wire::NodeId;
+
+/// The copies that a new message may become while there is no history to go by.
+pub const BLIND_COPIES: u8 = 8;
+/// With history, R3 finds that two paths give most of the gain.
+const GUIDED_COPIES: u8 = 2;
+const MAX_HOPS: u8 = 16;
+
+/// All but the first are baselines for the lab.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(feature = "lab"), allow(dead_code))]
+pub enum Strategy {
+    #[default]
+    Replicate,
+    Direct,
+    SinglePath,
+    Epidemic,
+}
+
+/// So many of a message's copies go to a carrier, and so many stay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Handover {
+    pub to: NodeId,
+    pub given: u8,
+    pub kept: u8,
+}
+
+pub struct Situation<'a> {
+    pub own: NodeId,
+    pub contacts: &'a Contacts,
+    pub atlas: &'a Atlas,
+    pub paths: &'a Paths,
+    pub may_replicate: bool,
+}
+
+impl Situation<'_> {
+    pub fn choose(&self, message: &Message) -> Option<Handover> {
+        if message.envelope.copies == 0 || message.envelope.hops >= MAX_HOPS {
+            return None;
+        }
+        let is_open = |(id, contact): &(&NodeId, &Contact)| {
+            contact.is_present && !message.holders.contains(id)
+        };
+        let present = self.contacts.0.iter().filter(is_open);
+        // A node that is always in our reach has our chances and no others.
+        let travellers = present.clone().filter(|(_, contact)| contact.comes_and_goes());
+        let best = travellers.filter_map(|(&id, _)| Some((self.paths.mean(id)?, id))).min();
+        match best {
+            Some((_, carrier)) => self.by_history(message, carrier),
+            None if self.atlas.waits_of(self.own).any(|(id, _)| self.paths.mean(id).is_some()) => {
+                None
+            }
+            None => self.blindly(message, present),
+        }
+    }
+
+    /// R3's rule: the least expected delay, and a second path if it saves a tenth of that.
+    fn by_history(&self, message: &Message, to: NodeId) -> Option<Handover> {
+        let copies = message.envelope.copies.min(GUIDED_COPIES);
+        let all = Handover { to, given: copies, kept: 0 };
+        let others = self
+            .atlas
+            .waits_of(self.own)
+            .filter(|&(id, _)| !self.paths.passes(id, to) && !message.holders.contains(&id));
+        let rated = others.filter_map(|(id, wait)| {
+            Some((wait.mean().saturating_add(self.paths.mean(id)?), id, wait))
+        });
+        let Some((_, next, wait)) = rated.min_by_key(|&(mean, id, _)| (mean, id)) else {
+            return Some(all);
+        };
+
+        let (handed_on, kept) = (self.paths.delay(to), wait.then(self.paths.delay(next)));
+        let saves_a_tenth = |delay: u32, of: u32| delay <= of - of / 10;
+        if copies > 1
+            && self.may_replicate
+            && saves_a_tenth(handed_on.mean_of_first(kept), handed_on.mean().min(kept.mean()))
+        {
+            return Some(Handover { to, given: 1, kept: 1 });
+        }
+        (handed_on.mean() < kept.mean()).then_some(all)
+    }
+
+    /// Spreads a few copies, first to nodes that have met the destination or that move.
+    fn blindly<'a>(
+        &self,
+        message: &Message,
+        present: impl Iterator<Item = (&'a NodeId, &'a Contact)>,
+    ) -> Option<Handover> {
+        let (destination, copies) = (message.envelope.to, message.envelope.copies);
+        let has_arrived =
+            |contact: &Contact| contact.comes_and_goes() || contact.changed_s > message.stored_s;
+        let rated = present.map(|(&id, contact)| {
+            (self.atlas.have_met(id, destination), has_arrived(contact), contact.changed_s, id)
+        });
+        let (has_met, has_arrived, _, to) = rated.max()?;
+        match copies {
+            2.. if self.may_replicate && has_arrived => {
+                Some(Handover { to, given: copies / 2, kept: copies - copies / 2 })
+            }
+            // Any node here may be the one that is driven away, but half stay for visitors.
+            _ if self.may_replicate && copies > BLIND_COPIES / 2 => {
+                Some(Handover { to, given: 1, kept: copies - 1 })
+            }
+            _ if has_met && !self.atlas.have_met(self.own, destination) => {
+                Some(Handover { to, given: copies, kept: 0 })
+            }
+            _ => None,
+        }
+    }
+}

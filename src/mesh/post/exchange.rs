@@ -1,0 +1,219 @@
+//! What two nodes tell each other when they meet: receipts, charts and messages to everyone.
+//!
+//! One offers, the other says what it wants, and they go round until it wants nothing.
+
+use super::atlas::MAX_CHART_LEN;
+use super::journal::Entry;
+use super::store::State;
+use super::{Post, Strategy};
+use crate::mesh::profile::Profile;
+use crate::mesh::{Span, Time};
+use crate::wire::{Acquaintance, ChartStamp, List, NodeId, Note, Receipt};
+
+const OFFER_RETRY: Span = Span::millis(400);
+const MAX_OFFERS: u8 = 6;
+const WANTS_PER_ROUND: usize = 16;
+/// A message that one neighbour has been asked for is not asked of another for this long.
+const ASK_PATIENCE: Span = Span::secs(1);
+const MAX_QUEUED: usize = 96;
+
+impl Post {
+    fn spreading(&self) -> impl Iterator<Item = u64> {
+        let spreads = |to| to == NodeId::EVERYONE || self.strategy == Strategy::Epidemic;
+        let live = self.store.messages.iter().filter(|message| message.is_travelling(self.now_s));
+        live.filter(move |message| spreads(message.envelope.to)).map(|message| message.envelope.id)
+    }
+
+    /// Has the neighbours, and theirs in turn, offered something new.
+    pub(super) fn announce_news(&mut self) {
+        self.revision = self.revision.wrapping_add(1);
+        self.offers_at = self.offers_at.min(self.now);
+        self.contacts.0.values_mut().for_each(|contact| contact.offers = contact.offers.min(1));
+    }
+
+    pub(super) fn make_offers(&mut self, mesh: &dyn Profile) {
+        let (now, mut due) = (self.now, Vec::new());
+        self.offers_at = Time::NEVER;
+        let has_goods = !self.atlas.charts.is_empty()
+            || !self.store.receipts.is_empty()
+            || self.spreading().next().is_some();
+        for (&id, contact) in self.contacts.0.iter_mut() {
+            let is_neighbour =
+                || has_goods && mesh.estimate(id).is_some_and(|estimate| estimate.hops == 1);
+            if contact.settled == Some(self.revision)
+                || contact.offers >= MAX_OFFERS
+                || !contact.is_present
+                || !(contact.is_consulted || is_neighbour())
+            {
+                continue;
+            }
+            if now >= contact.offer_at && self.queue.len() + 2 * due.len() < MAX_QUEUED / 2 {
+                due.push((
+                    id,
+                    contact.is_consulted,
+                    contact.settled.is_none() && contact.offers == 0,
+                ));
+                (contact.offer_at, contact.offers) =
+                    (now + OFFER_RETRY * (1 << contact.offers), contact.offers + 1);
+            }
+            self.offers_at = self.offers_at.min(contact.offer_at.max(now + OFFER_RETRY / 8));
+        }
+        for (to, asks_back, is_first) in due {
+            let receipts: Vec<_> =
+                self.store.live_receipts(self.now_s).filter(|_| is_first).collect();
+            self.tell_receipts(to, &receipts);
+            let stamps =
+                self.atlas.charts.keys().filter_map(|&owner| self.atlas.stamp(self.now_s, owner));
+            let mut storage = [Vec::new(), Vec::new()];
+            let [charts, letters] = &mut storage;
+            let (charts, letters) =
+                (List::encode(stamps, charts), List::encode(self.spreading(), letters));
+            self.say(to, Note::Offer { revision: self.revision, asks_back, charts, letters });
+        }
+    }
+
+    pub(super) fn hear_offer(
+        &mut self,
+        from: NodeId,
+        revision: u32,
+        charts: List<'_, ChartStamp>,
+        letters: List<'_, u64>,
+    ) {
+        let now = self.now;
+        let charts = charts
+            .iter()
+            .filter(|&stamp| stamp.owner != self.id && self.atlas.lacks(self.now_s, stamp));
+        let charts: Vec<_> = charts.map(|stamp| stamp.owner).take(WANTS_PER_ROUND).collect();
+        let is_new = |&id: &u64| {
+            !self.store.has_seen(id)
+                && !self.store.has_receipt(id)
+                && self.store.messages.iter().all(|m| m.envelope.id != id)
+        };
+        let mut letters: Vec<_> =
+            letters.iter().take(1024).filter(is_new).take(4 * WANTS_PER_ROUND).collect();
+        let is_settled = charts.is_empty() && letters.is_empty();
+        self.asked.retain(|&(_, at)| now - at < ASK_PATIENCE);
+        letters.retain(|id| self.asked.iter().all(|(asked, _)| asked != id));
+        letters.truncate(WANTS_PER_ROUND.min(MAX_QUEUED.saturating_sub(self.asked.len())));
+        self.asked.extend(letters.iter().map(|&id| (id, now)));
+        let mut storage = [Vec::new(), Vec::new()];
+        let [first, second] = &mut storage;
+        self.say(
+            from,
+            Note::Want {
+                revision,
+                is_settled,
+                charts: List::encode(charts, first),
+                letters: List::encode(letters, second),
+            },
+        );
+    }
+
+    pub(super) fn hear_want(
+        &mut self,
+        from: NodeId,
+        settled: Option<u32>,
+        charts: List<'_, NodeId>,
+        letters: List<'_, u64>,
+    ) {
+        let Some(contact) = self.contacts.0.get_mut(&from) else { return };
+        contact.is_consulted = false;
+        contact.settled = settled.or(contact.settled);
+        // An offer that is answered is no failed try, unless the same is wanted again and again.
+        contact.offers = if letters.as_bytes().is_empty() { contact.offers } else { 1 };
+        for owner in charts.iter().take(WANTS_PER_ROUND) {
+            if let (Some(stamp), Some(chart)) =
+                (self.atlas.stamp(self.now_s, owner), self.atlas.charts.get(&owner))
+            {
+                self.enqueue(from, Note::Chart { stamp, body: &chart.body }.to_bytes());
+            }
+        }
+        for id in letters.iter().take(WANTS_PER_ROUND) {
+            if self.spreading().any(|spreading| spreading == id) {
+                self.send_letter(id, from, 0);
+            }
+        }
+    }
+
+    pub(super) fn hear_chart(&mut self, stamp: ChartStamp, body: &[u8]) {
+        if stamp.owner == self.id
+            || body.len() > MAX_CHART_LEN
+            || !self.atlas.lacks(self.now_s, stamp)
+        {
+            return;
+        }
+        let Ok(lines) = Acquaintance::parse_all(body) else { return };
+        self.atlas.enter(self.now_s, stamp, body, &lines);
+        let known = self.contacts.0.len();
+        for line in lines.iter().filter(|line| line.id != self.id && line.id != NodeId::EVERYONE) {
+            self.contacts.hear_of(self.now_s, line.id, &line.name);
+        }
+        // Charts stop at the neighbour, unless they bring a name that the others may not know.
+        if self.contacts.0.len() > known {
+            self.announce_news();
+            self.has_unsaved_names = true;
+        }
+        self.replan(Span::millis(200));
+    }
+
+    fn tell_receipts(&mut self, to: NodeId, receipts: &[Receipt]) {
+        if !receipts.is_empty() {
+            self.say(to, Note::Receipts(List::encode(receipts.iter().copied(), &mut Vec::new())));
+        }
+    }
+
+    /// Clears our copies, and passes the word to those in reach who have or sent one.
+    pub(super) fn hear_receipts(
+        &mut self,
+        from: NodeId,
+        receipts: &mut dyn Iterator<Item = Receipt>,
+    ) {
+        let (mut entries, mut owed) = (Vec::new(), Vec::new());
+        for receipt in receipts.take(512) {
+            let receipt = Receipt { life_s: receipt.life_s.min(super::MAX_LIFETIME_S), ..receipt };
+            let (id, is_known) = (receipt.id, self.store.has_receipt(receipt.id));
+            let held = self.store.get(id).filter(|message| !message.is_for_everyone());
+            let mut others = Vec::from_iter((!is_known).then_some(receipt.origin));
+            match held.map(|message| (message.state, message)) {
+                Some((State::InTransit, message)) => {
+                    others.append(&mut message.holders);
+                    entries.extend([Entry::Remove(id), Entry::Receipt(receipt)]);
+                }
+                Some((State::Waiting | State::Carried | State::Expired, message)) => {
+                    others.append(&mut message.holders);
+                    entries.push(Entry::Update { id, state: State::Delivered as u8, copies: 0 });
+                    entries.extend(
+                        (message.state != State::Waiting).then_some(Entry::Receipt(receipt)),
+                    );
+                }
+                // Only passing through, so it is not worth a write.
+                _ if !is_known => self.store.apply(self.now_s, Entry::Receipt(receipt)),
+                _ => {}
+            }
+            owed.extend(others.into_iter().map(|node| (node, receipt)));
+        }
+        self.store.record(self.now_s, &entries);
+        owed.retain(|(node, _)| {
+            *node != from && self.contacts.0.get(node).is_some_and(|contact| contact.is_present)
+        });
+        crate::mesh::sort_by_key(&mut owed, |&(node, _)| node);
+        owed.dedup();
+        for run in owed.chunk_by(|a, b| a.0 == b.0) {
+            self.tell_receipts(
+                run[0].0,
+                &run.iter().map(|&(_, receipt)| receipt).take(384).collect::<Vec<_>>(),
+            );
+        }
+    }
+
+    pub(super) fn say(&mut self, to: NodeId, note: Note<'_>) {
+        self.enqueue(to, note.to_bytes());
+    }
+
+    /// What does not fit is lost, like a note on the air, and is asked for again.
+    pub(super) fn enqueue(&mut self, to: NodeId, bytes: Vec<u8>) {
+        if self.queue.len() < MAX_QUEUED {
+            self.queue.push_back((to, bytes));
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Hands messages on and takes them in. One is answered for only once it is on the shelf.
+
+use super::carriers::{Handover, Situation};
+use super::journal::Entry;
+use super::store::State;
+use super::{MAX_LIFETIME_S, Post, Strategy};
+use crate::mesh::profile::Profile;
+use crate::mesh::{Span, Time};
+use crate::wire::{Envelope, Letter, List, NodeId, Note, Receipt, Verdict};
+
+const MAX_IN_FLIGHT: usize = 8;
+const PLANS_PER_TURN: usize = 8;
+/// The wait for an answer. It doubles with each try, up to this many times.
+const ANSWER_WAIT: Span = Span::millis(500);
+const MAX_DOUBLINGS: u8 = 7;
+const REST_AFTER_REFUSAL: Span = Span::secs(30);
+/// With this many messages to move on, a node makes no more copies.
+const LOADED: usize = 64;
+/// Strangers may have this node write 256 bytes a second, after a first burst.
+const WRITE_PRICE_PER_BYTE: Span = Span::micros(3900);
+
+impl Post {
+    /// Sends what can go now, and returns when to look again.
+    pub(super) fn dispatch(&mut self, mesh: &dyn Profile) -> Time {
+        let (now, now_s) = (self.now, self.now_s);
+        let is_addressed =
+            |message: &super::Message| message.is_travelling(now_s) && !message.is_for_everyone();
+        let messages = &self.store.messages;
+        let active = messages
+            .iter()
+            .filter(|message| is_addressed(message) && message.envelope.copies > 0)
+            .count();
+        let mut in_flight = messages
+            .iter()
+            .filter(|message| message.flight.is_some() && now < message.rests_until)
+            .count();
+        let (mut plans, mut again) = (0, Time::NEVER);
+
+        // Urgent ones go first, and of the rest those that can be delivered.
+        for (wants_urgent, wants_direct) in
+            [(true, true), (true, false), (false, true), (false, false)]
+        {
+            for index in 0..self.store.messages.len() {
+                let message = &self.store.messages[index];
+                let Envelope { id, to, copies, .. } = message.envelope;
+                if !is_addressed(message)
+                    || message.is_urgent() != wants_urgent
+                    || (copies == 0 && self.strategy == Strategy::SinglePath)
+                {
+                    continue;
+                }
+                let is_direct = mesh.estimate(to).is_some();
+                let is_due =
+                    is_direct || ((message.needs_plan || message.flight.is_some()) && copies > 0);
+                if is_direct != wants_direct || !is_due {
+                    continue;
+                }
+                // News from a newcomer may make a sending needless. A fresh message need not wait.
+                let is_fresh = is_direct && message.state == State::Waiting;
+                let ready_at =
+                    message.rests_until.max(if is_fresh { now } else { self.settled_at });
+                if now < ready_at
+                    || in_flight >= MAX_IN_FLIGHT
+                    || (!is_direct && plans >= PLANS_PER_TURN)
+                {
+                    again = again.min(ready_at.max(now + Span::millis(10)));
+                    continue;
+                }
+                plans += usize::from(!is_direct);
+                let handover = if is_direct {
+                    Some(Handover { to, given: copies, kept: copies })
+                } else {
+                    self.plan(index, active < LOADED)
+                };
+                let message = &mut self.store.messages[index];
+                (message.needs_plan, message.flight) =
+                    (false, handover.map(|handover| (handover.to, handover.kept)));
+                if let Some(handover) = handover {
+                    message.rests_until = now + ANSWER_WAIT * (1 << message.tries);
+                    message.tries = (message.tries + 1).min(MAX_DOUBLINGS);
+                    (again, in_flight) = (again.min(message.rests_until), in_flight + 1);
+                    self.send_letter(id, handover.to, handover.given);
+                }
+            }
+        }
+        again
+    }
+
+    fn plan(&mut self, index: usize, is_light: bool) -> Option<Handover> {
+        if matches!(self.strategy, Strategy::Direct | Strategy::Epidemic) {
+            return None;
+        }
+        let message = &self.store.messages[index];
+        let paths = self.atlas.paths_to(message.envelope.to, self.id, &mut self.rng);
+        let may_replicate = is_light && self.strategy == Strategy::Replicate;
+        Situation {
+            own: self.id,
+            contacts: &self.contacts,
+            atlas: &self.atlas,
+            paths: &paths,
+            may_replicate,
+        }
+        .choose(message)
+    }
+
+    pub(super) fn send_letter(&mut self, id: u64, to: NodeId, copies: u8) {
+        let Some(message) = self.store.get(id) else { return };
+        let mut letter = message.letter(self.now_s);
+        (letter.envelope.copies, letter.envelope.hops) =
+            (copies, letter.envelope.hops.saturating_add(1));
+        let bytes = Note::Letter(letter).to_bytes();
+        self.letters_sent += 1;
+        self.enqueue(to, bytes);
+    }
+
+    pub(super) fn hear_letter(&mut self, from: NodeId, mut letter: Letter<'_>) {
+        let envelope = &mut letter.envelope;
+        (envelope.lifetime_s, envelope.copies) =
+            (envelope.lifetime_s.min(MAX_LIFETIME_S), envelope.copies.min(super::BLIND_COPIES));
+        let Envelope { id, from: origin, to, age_s, lifetime_s, .. } = letter.envelope;
+        let verdict = self.take_in(from, letter).unwrap_or(Verdict::Refused);
+        if verdict == Verdict::Delivered
+            && to == self.id
+            && (from != origin || self.strategy == Strategy::Epidemic)
+        {
+            let receipt = Receipt { id, origin, life_s: lifetime_s.saturating_sub(age_s) };
+            self.hear_receipts(from, &mut [receipt].into_iter());
+        }
+        self.say(from, Note::Answer { id, verdict });
+    }
+
+    fn take_in(&mut self, from: NodeId, letter: Letter<'_>) -> Option<Verdict> {
+        let Envelope { id, to, copies, age_s, lifetime_s, .. } = letter.envelope;
+        let is_ours = to == self.id || to == NodeId::EVERYONE;
+        if self.store.has_seen(id) || (!is_ours && self.store.has_receipt(id)) {
+            return Some(Verdict::Delivered);
+        }
+        let price = WRITE_PRICE_PER_BYTE * (64 + letter.text.len() as u32);
+        if age_s >= lifetime_s || (to != self.id && !self.write_budget.spend(self.now, price)) {
+            return None;
+        }
+        if let Some(held) = self.store.get(id) {
+            // A copy that was only kept in case takes the task up again.
+            let is_idle = held.envelope.copies == 0 && held.is_travelling(self.now_s) && !is_ours;
+            let update = Entry::Update { id, state: held.state as u8, copies };
+            held.note_holder(from);
+            held.needs_plan = true;
+            return is_idle
+                .then(|| self.store.commit(self.now_s, &[update]).ok())?
+                .map(|()| Verdict::Carried);
+        }
+        let evicted = self
+            .store
+            .put(self.now_s, if is_ours { State::Inbox } else { State::InTransit }, letter)
+            .ok()??;
+        self.store.get(id)?.note_holder(from);
+        if self.strategy == Strategy::Epidemic {
+            // Or it would ask for them again at once.
+            self.store.apply(
+                self.now_s,
+                Entry::Seen(List::encode(
+                    evicted.into_iter().filter(|_| !is_ours),
+                    &mut Vec::new(),
+                )),
+            );
+        }
+        if to == NodeId::EVERYONE || self.strategy == Strategy::Epidemic {
+            self.announce_news();
+        }
+        Some(if is_ours { Verdict::Delivered } else { Verdict::Carried })
+    }
+
+    pub(super) fn hear_answer(&mut self, from: NodeId, id: u64, verdict: Verdict) {
+        let now_s = self.now_s;
+        let Some(message) = self.store.get(id) else { return };
+        let flight = message.flight.take_if(|&mut (to, _)| to == from);
+        let (Envelope { from: origin, to, copies, .. }, is_new) =
+            (message.envelope, message.state == State::Waiting);
+        if flight.is_some() {
+            (message.rests_until, message.tries, message.needs_plan) = (self.now, 0, true);
+        }
+        let update = |state: State, copies| [Entry::Update { id, state: state as u8, copies }];
+        match verdict {
+            Verdict::Delivered if to == NodeId::EVERYONE && is_new => {
+                self.store.record(now_s, &update(State::Delivered, 0))
+            }
+            Verdict::Delivered if flight.is_some() => {
+                let receipt = Receipt { id, origin, life_s: message.life_s(now_s) };
+                self.hear_receipts(from, &mut [receipt].into_iter());
+            }
+            Verdict::Carried if flight.is_some() || is_new => {
+                message.note_holder(from);
+                let state = if is_new { State::Carried } else { message.state };
+                self.store.record(now_s, &update(state, flight.map_or(copies, |(_, kept)| kept)));
+            }
+            Verdict::Refused if from == to => message.rests_until = self.now + REST_AFTER_REFUSAL,
+            Verdict::Refused if flight.is_some() => message.note_holder(from),
+            _ => {}
+        }
+    }
+}

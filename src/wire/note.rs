@@ -1,0 +1,215 @@
+//! What nodes say to each other about messages. A note travels where an IP packet would,
+//! and its first byte, unlike any IP packet's, is below 16.
+
+use super::codec::{Field, List, Reader, emit_counted, wire_struct};
+use super::{Error, Name, NodeId, Result};
+
+const LETTER: u8 = 1;
+const ANSWER: u8 = 2;
+const OFFER: u8 = 3;
+const WANT: u8 = 4;
+const CHART: u8 = 5;
+const RECEIPTS: u8 = 6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Note<'a> {
+    Letter(Letter<'a>),
+    Answer {
+        id: u64,
+        verdict: Verdict,
+    },
+    /// The charts and the messages to everyone that the sender holds.
+    Offer {
+        revision: u32,
+        asks_back: bool,
+        charts: List<'a, ChartStamp>,
+        letters: List<'a, u64>,
+    },
+    /// What the sender lacks of an offer. If it `is_settled`, there is nothing more.
+    Want {
+        revision: u32,
+        is_settled: bool,
+        charts: List<'a, NodeId>,
+        letters: List<'a, u64>,
+    },
+    /// A run of [`Acquaintance`]s.
+    Chart {
+        stamp: ChartStamp,
+        body: &'a [u8],
+    },
+    Receipts(List<'a, Receipt>),
+}
+
+wire_struct! {
+    Envelope {
+        id: u64,
+        from: NodeId,
+        to: NodeId,
+        /// The running time that it has spent on nodes so far.
+        age_s: u32,
+        lifetime_s: u32,
+        /// Bit 0: urgent.
+        flags: u8,
+        hops: u8,
+        /// How many carriers the receiver may keep it on, itself included.
+        copies: u8,
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Letter<'a> {
+    pub envelope: Envelope,
+    pub sender_name: &'a [u8],
+    pub text: &'a str,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Refused,
+    /// It is safely stored, to be carried on.
+    Carried,
+    Delivered,
+}
+
+wire_struct! {
+    Receipt {
+        id: u64,
+        origin: NodeId,
+        /// How much longer a copy may be about.
+        life_s: u32,
+    }
+}
+
+wire_struct! {
+    ChartStamp {
+        owner: NodeId,
+        version: u32,
+        age_s: u32,
+    }
+}
+
+/// One line of a node's chart: another node that is not always in its reach.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Acquaintance {
+    pub id: NodeId,
+    pub name: Name,
+    /// False if the chart's owner has only heard of it.
+    pub has_met: bool,
+    /// The square roots of the ten deciles of the wait for it in milliseconds, once measured.
+    pub deciles: Option<[u16; 10]>,
+}
+
+impl Acquaintance {
+    pub fn parse_all(body: &[u8]) -> Result<Vec<Self>> {
+        let (mut reader, mut all) = (Reader(body), Vec::new());
+        while !reader.0.is_empty() {
+            let (id, flags): (_, u8) = (reader.field()?, reader.field()?);
+            let name = Name::from_bytes(reader.counted()?);
+            let mut deciles = (flags & 2 != 0).then_some([0; 10]);
+            for decile in deciles.iter_mut().flatten() {
+                *decile = reader.field()?;
+            }
+            all.push(Self { id, name, has_met: flags & 1 != 0, deciles });
+        }
+        Ok(all)
+    }
+
+    pub fn emit(&self, out: &mut Vec<u8>) {
+        self.id.emit(out);
+        out.push(u8::from(self.has_met) | u8::from(self.deciles.is_some()) << 1);
+        emit_counted(out, self.name.as_str().as_bytes());
+        self.deciles.iter().flatten().for_each(|decile| decile.emit(out));
+    }
+}
+
+impl<'a> Letter<'a> {
+    pub const MAX_TEXT: usize = 4096;
+
+    pub fn parse(reader: &mut Reader<'a>) -> Result<Self> {
+        let (envelope, sender_name) = (reader.field()?, reader.counted()?);
+        let text =
+            std::str::from_utf8(reader.counted()?).ok().filter(|text| text.len() <= Self::MAX_TEXT);
+        Ok(Self { envelope, sender_name, text: text.ok_or(Error::Malformed)? })
+    }
+
+    pub fn emit(&self, out: &mut Vec<u8>) {
+        self.envelope.emit(out);
+        emit_counted(out, self.sender_name);
+        emit_counted(out, self.text.as_bytes());
+    }
+}
+
+impl<'a> Note<'a> {
+    pub fn is_note(payload: &[u8]) -> bool {
+        payload.first().is_some_and(|&kind| kind < 16)
+    }
+
+    /// Bytes after the known fields are for later versions.
+    pub fn parse(payload: &'a [u8]) -> Result<Self> {
+        let r = &mut Reader(payload);
+        Ok(match r.field()? {
+            LETTER => Self::Letter(Letter::parse(r)?),
+            ANSWER => Self::Answer {
+                id: r.field()?,
+                verdict: match r.field::<u8>()? {
+                    1 => Verdict::Carried,
+                    2 => Verdict::Delivered,
+                    _ => Verdict::Refused,
+                },
+            },
+            OFFER => Self::Offer {
+                revision: r.field()?,
+                asks_back: r.field::<u8>()? & 1 != 0,
+                charts: List::parse(r.counted()?)?,
+                letters: List::parse(r.counted()?)?,
+            },
+            WANT => Self::Want {
+                revision: r.field()?,
+                is_settled: r.field::<u8>()? & 1 != 0,
+                charts: List::parse(r.counted()?)?,
+                letters: List::parse(r.counted()?)?,
+            },
+            CHART => Self::Chart { stamp: r.field()?, body: r.counted()? },
+            RECEIPTS => Self::Receipts(List::parse(r.counted()?)?),
+            _ => return Err(Error::Unsupported),
+        })
+    }
+
+    pub fn to_bytes(self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let out = &mut bytes;
+        let mut lists = |kind, revision: u32, flag: bool, lists: [&[u8]; 2]| {
+            out.push(kind);
+            revision.emit(out);
+            out.push(flag.into());
+            lists.into_iter().for_each(|list| emit_counted(out, list));
+        };
+        match self {
+            Self::Offer { revision, asks_back, charts, letters } => {
+                lists(OFFER, revision, asks_back, [charts.as_bytes(), letters.as_bytes()])
+            }
+            Self::Want { revision, is_settled, charts, letters } => {
+                lists(WANT, revision, is_settled, [charts.as_bytes(), letters.as_bytes()])
+            }
+            Self::Letter(letter) => {
+                out.push(LETTER);
+                letter.emit(out);
+            }
+            Self::Answer { id, verdict } => {
+                out.push(ANSWER);
+                id.emit(out);
+                out.push(verdict as u8);
+            }
+            Self::Chart { stamp, body } => {
+                out.push(CHART);
+                stamp.emit(out);
+                emit_counted(out, body);
+            }
+            Self::Receipts(receipts) => {
+                out.push(RECEIPTS);
+                emit_counted(out, receipts.as_bytes());
+            }
+        }
+        bytes
+    }
+}
