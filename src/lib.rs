@@ -6,6 +6,8 @@
 pub mod cli;
 mod config;
 mod daemon;
+#[cfg(any(fuzzing, test))]
+pub mod fuzz;
 #[cfg(feature = "lab")]
 pub mod lab;
 mod mesh;

@@ -103,7 +103,7 @@ fn message(arguments: &Arguments) -> Result<Value, String> {
     }
     Ok(object([
         ("command", "send".into()),
-        ("to", arguments.operands[0].as_str().into()),
+        ("name", arguments.operands[0].as_str().into()),
         ("text", text.into()),
         ("urgent", arguments.urgent.into()),
         ("lifetime_s", arguments.lifetime_s.into()),

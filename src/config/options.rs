@@ -202,7 +202,7 @@ pub const OPTIONS: &[Spec] = &[
     Spec {
         name: "threshold",
         shape: Shape::Number,
-        default: "30",
+        default: "20",
         allowed: BYTE,
         apply: |config, value| set(&mut config.mesh.classic.threshold, number(value, 0..=255)?),
     },

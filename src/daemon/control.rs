@@ -7,9 +7,10 @@ use std::os::unix::fs::FileTypeExt;
 
 use mio::net::{UnixListener, UnixStream};
 use nix::sys::stat::{Mode, umask};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::poller::{Poller, Source};
+use super::requests::Request;
 use crate::mesh::{Span, Time};
 
 const MAX_CLIENTS: usize = 16;
@@ -63,7 +64,7 @@ impl Control {
         &mut self,
         now: Time,
         poller: &Poller,
-    ) -> Option<(usize, Result<Value, String>)> {
+    ) -> Option<(usize, Result<Request, String>)> {
         self.clients.retain_mut(|client| now < client.deadline && client.write());
         loop {
             let mut unanswered =
@@ -107,7 +108,7 @@ impl Drop for Control {
 }
 
 impl Client {
-    fn read(&mut self) -> Option<Result<Value, String>> {
+    fn read(&mut self) -> Option<Result<Request, String>> {
         let room = MAX_REQUEST + 1 - self.buffer.len();
         let has_ended = (&self.stream).take(room as u64).read_to_end(&mut self.buffer).is_ok();
         if self.buffer.len() > MAX_REQUEST {
@@ -118,10 +119,7 @@ impl Client {
             .iter()
             .position(|&byte| byte == b'\n')
             .or(has_ended.then_some(self.buffer.len()))?;
-        Some(
-            serde_json::from_slice(&self.buffer[..end])
-                .map_err(|e| format!("the request is not JSON: {e}")),
-        )
+        Some(Request::parse(&self.buffer[..end]))
     }
 
     /// Sends what it can of the answer, and says whether the client is still owed anything.

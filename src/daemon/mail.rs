@@ -12,13 +12,12 @@ use super::Daemon;
 use super::hostnames::Hostnames;
 use super::report::{object, with_list};
 use super::state::StateDir;
-use crate::mesh::{Draft, MAX_LIFETIME_S, Message, Post, Shelf, State, Time};
+use crate::mesh::{Draft, Message, Post, Shelf, State, Time};
 use crate::wire::{NodeId, printable};
 
 const JOURNAL: &str = "messages";
 /// Twice what the fullest store can come to.
 const MAX_JOURNAL: u64 = 4 << 20;
-const DEFAULT_LIFETIME_S: u64 = 3 * 86_400;
 const EVERYONE: &str = "everyone";
 
 struct DiskShelf(Rc<StateDir>);
@@ -68,22 +67,8 @@ fn id_of(message: &Message) -> String {
 }
 
 impl Daemon {
-    pub(super) fn send_message(&mut self, now: Time, request: &Value) -> Result<Value, String> {
-        let (Some(name), Some(text)) = (request["to"].as_str(), request["text"].as_str()) else {
-            return Err("a message needs a router's name and a text".into());
-        };
-        if text.trim().is_empty() {
-            return Err("the message is empty".into());
-        }
-        let lifetime_s = if request["lifetime_s"].is_null() {
-            Some(DEFAULT_LIFETIME_S)
-        } else {
-            request["lifetime_s"].as_u64()
-        };
-        let lifetime_s = lifetime_s.filter(|seconds| (1..=MAX_LIFETIME_S.into()).contains(seconds));
-        let lifetime_s = lifetime_s.ok_or("a lifetime is from 1 second to 30 days")? as u32;
-        let to = self.resolve(name)?;
-        let draft = Draft { to, text, is_urgent: request["urgent"] == true, lifetime_s };
+    pub(super) fn send_message(&mut self, now: Time, draft: Draft<'_>) -> Result<Value, String> {
+        let to = draft.to;
         let id = self.node.post_mut(now).send(&self.config.mesh.name, draft)?;
         let is_in_reach =
             self.node.peers().iter().any(|peer| peer.id == to || to == NodeId::EVERYONE);
@@ -94,7 +79,7 @@ impl Daemon {
         ]))
     }
 
-    fn resolve(&self, name: &str) -> Result<NodeId, String> {
+    pub(super) fn resolve(&self, name: &str) -> Result<NodeId, String> {
         if name.eq_ignore_ascii_case(EVERYONE) {
             return Ok(NodeId::EVERYONE);
         }
@@ -191,8 +176,7 @@ impl Daemon {
         with_list(b"{}".into(), "contacts", &mut rows)
     }
 
-    pub(super) fn delete_messages(&mut self, now: Time, request: &Value) -> Result<Value, String> {
-        let id = request["id"].as_str().unwrap_or_default();
+    pub(super) fn delete_messages(&mut self, now: Time, id: &str) -> Result<Value, String> {
         let is_chosen = |message: &Message| {
             id_of(message) == id || (id == "inbox" && message.state == State::Inbox)
         };

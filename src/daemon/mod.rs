@@ -43,6 +43,8 @@ use sys::netlink::Netlink;
 use sys::signals::Signals;
 use tun::Tun;
 pub use tun::explain as explain_tun_error;
+#[cfg(any(fuzzing, test))]
+pub use {requests::Request, state::parse_identity};
 
 /// Chores ride on the wake-ups that happen anyway, at most this often.
 const CHORE_PERIOD: Span = Span::millis(50);

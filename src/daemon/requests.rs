@@ -1,13 +1,70 @@
-//! What the control socket can be asked.
+//! What the control socket can be asked. `docs/monitoring.md` has the protocol.
 
 use serde_json::Value;
 
 use super::Daemon;
 use crate::config::{POSITION, parse_position};
-use crate::mesh::{Settings, Time};
+use crate::mesh::{MAX_LIFETIME_S, Settings, Time};
+use crate::wire::Position;
 
 /// Answers given before the packets get another turn.
 const REQUESTS_PER_TURN: usize = 4;
+const DEFAULT_LIFETIME_S: u32 = 3 * 86_400;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Request {
+    Status,
+    Topology,
+    Send { to: String, text: String, is_urgent: bool, lifetime_s: u32 },
+    Inbox,
+    Outbox,
+    Contacts,
+    Delete(String),
+    Position(Option<Position>),
+}
+
+impl Request {
+    pub fn parse(line: &[u8]) -> Result<Self, String> {
+        let json: Value = serde_json::from_slice(line)
+            .map_err(|error| format!("the request is not JSON: {error}"))?;
+        let text = |key: &str| {
+            json[key]
+                .as_str()
+                .filter(|text| !text.trim().is_empty())
+                .ok_or(format!("the {key} is empty"))
+        };
+        Ok(match text("command")? {
+            "status" => Self::Status,
+            "topology" => Self::Topology,
+            "inbox" => Self::Inbox,
+            "outbox" => Self::Outbox,
+            "contacts" => Self::Contacts,
+            "delete" => Self::Delete(text("id")?.into()),
+            "position" => Self::Position(match text("position")? {
+                "off" => None,
+                place => {
+                    Some(parse_position(place).ok_or(format!("a position is {POSITION}, or off"))?)
+                }
+            }),
+            "send" => Self::Send {
+                to: text("name")?.into(),
+                text: text("text")?.into(),
+                is_urgent: json["urgent"] == true,
+                lifetime_s: match (&json["lifetime_s"], json["lifetime_s"].as_u64()) {
+                    (Value::Null, _) => DEFAULT_LIFETIME_S,
+                    (_, Some(seconds @ 1..)) if seconds <= MAX_LIFETIME_S.into() => seconds as u32,
+                    _ => return Err("a lifetime is from 1 second to 30 days".into()),
+                },
+            },
+            _ => {
+                return Err(
+                    "the daemon does not know this command; restart it if lifenet was upgraded"
+                        .into(),
+                );
+            }
+        })
+    }
+}
 
 impl Daemon {
     /// Says whether more requests may be waiting.
@@ -16,40 +73,35 @@ impl Daemon {
             let Some((client, request)) = self.control.next_request(now, &self.poller) else {
                 return false;
             };
-            let answer = request.and_then(|request| self.answer(now, &request));
+            let answer = request.and_then(|request| self.answer(now, request));
             self.control.answer(client, answer);
         }
         true
     }
 
-    fn answer(&mut self, now: Time, request: &Value) -> Result<Vec<u8>, String> {
-        self.node.handle_timeout(now);
-        match request["command"].as_str() {
-            Some("status") => {
-                self.ports.count_overruns(&mut self.node);
-                Ok(self.status(now))
-            }
-            Some("topology") => Ok(self.topology()),
-            Some("send") => self.send_message(now, request).map(|sent| sent.to_string().into()),
-            Some(tray @ ("inbox" | "outbox")) => Ok(self.list_messages(tray == "inbox")),
-            Some("contacts") => Ok(self.list_contacts()),
-            Some("delete") => {
-                self.delete_messages(now, request).map(|done| done.to_string().into())
-            }
-            Some("position") => {
-                let position = match request["position"].as_str().unwrap_or_default() {
-                    "off" => None,
-                    text => Some(
-                        parse_position(text).ok_or(format!("a position is {POSITION}, or off"))?,
-                    ),
+    fn answer(&mut self, now: Time, request: Request) -> Result<Vec<u8>, String> {
+        self.ports.count_overruns(&mut self.node);
+        self.node.post_mut(now);
+        Ok(match request {
+            Request::Status => self.status(now),
+            Request::Topology => self.topology(),
+            Request::Send { to, text, is_urgent, lifetime_s } => {
+                let draft = crate::mesh::Draft {
+                    to: self.resolve(&to)?,
+                    text: &text,
+                    is_urgent,
+                    lifetime_s,
                 };
+                self.send_message(now, draft)?.to_string().into()
+            }
+            Request::Inbox => self.list_messages(true),
+            Request::Outbox => self.list_messages(false),
+            Request::Contacts => self.list_contacts(),
+            Request::Delete(id) => self.delete_messages(now, &id)?.to_string().into(),
+            Request::Position(position) => {
                 self.node.configure(now, Settings { position, ..self.node.settings().clone() });
-                Ok(b"{}".into())
+                b"{}".into()
             }
-            _ => {
-                Err("the daemon does not know this command; restart it if lifenet was upgraded"
-                    .into())
-            }
-        }
+        })
     }
 }

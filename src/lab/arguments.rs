@@ -7,6 +7,7 @@ use lexopt::prelude::*;
 use super::bench::Bench;
 use super::contender::Contender;
 use super::scene::Scene;
+use super::trace::Trace;
 use super::{Result, demo, dissemination, ferry, scale, thesis};
 
 const HELP: &str = "\
@@ -20,8 +21,8 @@ Usage: lifenet-lab COMMAND [FLAGS]
   simulate [SCENE]...  Play scenes in virtual time.
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
   broadcast            Compare the three broadcast algorithms.
-  messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, on-off, or a
-                       file with rows of node, node, start, end. Takes --seeds.
+  messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, on-off,
+                       rare-links, or a file with rows of node, node, start, end.
   thesis               Repeat the experiments of the LifeNet thesis.
 
 A SCENE is relay-death, ghost-links, churn, moving, cold-start, idle or tcp, a scene file,
@@ -78,7 +79,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
             )?;
         }
         ("broadcast", []) => dissemination::run()?,
-        ("messages", []) => ferry::run(&["bus-lines".into(), "on-off".into()], arguments.seeds(3))?,
+        ("messages", []) => ferry::run(&Trace::BUILT_IN.map(String::from), arguments.seeds(3))?,
         ("messages", traces) => ferry::run(traces, arguments.seeds(1))?,
         ("thesis", []) => thesis::run()?,
         (other, _) => {

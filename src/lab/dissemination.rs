@@ -11,7 +11,7 @@ use super::simulator::Simulator;
 use crate::mesh::{Settings, Span, Tally, Time};
 use crate::wire::Dissemination;
 
-const SEEDS: u64 = 10;
+pub const SEEDS: u64 = 10;
 const PACKETS: usize = 50;
 const DELIVERY: f64 = 0.9;
 
@@ -54,7 +54,7 @@ pub fn measure(layout: &Layout, broadcast: Dissemination, seeds: u64) -> Result<
                 .write(&mut packet, &[0; 200]);
             let (start, before, mut arrivals) = (simulator.now(), copies(&simulator), 0.0);
             simulator.with_node(from, |node, now| node.handle_packet(now, &packet));
-            while simulator.run(start + Span::secs(2))?.is_some() {
+            while simulator.run(start + Span::secs(5))?.is_some() {
                 arrivals += 1.0;
                 sum.latency_ms += millis(simulator.now() - start);
             }

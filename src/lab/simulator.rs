@@ -10,7 +10,7 @@ use etherparse::{PacketBuilder, SlicedPacket, TransportSlice};
 use super::Result;
 use super::play::{Arrival, Stage, address_of};
 use super::radio::{Conditions, ETHERNET_HEADER_LEN, Radio, mac_of, station_of};
-use crate::mesh::{Identity, Key, Keys, Node, Received, Settings, Shelf, Time};
+use crate::mesh::{Identity, Key, Keys, Node, Received, Settings, Shelf, Time, Transmit};
 use crate::wire::Name;
 
 const PORT: u16 = 7777;
@@ -50,6 +50,8 @@ pub struct Simulator {
     pub machines: Vec<Machine>,
     /// The IP packets that have reached a host, and have not been looked at.
     pub packets: VecDeque<(usize, Vec<u8>)>,
+    /// While it is `Some`, every frame is noted there with its sender.
+    pub recording: Option<Vec<(usize, Transmit)>>,
     now: Time,
     timers: BinaryHeap<Reverse<(Time, usize)>>,
     rng: fastrand::Rng,
@@ -79,6 +81,7 @@ impl Simulator {
             radio,
             machines,
             packets: VecDeque::new(),
+            recording: None,
             now: Time::ZERO,
             timers: BinaryHeap::new(),
             rng,
@@ -105,7 +108,10 @@ impl Simulator {
             let (station, _) = machine.interfaces[frame.interface];
             let len = ETHERNET_HEADER_LEN + frame.bytes.len();
             self.radio.send(self.now, station, station_of(frame.to), &frame.bytes, len);
-            node.recycle(frame.bytes);
+            match &mut self.recording {
+                Some(frames) => frames.push((index, frame)),
+                None => node.recycle(frame.bytes),
+            }
         }
         let due = machine.booted_at + (node.poll_timeout() - Time::ZERO);
         if due != machine.wakes_at {
@@ -125,7 +131,7 @@ impl Simulator {
         }
         if let Some(delivery) = self.radio.poll_delivery(self.now) {
             let attached = |index: usize| {
-                let mut interfaces = self.machines[index].interfaces.iter();
+                let mut interfaces = self.machines.get(index)?.interfaces.iter();
                 Some((index, interfaces.position(|&(station, _)| station == delivery.to)?))
             };
             let owner = [delivery.to].into_iter().chain(0..self.machines.len()).find_map(attached);

@@ -18,12 +18,15 @@ pub struct Trace {
 }
 
 impl Trace {
-    /// `bus-lines`, `on-off`, or a file.
+    pub const BUILT_IN: [&str; 3] = ["bus-lines", "on-off", "rare-links"];
+
+    /// A built-in trace or a file.
     pub fn load(name: &str, seed: u64) -> Result<Self> {
         let rng = &mut fastrand::Rng::with_seed(seed);
         match name {
             "bus-lines" => Ok(Self::bus_lines(rng)),
             "on-off" => Ok(Self::on_off(rng)),
+            "rare-links" => Ok(Self::rare_links(rng)),
             _ => {
                 Self::parse(&super::read_text(name)?).map_err(|problem| format!("{name}{problem}"))
             }
@@ -114,23 +117,54 @@ impl Trace {
         Self { nodes: 21, contacts }
     }
 
-    /// A 5 × 4 grid whose links are each up for half a minute in ten, at random.
+    /// As in R3's testbed: sixteen nodes on one floor, each switched on and off at random.
     fn on_off(rng: &mut fastrand::Rng) -> Self {
+        let shifts: Vec<_> = (0..16).map(|_| spells(rng, 60.0, 240.0)).collect();
+        let mut contacts = Vec::new();
+        for (a, b) in (0..16usize).flat_map(|a| (0..a).map(move |b| (a, b))) {
+            if (a % 4).abs_diff(b % 4) <= 1 && (a / 4).abs_diff(b / 4) <= 1 {
+                let both = shifts[a]
+                    .iter()
+                    .flat_map(|x| shifts[b].iter().map(|y| (x.0.max(y.0), x.1.min(y.1))));
+                contacts.extend(
+                    both.filter(|(start, end)| start < end).map(|(start, end)| Contact {
+                        between: [a, b],
+                        start,
+                        end,
+                    }),
+                );
+            }
+        }
+        Self { nodes: 16, contacts }
+    }
+
+    /// A 5 × 4 grid whose links are each up for half a minute in ten, at random.
+    fn rare_links(rng: &mut fastrand::Rng) -> Self {
         let mut contacts = Vec::new();
         let across = (0..20).filter(|node| node % 5 != 4).map(|node| [node, node + 1]);
         for between in across.chain((0..15).map(|node| [node, node + 5])) {
-            let mut start = exponential(rng, 300.0);
-            while start < DURATION {
-                let end = start + 10.0 + exponential(rng, 20.0);
-                contacts.push(Contact { between, start, end });
-                start = end + exponential(rng, 300.0);
-            }
+            contacts.extend(spells(rng, 30.0, 300.0).into_iter().map(|(start, end)| Contact {
+                between,
+                start,
+                end,
+            }));
         }
         Self { nodes: 20, contacts }
     }
 }
 
 const DURATION: f64 = 4.0 * 3600.0;
+
+/// The times that something is on, with these means. No spell is under ten seconds.
+fn spells(rng: &mut fastrand::Rng, on: f64, off: f64) -> Vec<(f64, f64)> {
+    let (mut spells, mut start) = (Vec::new(), exponential(rng, off));
+    while start < DURATION {
+        let end = start + 10.0 + exponential(rng, on - 10.0);
+        spells.push((start, end));
+        start = end + exponential(rng, off);
+    }
+    spells
+}
 
 fn exponential(rng: &mut fastrand::Rng, mean: f64) -> f64 {
     -mean * (1.0 - rng.f64()).ln()

@@ -2,11 +2,14 @@
 //!
 //! His links either exist or do not. Ours deliver with a chance, which hellos report, so
 //! "is this neighbour covered?" becomes "how likely is it to have missed every copy?".
+//! The 1-hop algorithm also has his store-and-forward extension: a neighbour whose hello shows
+//! that it has missed a packet is given it.
 
 use super::commons::Commons;
 use super::counters::{Loss, Tally};
 use super::dedup::Sighting;
 use super::neighbours::Neighbour;
+use super::profile::Profile;
 use super::time::broadcast_airtime;
 use super::{Adjacency, Budget, Span, Time};
 use crate::wire::{Broadcast, Dissemination, List, NodeId, PacketId, Part};
@@ -24,10 +27,18 @@ const JITTER: Span = Span::millis(10);
 const PATIENCE: Span = Span::millis(120);
 /// The scale of chances.
 const SURE: u32 = 255;
-/// A copy is worth sending if some neighbour has this chance of getting its first from it.
-const WORTHWHILE: u32 = SURE * 22 / 100;
-/// How often a node that others depend on may send one packet.
-const MAX_COPIES: u8 = 3;
+/// A copy is worth sending for one neighbour with this gain, or for several with more.
+const WORTHWHILE: u32 = SURE * 3 / 4;
+const POOR: u32 = SURE * 2 / 5;
+/// A forwarder is worth choosing for this many.
+const WORTH_CHOOSING: u32 = SURE / 5;
+/// Until then, a neighbour that lacks a packet may yet get it unaided.
+const REPAIR_AFTER: Span = Span::millis(300);
+/// The node that a neighbour hears best has this long to itself, then the second, and so on.
+const REPAIR_TURN: Span = Span::millis(1100);
+/// A packet is repaired for this long, and listed in hellos for twice as long.
+const MEMORY: Span = Span::secs(4);
+const MAX_TAGS: usize = 128;
 
 struct Waiting {
     id: PacketId,
@@ -37,13 +48,14 @@ struct Waiting {
     senders: Vec<NodeId>,
     /// The neighbours that have it for sure.
     served: Vec<NodeId>,
-    copies: u8,
+    arrived: Time,
     due: Time,
     payload: Vec<u8>,
 }
 
 pub struct Broadcasts {
     waiting: Vec<Waiting>,
+    tags: Vec<(u16, Time)>,
     own_budget: Budget,
     relay_budget: Budget,
 }
@@ -51,7 +63,7 @@ pub struct Broadcasts {
 impl Default for Broadcasts {
     fn default() -> Self {
         let budget = Budget::new(Span::secs(2));
-        Self { waiting: Vec::new(), own_budget: budget, relay_budget: budget }
+        Self { waiting: Vec::new(), tags: Vec::new(), own_budget: budget, relay_budget: budget }
     }
 }
 
@@ -64,10 +76,11 @@ impl Broadcasts {
         payload: &[u8],
     ) {
         let price = broadcast_airtime(payload.len()) * OWN_SHARE;
-        if self.waiting.len() >= MAX_WAITING || !self.own_budget.spend(commons.now, price) {
+        if !self.own_budget.spend(commons.now, price) || !self.make_room() {
             return commons.counters.lose(Loss::RateLimited);
         }
         commons.counters.count(Tally::Originated);
+        self.remember(commons.now, id);
         let (senders, served, payload) = (Vec::new(), Vec::new(), commons.copy(payload));
         self.waiting.push(Waiting {
             id,
@@ -75,7 +88,7 @@ impl Broadcasts {
             algorithm,
             senders,
             served,
-            copies: 0,
+            arrived: commons.now,
             due: commons.now,
             payload,
         });
@@ -94,6 +107,8 @@ impl Broadcasts {
         let senders = || packet.nodes.iter().take(earlier).chain(by_broadcast.then_some(from.id));
         if let Some(waiting) = self.waiting.iter_mut().find(|waiting| waiting.id == id) {
             waiting.note(senders(), from.id);
+            // Each copy heard makes ours worth less, so better-placed nodes get ahead.
+            waiting.due = waiting.due.max(waiting.next_turn(commons));
         }
         let is_first =
             id.origin != commons.id && commons.dedup.check(commons.now, id) == Sighting::First;
@@ -101,12 +116,13 @@ impl Broadcasts {
             return commons.counters.lose(Loss::Duplicate);
         }
         commons.counters.count(Tally::Delivered);
+        self.remember(commons.now, id);
         let copy = commons.copy(payload);
         commons.arrivals.push_back((id.origin, copy));
 
         if ttl <= 1 || (is_two_hop && packet.nodes.iter().all(|node| node != commons.id)) {
             return;
-        } else if self.waiting.len() >= MAX_WAITING {
+        } else if !self.make_room() {
             return commons.counters.lose(Loss::RateLimited);
         }
         let (ttl, payload, due) = (ttl.min(FIRST_TTL) - 1, commons.copy(payload), commons.now);
@@ -116,7 +132,7 @@ impl Broadcasts {
             algorithm,
             senders: Vec::new(),
             served: vec![id.origin],
-            copies: 0,
+            arrived: commons.now,
             due,
             payload,
         };
@@ -125,10 +141,53 @@ impl Broadcasts {
         self.waiting.push(waiting);
     }
 
-    pub fn advance(&mut self, commons: &mut Commons) -> Time {
-        self.waiting.retain_mut(|waiting| {
-            commons.now < waiting.due || waiting.take_turn(commons, &mut self.relay_budget)
-        });
+    /// Makes room by forgetting a packet whose turn is over, and says whether there is any.
+    fn make_room(&mut self) -> bool {
+        let done = self.waiting.iter().position(|waiting| waiting.due == Time::NEVER);
+        self.waiting.len() < MAX_WAITING || done.map(|index| self.waiting.remove(index)).is_some()
+    }
+
+    /// What to list in the next hello.
+    pub fn tags(&mut self, now: Time) -> Vec<u16> {
+        self.waiting.retain(|waiting| now - waiting.arrived < MEMORY);
+        self.tags.retain(|&(_, at)| now - at < MEMORY * 2);
+        self.tags.iter().map(|&(tag, _)| tag).collect()
+    }
+
+    fn remember(&mut self, now: Time, id: PacketId) {
+        self.tags.drain(..self.tags.len().saturating_sub(MAX_TAGS - 1));
+        self.tags.push((id.tag(), now));
+    }
+
+    /// Gives a neighbour what its hello shows it to lack.
+    pub fn repair(&mut self, commons: &mut Commons, from: Adjacency, heard: List<'_, u16>) {
+        let Some(neighbour) = commons.neighbours.get(from).filter(|n| n.outbound > 0) else {
+            return;
+        };
+        let ours = (neighbour.outbound, commons.id);
+        let rank = neighbour.reports.iter().filter(|r| (r.quality, r.neighbour) > ours).count();
+        // A full list has forgotten packets, and their channel has no room for repairs anyway.
+        let is_complete = heard.iter().count() < MAX_TAGS;
+        for waiting in self.waiting.iter_mut().filter(|w| w.algorithm == Dissemination::OneHop) {
+            if heard.iter().take(MAX_TAGS).any(|tag| tag == waiting.id.tag()) {
+                waiting.note([].into_iter(), from.id);
+            } else if is_complete
+                && commons.now - waiting.arrived >= REPAIR_AFTER + REPAIR_TURN * rank.min(2) as u32
+            {
+                waiting.send(commons, &mut self.relay_budget, Some(from));
+            }
+        }
+    }
+
+    pub fn advance(&mut self, commons: &mut Commons, mesh: &dyn Profile) -> Time {
+        for waiting in self.waiting.iter_mut() {
+            if commons.now >= waiting.due {
+                waiting.take_turn(commons, &mut self.relay_budget);
+                if waiting.algorithm == Dissemination::OneHop {
+                    waiting.cross_bridges(commons, &mut self.relay_budget, mesh);
+                }
+            }
+        }
         self.waiting.iter().map(|waiting| waiting.due).min().unwrap_or(Time::NEVER)
     }
 }
@@ -140,23 +199,26 @@ impl Waiting {
                 self.senders.push(sender);
             }
         }
-        if self.served.len() < 4 * MAX_SENDERS {
+        if self.served.len() < 4 * MAX_SENDERS && !self.served.contains(&holder) {
             self.served.push(holder);
         }
     }
 
-    /// The chance that `neighbour` has had no copy, and would get ours.
-    fn gain(&self, neighbour: &Neighbour) -> u32 {
+    /// The chance that `neighbour` has had no copy.
+    fn missed(&self, neighbour: &Neighbour) -> u32 {
         if self.served.contains(&neighbour.at.id) || self.senders.contains(&neighbour.at.id) {
             return 0;
         }
-        let missed = |chance: u32, &sender: &NodeId| {
+        let miss = |chance: u32, &sender: &NodeId| {
             chance * (SURE - u32::from(neighbour.hears(sender))) / SURE
         };
-        // Nobody else will serve a neighbour that hears us better than it hears anyone.
+        self.senders.iter().fold(SURE, miss)
+    }
+
+    /// What our copy is worth to `neighbour`: the most if it hears nobody better than us.
+    fn gain(&self, neighbour: &Neighbour) -> u32 {
         let best = neighbour.reports.iter().map(|report| u32::from(report.quality)).max();
-        self.senders.iter().fold(SURE, missed) * u32::from(neighbour.outbound)
-            / best.unwrap_or(SURE).max(1)
+        self.missed(neighbour) * u32::from(neighbour.outbound) / best.unwrap_or(SURE).max(1)
     }
 
     fn gains<'a>(&self, commons: &'a Commons) -> impl Iterator<Item = (&'a Neighbour, u32)> {
@@ -175,55 +237,69 @@ impl Waiting {
             Dissemination::OneHop => PATIENCE * SURE / total.max(SURE),
             Dissemination::Flood | Dissemination::TwoHop => Span::ZERO,
         };
-        commons.now + wait + JITTER.jitter(&mut commons.rng)
+        self.arrived + wait + JITTER.jitter(&mut commons.rng)
     }
 
-    /// Sends a copy if one is called for, and says whether another may be.
-    fn take_turn(&mut self, commons: &mut Commons, relay_budget: &mut Budget) -> bool {
-        let is_own = self.id.origin == commons.id;
-        let (mut nodes, mut only) = (Vec::new(), None);
-        match self.algorithm {
-            Dissemination::Flood => {}
-            Dissemination::TwoHop => nodes = self.choose_forwarders(commons),
-            Dissemination::OneHop => {
-                let mut needy = self.gains(commons).filter(|&(_, gain)| gain >= WORTHWHILE);
-                match (needy.next(), needy.next()) {
-                    (None, _) if !is_own || self.copies > 0 => return false,
-                    // Unicast is retried by the radio, and so is surer and cheaper for one.
-                    (Some((neighbour, _)), None) if !is_own || self.copies > 0 => {
-                        only = Some(neighbour.at)
-                    }
-                    _ => {}
+    /// Sends a copy if one is called for.
+    fn take_turn(&mut self, commons: &mut Commons, budget: &mut Budget) {
+        self.due = Time::NEVER;
+        let mut only = None;
+        if self.algorithm == Dissemination::OneHop && self.id.origin != commons.id {
+            let total: u32 = self.gains(commons).map(|(_, gain)| gain).sum();
+            match self.gains(commons).max_by_key(|&(_, gain)| gain) {
+                Some((_, gain)) if total + gain < 2 * WORTHWHILE => return,
+                None => return,
+                // For one neighbour, unicast is surer and cheaper: the radio retries it.
+                Some((neighbour, gain)) if total - gain < WORTHWHILE / 4 => {
+                    only = Some(neighbour.at)
                 }
-                nodes.extend(&self.senders[self.senders.len().saturating_sub(MAX_SENDERS)..]);
+                _ => {}
             }
         }
-        if !is_own
-            && !relay_budget.spend(commons.now, broadcast_airtime(self.payload.len()) * RELAY_SHARE)
-        {
-            commons.counters.lose(Loss::RateLimited);
-            return false;
+        self.send(commons, budget, only);
+        self.served.extend(only.map(|neighbour| neighbour.id));
+    }
+
+    /// A poor link with no way round it passes neither broadcasts nor hellos, but unicast does.
+    fn cross_bridges(&mut self, commons: &mut Commons, budget: &mut Budget, mesh: &dyn Profile) {
+        let is_bridge = |n: &&Neighbour| {
+            u32::from(n.outbound) < POOR
+                && mesh.estimate(n.at.id).is_some_and(|way| way.via == Some(n.at.id))
+        };
+        let stranded =
+            commons.neighbours.iter().filter(is_bridge).filter(|n| self.missed(n) > SURE / 2);
+        for neighbour in stranded.map(|n| n.at).collect::<Vec<_>>() {
+            self.send(commons, budget, Some(neighbour));
         }
-        commons.counters.count(Tally::BroadcastCopies);
+    }
+
+    fn send(&mut self, commons: &mut Commons, budget: &mut Budget, only: Option<Adjacency>) {
         let Self { id, ttl, algorithm, .. } = *self;
-        let mut storage = Vec::new();
-        let part = Part::Broadcast(Broadcast {
-            id,
-            ttl,
-            algorithm,
-            nodes: List::encode(nodes, &mut storage),
-            payload: &self.payload,
-        });
-        if let Some(neighbour) = only {
-            commons.unicast(neighbour, part);
-            return false;
+        let is_paid_for = id.origin == commons.id && only.is_none();
+        if !is_paid_for
+            && !budget.spend(commons.now, broadcast_airtime(self.payload.len()) * RELAY_SHARE)
+        {
+            return commons.counters.lose(Loss::RateLimited);
         }
-        let frame = commons.frame().with(part);
-        commons.broadcast(frame);
-        self.senders.push(commons.id);
-        self.copies += 1;
-        self.due = commons.now + PATIENCE * 2;
-        algorithm == Dissemination::OneHop && self.copies < MAX_COPIES
+        let nodes = match algorithm {
+            Dissemination::Flood => Vec::new(),
+            Dissemination::OneHop => {
+                self.senders[self.senders.len().saturating_sub(MAX_SENDERS)..].into()
+            }
+            Dissemination::TwoHop => self.choose_forwarders(commons),
+        };
+        commons.counters.count(Tally::BroadcastCopies);
+        let mut storage = Vec::new();
+        let nodes = List::encode(nodes, &mut storage);
+        let part = Part::Broadcast(Broadcast { id, ttl, algorithm, nodes, payload: &self.payload });
+        match only {
+            Some(neighbour) => commons.unicast(neighbour, part),
+            None => {
+                let frame = commons.frame().with(part);
+                commons.broadcast(frame);
+                self.senders.push(commons.id);
+            }
+        }
     }
 
     /// Greedily, the neighbours that between them reach all that are two hops away.
@@ -256,7 +332,7 @@ impl Waiting {
                     .map(|&(node, chance)| chance * reach(relay, node) / SURE)
                     .sum::<u32>()
             };
-            let Some((relay, WORTHWHILE..)) =
+            let Some((relay, WORTH_CHOOSING..)) =
                 candidates.map(|relay| (relay, worth(relay))).max_by_key(|pair| pair.1)
             else {
                 break;

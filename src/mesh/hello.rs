@@ -2,8 +2,8 @@
 
 use super::commons::Commons;
 use super::profile::Profile;
-use super::{Span, Time};
-use crate::wire::{Hello, List, Mac, Name, Part, Report};
+use super::{Settings, Span, Time};
+use crate::wire::{Hello, List, Mac, Part, Report};
 
 const IDLE_INTERVAL: Span = Span::secs(1);
 const BUSY_INTERVAL: Span = Span::millis(500);
@@ -27,9 +27,17 @@ impl Hellos {
         (self.started, self.due) = (now, self.due.min(now + FIRST_INTERVAL));
     }
 
-    pub fn send(&mut self, commons: &mut Commons, profile: &dyn Profile, name: &Name) {
+    pub fn send(
+        &mut self,
+        commons: &mut Commons,
+        profile: &dyn Profile,
+        settings: &Settings,
+        heard: &[u16],
+    ) {
         let now = commons.now;
-        let steady = if commons.is_near_traffic() { BUSY_INTERVAL } else { IDLE_INTERVAL };
+        // A gateway's death must be noticed even while nobody uses it.
+        let is_watched = commons.is_near_traffic() || settings.gateway.contains(&true);
+        let steady = if is_watched { BUSY_INTERVAL } else { IDLE_INTERVAL };
         let interval = steady.min(FIRST_INTERVAL + (now - self.started) / 4);
         self.due = now + (interval - (interval / 8).jitter(&mut commons.rng));
         self.sequence = self.sequence.wrapping_add(1);
@@ -48,8 +56,11 @@ impl Hellos {
                 carries_traffic: commons.carries_traffic(),
                 reports: List::encode(reports, &mut Vec::new()),
             }));
-            if commons.neighbours.on(index).any(|heard| heard.profile != commons.profile) {
-                frame.push(Part::Name(name.as_str().as_bytes()));
+            if !heard.is_empty() {
+                frame.push(Part::Heard(List::encode(heard.iter().copied(), &mut Vec::new())));
+            }
+            if commons.neighbours.on(index).any(|other| other.profile != commons.profile) {
+                frame.push(Part::Name(settings.name.as_str().as_bytes()));
             }
             profile.extend_hello(commons, &mut frame);
             commons.send(index, Mac::BROADCAST, frame);

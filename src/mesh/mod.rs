@@ -31,6 +31,8 @@ pub use counters::{Counters, Loss};
 pub use identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
 pub use neighbours::Adjacency;
 pub use node::{Node, Received};
+#[cfg(any(fuzzing, test))]
+pub use post::wrap_entry;
 pub use post::{Draft, MAX_LIFETIME_S, Message, Post, Shelf, State};
 pub use profile::{Estimate, LinkState};
 pub use seal::{Key, Keys};

@@ -32,6 +32,13 @@ pub struct Broadcast<'a> {
     pub payload: &'a [u8],
 }
 
+impl PacketId {
+    /// A short name for a broadcast, good for the few seconds that it is remembered.
+    pub fn tag(self) -> u16 {
+        (self.origin.0 ^ self.stamp) as u16
+    }
+}
+
 impl<'a> Broadcast<'a> {
     pub(super) fn parse(reader: &mut Reader<'a>) -> Result<Self> {
         let (id, [ttl, algorithm]) = (reader.field()?, reader.array()?);

@@ -37,7 +37,11 @@ pub enum Note<'a> {
         stamp: ChartStamp,
         body: &'a [u8],
     },
-    Receipts(List<'a, Receipt>),
+    /// What has been delivered, and what the sender is carrying, so that neither is sent again.
+    Receipts {
+        delivered: List<'a, Receipt>,
+        carrying: List<'a, u64>,
+    },
 }
 
 wire_struct! {
@@ -170,7 +174,10 @@ impl<'a> Note<'a> {
                 letters: List::parse(r.counted()?)?,
             },
             CHART => Self::Chart { stamp: r.field()?, body: r.counted()? },
-            RECEIPTS => Self::Receipts(List::parse(r.counted()?)?),
+            RECEIPTS => Self::Receipts {
+                delivered: List::parse(r.counted()?)?,
+                carrying: List::parse(r.counted()?)?,
+            },
             _ => return Err(Error::Unsupported),
         })
     }
@@ -205,9 +212,10 @@ impl<'a> Note<'a> {
                 stamp.emit(out);
                 emit_counted(out, body);
             }
-            Self::Receipts(receipts) => {
+            Self::Receipts { delivered, carrying } => {
                 out.push(RECEIPTS);
-                emit_counted(out, receipts.as_bytes());
+                emit_counted(out, delivered.as_bytes());
+                emit_counted(out, carrying.as_bytes());
             }
         }
         bytes

@@ -16,6 +16,7 @@ const PULL: u8 = 10;
 const BROADCAST: u8 = 11;
 const CHALLENGE: u8 = 12;
 const PROOF: u8 = 13;
+const HEARD: u8 = 14;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part<'a> {
@@ -32,6 +33,8 @@ pub enum Part<'a> {
     Log(Log),
     Pull(Pull<'a>),
     Broadcast(Broadcast<'a>),
+    /// Beside a hello: the tags of the broadcasts that the sender has lately had.
+    Heard(List<'a, u16>),
     /// On a private mesh: asks the receiver to show that it is live, by returning this.
     Challenge(u128),
     Proof(u128),
@@ -283,6 +286,7 @@ impl<'a> Part<'a> {
             LOG => Self::Log(r.field()?),
             PULL => Self::Pull(Pull { since: r.field()?, buckets: List::parse(r.rest())? }),
             BROADCAST => Self::Broadcast(Broadcast::parse(r)?),
+            HEARD => Self::Heard(List::parse(r.rest())?),
             CHALLENGE => Self::Challenge(r.field()?),
             PROOF => Self::Proof(r.field()?),
             _ => return Ok(None),
@@ -329,6 +333,9 @@ impl<'a> Part<'a> {
             Self::Hop(hop) => emit_section(out, HOP, |out| hop.emit(out)),
             Self::Claim(id) => emit_section(out, CLAIM, |out| id.emit(out)),
             Self::Broadcast(packet) => emit_section(out, BROADCAST, |out| packet.emit(out)),
+            Self::Heard(tags) => {
+                emit_section(out, HEARD, |out| out.extend_from_slice(tags.as_bytes()))
+            }
             Self::Challenge(token) => emit_section(out, CHALLENGE, |out| token.emit(out)),
             Self::Proof(token) => emit_section(out, PROOF, |out| token.emit(out)),
             Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),

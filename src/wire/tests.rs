@@ -125,11 +125,9 @@ fn announcement_bytes() {
 
 #[test]
 fn padding_unknown_parts_and_longer_parts_are_skipped() {
-    let bytes = [1, 0, 0, 12, 0, 0, 0, 1, 200, 0, 1, 0xff, 10, 0, 5, 0, 0, 0, 5, 0xff, 0, 0, 0];
-    assert_eq!(
-        parts_of(&bytes),
-        Ok(vec![Part::Pull(Pull { since: 5, buckets: List::parse(&[]).unwrap() })])
-    );
+    let bytes = [1, 0, 0, 24, 0, 0, 0, 1, 200, 0, 1, 0xff, 12, 0, 17];
+    let bytes = [&bytes[..], &5u128.to_be_bytes(), &[0xff], &[0; 3]].concat();
+    assert_eq!(parts_of(&bytes), Ok(vec![Part::Challenge(5)]));
 }
 
 #[test]

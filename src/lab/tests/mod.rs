@@ -1,1 +1,115 @@
-mod a {}
+//! The protocol's behaviour, in virtual time.
+
+mod addresses;
+mod classic;
+mod hostile;
+mod keys;
+mod links;
+mod messages;
+mod properties;
+mod scenes;
+
+use std::net::IpAddr;
+
+use etherparse::PacketBuilder;
+
+use super::layout::Layout;
+use super::outcome::Figures;
+use super::play::{Stage, address_of, play, span};
+use super::radio::Conditions;
+use super::scene::Scene;
+use super::simulator::Simulator;
+use crate::mesh::{Loss, Node, Settings, Span, Tally};
+
+fn line(nodes: usize) -> Layout {
+    Layout::Line { nodes, delivery: 0.95 }
+}
+
+fn links(nodes: usize, pairs: &[[usize; 2]]) -> Layout {
+    Layout::Links { nodes, links: pairs.iter().map(|&[a, b]| (a, b, 0.95, 0.95)).collect() }
+}
+
+/// A mesh that has had five seconds to form.
+fn mesh(layout: Layout) -> Simulator {
+    mesh_with(layout, |_| {})
+}
+
+fn mesh_with(layout: Layout, prepare: impl FnOnce(&mut Simulator)) -> Simulator {
+    let mut mesh = Simulator::new(layout.nodes(), Conditions::default(), &Settings::default(), 7);
+    layout.build(&mut mesh.radio, &mut fastrand::Rng::with_seed(7));
+    prepare(&mut mesh);
+    (0..mesh.machines.len()).for_each(|node| mesh.power(node, true));
+    mesh.pass(5.0);
+    mesh
+}
+
+fn figures(scene: &Scene, seed: u64, prepare: impl FnOnce(&mut Simulator)) -> Figures {
+    let mut mesh = Simulator::new(scene.layout.nodes(), scene.radio, &Settings::default(), seed);
+    prepare(&mut mesh);
+    let figures = play(scene, &mut mesh, seed, Span::secs(10)).unwrap().figures(scene.cold);
+    assert_eq!(figures.duplicates, 0, "{}", scene.name);
+    figures
+}
+
+fn udp(from: IpAddr, to: IpAddr, len: usize) -> Vec<u8> {
+    let builder = match (from, to) {
+        (IpAddr::V4(from), IpAddr::V4(to)) => PacketBuilder::ipv4(from.octets(), to.octets(), 64),
+        (IpAddr::V6(from), IpAddr::V6(to)) => PacketBuilder::ipv6(from.octets(), to.octets(), 64),
+        _ => panic!("two families"),
+    };
+    let mut packet = Vec::new();
+    builder.udp(1, 2).write(&mut packet, &vec![0x5a; len]).unwrap();
+    packet
+}
+
+impl Simulator {
+    fn node(&self, index: usize) -> &Node {
+        self.machines[index].node.as_ref().unwrap()
+    }
+
+    fn power(&mut self, node: usize, is_on: bool) {
+        self.set_power(node, is_on).unwrap();
+    }
+
+    /// Lets time pass, and returns the IP packets that reached a host meanwhile.
+    fn pass(&mut self, seconds: f64) -> Vec<(usize, Vec<u8>)> {
+        let deadline = self.now() + span(seconds);
+        while self.step(deadline) {}
+        self.packets.drain(..).collect()
+    }
+
+    fn inject(&mut self, from: usize, packet: &[u8]) {
+        self.with_node(from, |node, now| node.handle_packet(now, packet));
+    }
+
+    /// The nodes whose hosts get a packet for `to` within half a second.
+    fn receivers(&mut self, from: usize, to: &str) -> Vec<usize> {
+        let packet = udp(address_of(from).into(), to.parse().unwrap(), 100);
+        self.inject(from, &packet);
+        self.pass(0.5).into_iter().filter(|(_, got)| *got == packet).map(|(node, _)| node).collect()
+    }
+
+    /// How many of 50 datagrams, sent over a second, arrive.
+    fn of_50(&mut self, from: usize, to: usize) -> usize {
+        let mut arrivals = Vec::new();
+        for _ in 0..50 {
+            self.send(from, to, &[0; 200]);
+            arrivals.extend(self.pass(0.02));
+        }
+        arrivals.into_iter().chain(self.pass(1.0)).filter(|&(node, _)| node == to).count()
+    }
+
+    fn reconfigure(&mut self, index: usize, change: impl FnOnce(&mut Settings)) {
+        change(&mut self.machines[index].settings);
+        let settings = self.machines[index].settings.clone();
+        self.with_node(index, |node, now| node.configure(now, settings));
+    }
+
+    fn tally(&self, tally: Tally) -> u64 {
+        self.nodes().map(|node| node.counters()[tally]).sum()
+    }
+
+    fn losses(&self, reason: Loss) -> u64 {
+        self.nodes().map(|node| node.counters()[reason]).sum()
+    }
+}

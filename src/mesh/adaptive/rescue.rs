@@ -22,7 +22,7 @@ const TAKER_JITTER: Span = Span::millis(3);
 /// Rescues take at most one part in this many of a node's time.
 const AIRTIME_SHARE: u32 = 12;
 /// No airtime is spent on a node that has been out of reach for longer.
-const SEARCH_TIME: Span = Span::secs(6);
+const SEARCH_TIME: Span = Span::secs(2);
 /// How often waiting packets look for a new route.
 const ROUTE_POLL: Span = Span::millis(15);
 

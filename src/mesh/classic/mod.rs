@@ -29,7 +29,7 @@ pub struct ClassicSettings {
 
 impl Default for ClassicSettings {
     fn default() -> Self {
-        Self { ttl: 4, alpha: 30, beta: 20, threshold: 30, repeats: 3 }
+        Self { ttl: 4, alpha: 30, beta: 20, threshold: 20, repeats: 3 }
     }
 }
 

@@ -6,7 +6,7 @@ use crate::mesh::counters::{Loss, Tally};
 use crate::mesh::directory::Learned;
 use crate::mesh::profile::Arrival;
 use crate::mesh::{Adjacency, Time, Transmit, fragments};
-use crate::wire::{Error, Frame, Mac, Name, Part};
+use crate::wire::{Error, Frame, List, Mac, Name, Part};
 
 /// A frame as it came off an interface.
 #[derive(Clone, Copy, Debug)]
@@ -79,10 +79,15 @@ impl Node {
         let now = self.commons.now;
         self.commons.neighbours.hear(now, from, frame.profile).ok_or(Loss::TableFull)?;
 
+        let mut heard = None;
         for part in frame.parts() {
             let part = part.map_err(|_| Loss::Malformed)?;
             match part {
-                Part::Hello(_) | Part::Name(_) => self.read_greeting(from, part),
+                Part::Hello(_) | Part::Name(_) => {
+                    self.read_greeting(from, part);
+                    heard = heard.or(List::parse(&[]).ok());
+                }
+                Part::Heard(tags) => heard = Some(tags),
                 Part::Fragment(_) if !may_be_fragment => return Err(Loss::Malformed),
                 Part::Fragment(piece) => {
                     if let Some(whole) = self.reassembly.add(now, from, piece) {
@@ -104,6 +109,9 @@ impl Node {
             if frame.profile == self.commons.profile {
                 self.profile.receive(&mut self.commons, arrival, part);
             }
+        }
+        if let Some(tags) = heard.filter(|_| frame.profile == self.commons.profile) {
+            self.broadcasts.repair(&mut self.commons, from, tags);
         }
         Ok(())
     }

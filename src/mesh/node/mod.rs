@@ -152,7 +152,12 @@ impl Node {
         self.stir(now);
         if now >= self.hellos.due {
             self.tick();
-            self.hellos.send(&mut self.commons, &*self.profile, &self.settings.name);
+            self.hellos.send(
+                &mut self.commons,
+                &*self.profile,
+                &self.settings,
+                &self.broadcasts.tags(now),
+            );
         }
     }
 
@@ -205,7 +210,7 @@ impl Node {
         let retry_at = self
             .retry_unresolved()
             .min(self.send_notes())
-            .min(self.broadcasts.advance(&mut self.commons));
+            .min(self.broadcasts.advance(&mut self.commons, &*self.profile));
         self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
         if self.return_bounces() {
             self.deadline = self.profile.advance(&mut self.commons).min(retry_at);

@@ -174,7 +174,18 @@ impl Paths {
         self.steps(from).any(|(step, _)| step == node)
     }
 
-    pub fn delay(&self, from: NodeId) -> Delay {
-        self.steps(from).fold(Delay::NONE, |total, (_, wait)| total.then(wait))
+    /// The node at which the paths from two others join.
+    pub fn junction(&self, a: NodeId, b: NodeId) -> Option<NodeId> {
+        self.steps(a).map(|(node, _)| node).find(|&node| self.passes(b, node))
+    }
+
+    pub fn hops(&self, from: NodeId, until: NodeId) -> u32 {
+        self.steps(from).take_while(|&(node, _)| node != until).count() as u32
+    }
+
+    pub fn delay(&self, from: NodeId, until: NodeId) -> Delay {
+        self.steps(from)
+            .take_while(|&(node, _)| node != until)
+            .fold(Delay::NONE, |total, (_, wait)| total.then(wait))
     }
 }

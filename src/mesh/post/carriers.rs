@@ -62,6 +62,7 @@ impl Situation<'_> {
     }
 
     /// R3's rule: the least expected delay, and a second path if it saves a tenth of that.
+    /// We ask that tenth of each hand-over that the second path adds.
     fn by_history(&self, message: &Message, to: NodeId) -> Option<Handover> {
         let copies = message.envelope.copies.min(GUIDED_COPIES);
         let all = Handover { to, given: copies, kept: 0 };
@@ -76,12 +77,15 @@ impl Situation<'_> {
             return Some(all);
         };
 
-        let (handed_on, kept) = (self.paths.delay(to), wait.then(self.paths.delay(next)));
-        let saves_a_tenth = |delay: u32, of: u32| delay <= of - of / 10;
-        if copies > 1
-            && self.may_replicate
-            && saves_a_tenth(handed_on.mean_of_first(kept), handed_on.mean().min(kept.mean()))
-        {
+        // From where the two paths join, both copies wait for the same things.
+        let junction = self.paths.junction(to, next)?;
+        let handed_on = self.paths.delay(to, junction);
+        let kept = wait.then(self.paths.delay(next, junction));
+        let best = handed_on.mean().min(kept.mean());
+        let saving = best.saturating_sub(handed_on.mean_of_first(kept));
+        let tenth = best.saturating_add(self.paths.mean(junction)?).max(10) / 10;
+        let extra_hops = 1 + self.paths.hops(to, junction).max(self.paths.hops(next, junction));
+        if copies > 1 && self.may_replicate && saving / extra_hops >= tenth {
             return Some(Handover { to, given: 1, kept: 1 });
         }
         (handed_on.mean() < kept.mean()).then_some(all)

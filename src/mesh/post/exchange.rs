@@ -4,7 +4,7 @@
 
 use super::atlas::MAX_CHART_LEN;
 use super::journal::Entry;
-use super::store::State;
+use super::store::{MAX_RECEIPTS, State};
 use super::{Post, Strategy};
 use crate::mesh::profile::Profile;
 use crate::mesh::{Span, Time};
@@ -15,6 +15,8 @@ const MAX_OFFERS: u8 = 6;
 const WANTS_PER_ROUND: usize = 16;
 /// A message that one neighbour has been asked for is not asked of another for this long.
 const ASK_PATIENCE: Span = Span::secs(1);
+/// As many as fit in one note beside the receipts.
+const MAX_LISTED: usize = 200;
 const MAX_QUEUED: usize = 96;
 
 impl Post {
@@ -61,7 +63,12 @@ impl Post {
         for (to, asks_back, is_first) in due {
             let receipts: Vec<_> =
                 self.store.live_receipts(self.now_s).filter(|_| is_first).collect();
-            self.tell_receipts(to, &receipts);
+            let carried = self
+                .messages()
+                .filter(|m| is_first && m.envelope.copies > 0 && m.is_travelling(self.now_s));
+            let carrying: Vec<_> =
+                carried.map(|message| message.envelope.id).take(MAX_LISTED).collect();
+            self.tell_receipts(to, &receipts, &carrying);
             let stamps =
                 self.atlas.charts.keys().filter_map(|&owner| self.atlas.stamp(self.now_s, owner));
             let mut storage = [Vec::new(), Vec::new()];
@@ -156,9 +163,17 @@ impl Post {
         self.replan(Span::millis(200));
     }
 
-    fn tell_receipts(&mut self, to: NodeId, receipts: &[Receipt]) {
-        if !receipts.is_empty() {
-            self.say(to, Note::Receipts(List::encode(receipts.iter().copied(), &mut Vec::new())));
+    fn tell_receipts(&mut self, to: NodeId, receipts: &[Receipt], carrying: &[u64]) {
+        if !receipts.is_empty() || !carrying.is_empty() {
+            let (mut first, mut second) = (Vec::new(), Vec::new());
+            let delivered = List::encode(receipts.iter().copied().take(MAX_RECEIPTS), &mut first);
+            self.say(
+                to,
+                Note::Receipts {
+                    delivered,
+                    carrying: List::encode(carrying.iter().copied(), &mut second),
+                },
+            );
         }
     }
 
@@ -169,7 +184,7 @@ impl Post {
         receipts: &mut dyn Iterator<Item = Receipt>,
     ) {
         let (mut entries, mut owed) = (Vec::new(), Vec::new());
-        for receipt in receipts.take(512) {
+        for receipt in receipts.take(MAX_RECEIPTS) {
             let receipt = Receipt { life_s: receipt.life_s.min(super::MAX_LIFETIME_S), ..receipt };
             let (id, is_known) = (receipt.id, self.store.has_receipt(receipt.id));
             let held = self.store.get(id).filter(|message| !message.is_for_everyone());
@@ -201,7 +216,8 @@ impl Post {
         for run in owed.chunk_by(|a, b| a.0 == b.0) {
             self.tell_receipts(
                 run[0].0,
-                &run.iter().map(|&(_, receipt)| receipt).take(384).collect::<Vec<_>>(),
+                &run.iter().map(|&(_, receipt)| receipt).collect::<Vec<_>>(),
+                &[],
             );
         }
     }

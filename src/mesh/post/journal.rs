@@ -37,6 +37,12 @@ fn checksum(bytes: &[u8]) -> u32 {
     bytes.iter().fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }
 
+pub fn wrap_entry(body: &[u8], journal: &mut Vec<u8>) {
+    journal.extend(MARK);
+    emit_counted(journal, body);
+    checksum(body).emit(journal);
+}
+
 impl<'a> Entry<'a> {
     /// `clock_s` is the node's running time over all its boots.
     pub fn emit(self, clock_s: u32, journal: &mut Vec<u8>) {
@@ -69,9 +75,7 @@ impl<'a> Entry<'a> {
                 out.extend_from_slice(name);
             }
         }
-        journal.extend(MARK);
-        emit_counted(journal, out);
-        checksum(out).emit(journal);
+        wrap_entry(out, journal);
     }
 
     fn parse(journal: &mut Reader<'a>) -> Result<(u32, Self)> {

@@ -23,6 +23,8 @@ pub use carriers::Strategy;
 use contacts::Contacts;
 use journal::Entry;
 pub use journal::Shelf;
+#[cfg(any(fuzzing, test))]
+pub use journal::wrap_entry;
 use store::Store;
 pub use store::{Message, State};
 
@@ -199,7 +201,12 @@ impl Post {
                 self.hear_want(from, is_settled.then_some(revision), charts, letters)
             }
             Note::Chart { stamp, body } => self.hear_chart(stamp, body),
-            Note::Receipts(receipts) => self.hear_receipts(from, &mut receipts.iter()),
+            Note::Receipts { delivered, carrying } => {
+                self.hear_receipts(from, &mut delivered.iter());
+                for id in carrying.iter() {
+                    self.store.get(id).into_iter().for_each(|message| message.note_holder(from));
+                }
+            }
         }
         self.dispatch_at = self.now;
     }

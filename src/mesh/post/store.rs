@@ -10,7 +10,7 @@ use crate::wire::{Envelope, Letter, List, Name, NodeId, Receipt};
 const TRAY_MESSAGES: usize = 256;
 const TRAY_BYTES: usize = 192 << 10;
 const MAX_SEEN: usize = 4096;
-const MAX_RECEIPTS: usize = 384;
+pub const MAX_RECEIPTS: usize = 384;
 /// The journal is written anew when it has this much more than twice what it needs.
 const JOURNAL_SLACK: usize = 32 << 10;
 /// Leaves room below the clock for the age of any message.
@@ -112,6 +112,7 @@ impl Message {
     }
 
     pub fn note_holder(&mut self, node: NodeId) {
+        self.holders.retain(|&holder| holder != node);
         self.holders.drain(..self.holders.len().saturating_sub(15));
         self.holders.push(node);
     }

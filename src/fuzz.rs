@@ -1,0 +1,177 @@
+//! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
+
+use crate::mesh::{Draft, Identity, Node, Received, Settings, Shelf, Span, Time};
+use crate::wire::{
+    Announcement, Data, Frame, FrameBuilder, Mac, Mode, NodeId, Note, PacketId, Part, ProfileKind,
+    Reader,
+};
+
+/// What parses must come back the same after being written.
+pub fn frame(bytes: &[u8]) {
+    if let Ok(announcement) = Announcement::parse(bytes) {
+        assert_eq!(Announcement::parse(&announcement.to_bytes()), Ok(announcement));
+    }
+    if let Ok(note) = Note::parse(bytes) {
+        assert_eq!(Note::parse(&note.to_bytes()), Ok(note));
+    }
+    let Ok(frame) = Frame::parse(bytes) else { return };
+    for part in frame.parts().flatten() {
+        let written =
+            FrameBuilder::new(Vec::new(), frame.sender, frame.profile).with(part).finish();
+        assert_eq!(Frame::parse(&written).unwrap().parts().next(), Some(Ok(part)));
+    }
+}
+
+pub fn config(bytes: &[u8]) {
+    let outcome = crate::config::Source::default().read(bytes, "host");
+    let said = outcome.map_or_else(|problem| vec![problem], |config| config.warnings);
+    assert!(said.iter().all(|line| !line.contains(char::is_control)), "{said:?}");
+}
+
+pub fn request(bytes: &[u8]) {
+    let problem = crate::daemon::Request::parse(bytes).err().unwrap_or_default();
+    assert!(!problem.contains(char::is_control));
+}
+
+pub fn stored(bytes: &[u8]) {
+    assert!(
+        crate::daemon::parse_identity(bytes).is_none_or(|identity| identity.id != NodeId::EVERYONE)
+    );
+    // The fuzzer cannot guess a checksum, so the bytes also go in as the bodies of entries.
+    let (mut reader, mut journal) = (Reader(bytes), bytes.to_vec());
+    while let Ok(body) = reader.counted() {
+        crate::mesh::wrap_entry(body, &mut journal);
+    }
+    let mut pair = Pair::new(ProfileKind::Adaptive, &journal);
+    (0..4).for_each(|_| pair.pass(Span::secs(1)));
+}
+
+/// A script for two neighbours: frames, notes and packets for one of them, and time passing.
+pub fn node(bytes: &[u8]) {
+    let Some((&first, rest)) = bytes.split_first() else { return };
+    let profile = if first % 4 == 0 { ProfileKind::Classic } else { ProfileKind::Adaptive };
+    let (mut pair, mut script, mut stamp) = (Pair::new(profile, &[]), Reader(rest), 0);
+    while let Ok([action, len]) = script.array() {
+        let (now, bytes) = (pair.now, script.bytes(usize::from(len).min(script.0.len())).unwrap());
+        let sender = u32::from(action >> 6) + 1;
+        let mut frame = FrameBuilder::new(Vec::new(), NodeId(sender), profile);
+        let mut raw = &[][..];
+        match action % 8 {
+            0 => pair.pass(Span::millis(u64::from(len).pow(2))),
+            1 => pair.nodes[0].handle_packet(now, bytes),
+            2 => {
+                let draft = Draft {
+                    to: NodeId(sender),
+                    text: "hello",
+                    is_urgent: false,
+                    lifetime_s: len.into(),
+                };
+                _ = pair.nodes[0].post_mut(now).send(&Default::default(), draft);
+            }
+            3 | 4 => {
+                stamp += 1;
+                let id =
+                    PacketId { origin: NodeId(sender), destination: NodeId(1), boot: 0, stamp };
+                frame.push(Part::Data(Data {
+                    id,
+                    ttl: 9,
+                    attempt: 0,
+                    distance: 9,
+                    mode: Mode::Unicast,
+                    payload: bytes,
+                }));
+            }
+            _ => raw = bytes,
+        }
+        let mut frame = [&frame.finish()[..], raw].concat();
+        let body_len = (frame.len() - Frame::HEADER_LEN) as u16;
+        frame[2..4].copy_from_slice(&body_len.to_be_bytes());
+        let from = Mac([sender as u8; 6]);
+        pair.nodes[0].handle_frame(
+            pair.now,
+            Received { interface: 0, from, by_broadcast: action & 8 != 0, bytes: &frame },
+        );
+        pair.pass(Span::millis(1));
+    }
+    assert!(pair.nodes[0].peers().len() < pair.nodes[0].known_nodes());
+}
+
+struct Nowhere;
+
+impl Shelf for Nowhere {
+    fn append(&mut self, _: &[u8]) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn replace(&mut self, _: &[u8]) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+struct Pair {
+    nodes: [Node; 2],
+    now: Time,
+}
+
+impl Pair {
+    fn new(profile: ProfileKind, journal: &[u8]) -> Self {
+        let nodes = [1, 2].map(|number: u8| {
+            let identity = Identity { id: NodeId(number.into()), ipv4: [10, 77, 0, number].into() };
+            let mut node = Node::new(
+                Time::ZERO,
+                identity,
+                Settings { profile, ..Settings::default() },
+                number.into(),
+            );
+            node.post_mut(Time::ZERO)
+                .open(Box::new(Nowhere), if number == 1 { journal } else { &[] });
+            node.set_interface(Time::ZERO, 0, Some((Mac([number; 6]), 1500)));
+            node
+        });
+        let mut pair = Self { nodes, now: Time::ZERO };
+        pair.pass(Span::millis(300));
+        pair
+    }
+
+    fn pass(&mut self, span: Span) {
+        let end = self.now + span;
+        for turn in 0.. {
+            assert!(turn < 1_000_000, "the nodes never rest");
+            let mut is_quiet = true;
+            for (from, to) in [(0, 1), (1, 0)] {
+                self.nodes[from].handle_timeout(self.now);
+                while self.nodes[from].poll_packet().is_some() {}
+                while let Some(frame) = self.nodes[from].poll_transmit() {
+                    assert!(frame.bytes.len() <= 1500);
+                    let (from, by_broadcast) =
+                        (Mac([from as u8 + 1; 6]), frame.to == Mac::BROADCAST);
+                    self.nodes[to].handle_frame(
+                        self.now,
+                        Received { interface: 0, from, by_broadcast, bytes: &frame.bytes },
+                    );
+                    is_quiet = false;
+                }
+            }
+            let next = self.nodes[0].poll_timeout().min(self.nodes[1].poll_timeout());
+            if is_quiet && next > end {
+                break;
+            }
+            self.now = if is_quiet { self.now.max(next) } else { self.now + Span::micros(200) };
+        }
+        self.now = self.now.max(end);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn random_bytes_find_nothing(bytes in prop::collection::vec(prop_oneof![0..16u8, any::<u8>()], 0..400)) {
+            [super::frame, super::config, super::request, super::stored, super::node].iter().for_each(|target| target(&bytes));
+        }
+    }
+}
