@@ -68,6 +68,88 @@ fn every_option_is_documented() {
     }
 }
 
+/// What `uci export` makes of a file, or `None` if it refuses it.
+fn through_real_uci(text: &str) -> Option<String> {
+    let tool = concat!(env!("CARGO_MANIFEST_DIR"), "/target/tools/host/bin/uci");
+    let dir = nix::unistd::mkdtemp(&std::env::temp_dir().join("lifenet-uci-XXXXXX")).unwrap();
+    std::fs::write(dir.join("sample"), text).unwrap();
+    let output =
+        std::process::Command::new(tool).arg("-c").arg(&dir).args(["export", "sample"]).output();
+    std::fs::remove_dir_all(dir).unwrap();
+    let output = output.expect("tests/run builds uci");
+    output.status.success().then(|| String::from_utf8(output.stdout).unwrap())
+}
+
+/// The form in which uci itself writes, without the lines that things were on.
+fn export(sections: Vec<uci::Section>) -> String {
+    let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
+    let mut out = String::from("package sample\n");
+    for section in sections {
+        let name = section.name.map(|name| format!(" {}", quote(&name)));
+        out += &format!("\nconfig {}{}\n", section.kind, name.unwrap_or_default());
+        for entry in section.entries {
+            entry
+                .values
+                .iter()
+                .for_each(|(_, value)| out += &format!("\t= {} {}\n", entry.name, quote(value)));
+        }
+    }
+    out + "\n"
+}
+
+/// The order of different options means nothing.
+fn by_name(export: String) -> Vec<Vec<String>> {
+    let sorted = |section: &str| {
+        let mut lines: Vec<_> = section.trim_end().split("\n\t= ").map(String::from).collect();
+        lines[1..].sort_by_key(|line| line.chars().next());
+        lines
+    };
+    export.split("\nconfig ").map(sorted).collect()
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn files_read_as_the_real_uci_reads_them() {
+    let lines = [
+        "config lifenet main",
+        "config lifenet 'other' # note",
+        "config my-type",
+        "config t main",
+        "config t a-b",
+        "option a 1",
+        "option a ''",
+        "option a",
+        "list a 2",
+        "list a ''",
+        "option b 'it'\\''s'",
+        r#"option b "x\ny""#,
+        "option b 'two\nlines'",
+        "option b a#b",
+        "option b 'a#b'",
+        "option b one two",
+        "option a-b c",
+        "option 'c' a'b'\"c\"",
+        "option c 'open",
+        "option c a\\ b",
+        "option c a\\\nb",
+        r#"option c "it's \"so\"""#,
+        "\t  # comment",
+        "",
+        "optoin c d",
+        "o d 'caf\u{e9}'",
+        "option d 'a;b'",
+        r"option d 'back\slash'",
+    ];
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..600 {
+        let body: Vec<_> = (0..rng.usize(1..5)).map(|_| lines[rng.usize(..lines.len())]).collect();
+        let text = format!("config lifenet main\n{}\n", body.join("\n"));
+        let theirs = through_real_uci(&text)
+            .map(|out| out.replace("\toption ", "\t= ").replace("\tlist ", "\t= "));
+        assert_eq!(uci::parse(&text).ok().map(export).map(by_name), theirs.map(by_name), "{text}");
+    }
+}
+
 proptest! {
     #[test]
     fn a_quoted_value_comes_back_unchanged(value in "[^\r]{1,40}") {
