@@ -79,6 +79,12 @@ const COMMANDS: &[Command] = &[
         flags: &["json", "socket"],
         about: "Tell the mesh where this router is, or `off`, until the next reload.",
     },
+    Command {
+        name: "rpcd",
+        operands: " list|call",
+        flags: &["config", "socket"],
+        about: "Answer the dashboard. OpenWrt's rpcd runs this.",
+    },
 ];
 
 const FLAGS: &[(&str, &str)] = &[

@@ -5,6 +5,7 @@ pub(crate) mod client;
 mod doctor;
 mod messages;
 mod prometheus;
+mod rpcd;
 mod status;
 mod table;
 
@@ -78,6 +79,7 @@ fn run(arguments: &Arguments) -> Result<Output, String> {
             ]);
             Ok(Output::of(&client::ask(socket, &request)?, arguments, |_| String::new()))
         }
+        "rpcd" => rpcd::run(arguments).map(Output::text),
         "doctor" => {
             let report = doctor::examine(source, socket);
             Ok(Output {

@@ -88,10 +88,12 @@ impl Kernel {
         Ok(survey)
     }
 
-    pub fn bring_up(&mut self, device: u32, mtu: u32) -> io::Result<()> {
-        let message =
-            link_header(device, libc::IFF_UP as u32).with(libc::IFLA_MTU, &mtu.to_ne_bytes());
-        self.change(libc::RTM_NEWLINK, 0, message)
+    pub fn bring_up(&mut self, device: u32) -> io::Result<()> {
+        self.change(libc::RTM_NEWLINK, 0, link_header(device, libc::IFF_UP as u32))
+    }
+
+    pub fn set_mtu(&self, name: &str, mtu: u32) -> io::Result<()> {
+        super::sys::set_mtu(&self.0, name, mtu)
     }
 
     #[cfg(feature = "lab")]
@@ -150,7 +152,7 @@ impl Kernel {
 }
 
 /// A change to a device that also sets these flags.
-pub fn link_header(device: u32, flags: u32) -> Message {
+fn link_header(device: u32, flags: u32) -> Message {
     Message::new(&[&[0; 4], &device.to_ne_bytes(), &flags.to_ne_bytes(), &flags.to_ne_bytes()])
 }
 

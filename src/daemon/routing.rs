@@ -89,7 +89,7 @@ impl Plan {
                 .unwrap_or_else(|error| debug!("the kernel refused an address or route: {error}"));
         };
         if survey.numbered(tun).is_none_or(|device| !device.is_up || device.mtu != self.mtu) {
-            report(kernel.bring_up(tun, self.mtu));
+            report(kernel.set_mtu(crate::config::TUN_NAME, self.mtu).and(kernel.bring_up(tun)));
         }
         // The old address goes first: deleting it later would take the new one along.
         let assigned = survey.addresses.iter().filter(|address| address.device == tun);

@@ -185,8 +185,8 @@ impl Router {
         contender.prepare(&mut kernel, index, &[device])?;
         (kernel
             .set_mac(device, mac_of(index))
-            .and(kernel.bring_up(device, 1500))
-            .and(kernel.bring_up(1, 65536)))
+            .and(kernel.bring_up(device))
+            .and(kernel.bring_up(1)))
         .explain("cannot bring a device up")?;
         let udp = UdpSocket::bind(([0; 4], PORT).into()).explain("cannot open a UDP socket")?;
         watch(poll, tap.as_raw_fd(), Token(2 * index))?;

@@ -19,3 +19,20 @@ pub fn close_on_exec(fd: std::os::fd::RawFd) {
     // SAFETY: the call takes no pointer, and changes only that one flag.
     unsafe { nix::libc::fcntl(fd, nix::libc::F_SETFD, nix::libc::FD_CLOEXEC) };
 }
+
+/// Netlink can do this too, but QEMU's user mode does not swap its bytes for a big-endian guest.
+pub fn set_mtu(socket: &impl std::os::fd::AsRawFd, device: &str, mtu: u32) -> io::Result<()> {
+    // SAFETY: the request is plain bytes and integers, for which zero is valid.
+    let mut request: nix::libc::ifreq = unsafe { std::mem::zeroed() };
+    request
+        .ifr_name
+        .iter_mut()
+        .zip(device.bytes().take(15))
+        .for_each(|(out, byte)| *out = byte as _);
+    request.ifr_ifru.ifru_mtu = mtu as _;
+    // SAFETY: the kernel only reads `request`, whose name ends in a zero.
+    checked(unsafe {
+        nix::libc::ioctl(socket.as_raw_fd(), nix::libc::SIOCSIFMTU as _, &raw const request)
+    })
+    .map(drop)
+}

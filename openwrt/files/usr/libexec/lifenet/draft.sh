@@ -79,7 +79,7 @@ change() {
 
 # add_to LIST ITEM
 add_to() {
-	case " $(get "$1") " in *" $2 "*) return ;; esac
+	case " $(get "$1") " in *" $2 "*) return 0 ;; esac
 	draft_uci add_list "$1=$2"
 	echo "add|$1||$2" >>"$DRAFT/undo"
 }
@@ -119,12 +119,12 @@ close_draft() {
 	done
 	if [ -z "$changed" ]; then
 		echo "Nothing needs to change."
-		return
+		return 0
 	fi
 	cat "$DRAFT/remarks"
 	if [ -n "$1" ]; then
 		echo "This was a dry run, so nothing has changed."
-		return
+		return 0
 	fi
 
 	# Everything is written before anything is renamed, so a full disk changes nothing.

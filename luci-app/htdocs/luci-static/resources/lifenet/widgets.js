@@ -1,0 +1,93 @@
+'use strict';
+'require baseclass';
+
+// Names and messages come from strangers. They stay text because children are always passed
+// to E() as a list, which the type checker enforces.
+
+return baseclass.extend({
+	/** @param {string} title @param {Content[]} children */
+	page(title, children) {
+		const style = E('link', { rel: 'stylesheet', href: L.resource('lifenet/lifenet.css') });
+		return E('div', { class: 'lifenet' }, [style, E('h2', {}, [title]), ...children]);
+	},
+
+	/** @param {string} title @param {Content[]} children */
+	section(title, ...children) {
+		return E('div', { class: 'cbi-section' }, [E('h3', {}, [title]), ...children]);
+	},
+
+	/** @param {string} text */
+	note(text) {
+		return E('p', { class: 'lifenet-note' }, [text]);
+	},
+
+	/** @param {'good' | 'bad'} mood @param {string} text */
+	headline(mood, text) {
+		const sign = E('span', { 'aria-hidden': 'true' }, [mood === 'good' ? '✓ ' : '! ']);
+		return E('p', { class: `lifenet-headline lifenet-${mood}` }, [sign, text]);
+	},
+
+	stopped() {
+		return this.headline('bad', _('LifeNet is not running on this router.'));
+	},
+
+	/**
+	 * At phone width each row becomes a card, whose cells carry their headings.
+	 * @param {string[]} headings @param {Content[][]} rows
+	 */
+	table(headings, rows) {
+		const head = E('tr', { class: 'lifenet-head' }, headings.map(heading => E('th', {}, [heading])));
+		const body = rows.map(cells => E('tr', {}, cells.map((cell, column) => E('td', { 'data-label': headings[column] }, [cell]))));
+		return E('table', { class: 'lifenet-table' }, [head, ...body]);
+	},
+
+	/** @param {[string, Content][]} facts */
+	facts(facts) {
+		return E('dl', { class: 'lifenet-facts' }, facts.map(([term, value]) => E('div', {}, [E('dt', {}, [term]), E('dd', {}, [value])])));
+	},
+
+	/** @param {string} label @param {HTMLElement} input */
+	field(label, input) {
+		return E('label', { class: 'lifenet-field' }, [E('span', {}, [label]), input]);
+	},
+
+	/**
+	 * A button that is off while its action runs, and shows the outcome in `report`.
+	 * @param {string} label @param {HTMLElement} report @param {() => Promise<string>} action
+	 */
+	button(label, report, action) {
+		const button = E('button', { class: 'btn cbi-button cbi-button-action' }, [label]);
+		button.addEventListener('click', async () => {
+			button.disabled = true;
+			report.textContent = await action().catch(error => _('That did not work: %s').format(error.message));
+			button.disabled = false;
+		});
+		return button;
+	},
+
+	/** @param {string} tag @param {Record<string, string | number>} attributes @param {Content[]} [children] */
+	svg(tag, attributes, children = []) {
+		const element = document.createElementNS('http://www.w3.org/2000/svg', tag);
+		for (const [name, value] of Object.entries(attributes))
+			element.setAttribute(name, String(value));
+		element.append(...children.map(child => child instanceof Node ? child : String(child)));
+		return element;
+	},
+
+	/** @param {number} share */
+	percent(share) {
+		return `${Math.round(share * 100)}%`;
+	},
+
+	/** @param {number} seconds */
+	duration(seconds) {
+		if (seconds < 120)
+			return _('%d s').format(seconds);
+		return seconds < 7200 ? _('%d min').format(Math.floor(seconds / 60)) : _('%d h').format(Math.floor(seconds / 3600));
+	},
+
+	/** @param {number} seconds */
+	ago(seconds) {
+		return _('%s ago').format(this.duration(seconds));
+	},
+});

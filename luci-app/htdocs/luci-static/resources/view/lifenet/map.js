@@ -1,0 +1,130 @@
+'use strict';
+'require view';
+'require dom';
+'require poll';
+'require lifenet.backend as backend';
+'require lifenet.graph as geometry';
+'require lifenet.widgets as widgets';
+
+const REFRESH_SECONDS = 3;
+const CELL = { width: 96, height: 52 };
+const LABEL_LENGTH = 13;
+
+/** @param {number} cost The tries that a packet and its answer need. */
+function qualityOf(cost) {
+	if (cost <= 2)
+		return 'good';
+	return cost <= 5 ? 'fair' : 'poor';
+}
+
+/** @param {{ isOwn?: boolean, isGateway?: boolean, isCritical?: boolean }} traits */
+function symbol({ isOwn, isGateway, isCritical }) {
+	const style = { class: isOwn ? 'lifenet-node lifenet-own' : 'lifenet-node' };
+	const shape = isGateway
+		? widgets.svg('rect', { ...style, x: -9, y: -9, width: 18, height: 18 })
+		: widgets.svg('circle', { ...style, r: 9 });
+	const alarm = [widgets.svg('circle', { class: 'lifenet-critical', r: 15 }), widgets.svg('text', { x: 20, y: -4, class: 'lifenet-alarm' }, ['!'])];
+	return isCritical ? [shape, ...alarm] : [shape];
+}
+
+/** @param {Router} router @param {Graph} graph */
+function nameOf(router, graph) {
+	const isShared = [...graph.values()].some(other => other.router !== router && other.router.name === router.name);
+	return isShared || !router.name ? `${router.name} ${router.id.slice(0, 4)}` : router.name;
+}
+
+/** @param {Graph} graph @param {Map<string, Point>} cells @param {string} ownId */
+function draw(graph, cells, ownId) {
+	const [columns, rows] = [0, 1].map(axis => [...cells.values()].map(cell => cell[axis]));
+	const [left, top] = [Math.min(...columns), Math.min(...rows)];
+	const at = (/** @type {string} */ id) => {
+		const [column, row] = cells.get(id) ?? [0, 0];
+		return [(column - left + 0.6) * CELL.width, (row - top + 0.5) * CELL.height];
+	};
+	const lines = [...graph].flatMap(([id, { links }]) => [...links].filter(([other]) => id < other).map(([other, cost]) => {
+		const [[x1, y1], [x2, y2]] = [at(id), at(other)];
+		return widgets.svg('line', { x1, y1, x2, y2, class: `lifenet-link-${qualityOf(cost)}` });
+	}));
+	const routers = [...graph].map(([id, { router, isCritical }]) => {
+		const letters = [...nameOf(router, graph)];
+		const label = letters.length > LABEL_LENGTH ? [...letters.slice(0, LABEL_LENGTH - 5), '…', ...letters.slice(-4)] : letters;
+		const place = router.position ? `\n${router.position.latitude}, ${router.position.longitude}` : '';
+		return widgets.svg('g', { transform: `translate(${at(id)})`, 'data-id': id }, [
+			widgets.svg('title', {}, [`${router.name}\n${router.ipv4}${place}`]),
+			...symbol({ isOwn: id === ownId, isGateway: router.gateway, isCritical }),
+			widgets.svg('text', { y: 28 }, [label.join('')]),
+		]);
+	});
+	const [width, height] = [(Math.max(...columns) - left + 1.2) * CELL.width, (Math.max(...rows) - top + 1.3) * CELL.height];
+	return widgets.svg('svg', { width, height, viewBox: `0 0 ${width} ${height}`, role: 'img', 'aria-label': _('The mesh') }, [...lines, ...routers]);
+}
+
+function legend() {
+	const entry = (/** @type {Node[]} */ shapes, /** @type {string} */ meaning) =>
+		E('span', {}, [widgets.svg('svg', { width: 44, height: 34, viewBox: '-18 -17 44 34' }, shapes), meaning]);
+	const line = (/** @type {string} */ quality) => [widgets.svg('line', { x1: -16, x2: 22, class: `lifenet-link-${quality}` })];
+	return E('p', { class: 'lifenet-legend' }, [
+		entry(symbol({ isOwn: true }), _('This router')),
+		entry(symbol({ isGateway: true }), _('Shares its internet')),
+		entry(symbol({ isCritical: true }), _('Its loss would split the mesh')),
+		entry(line('good'), _('Good link')), entry(line('fair'), _('Fair link')), entry(line('poor'), _('Poor link')),
+	]);
+}
+
+/** @param {Graph} graph */
+function verdict(graph) {
+	const critical = [...graph.values()].filter(node => node.isCritical).map(node => nameOf(node.router, graph));
+	if (graph.size === 1)
+		return widgets.headline('bad', _('This router is alone so far.'));
+	if (!critical.length)
+		return widgets.headline('good', _('No single router can split this mesh by failing.'));
+	const names = critical.length > 6 ? [...critical.slice(0, 6), '…'] : critical;
+	return widgets.headline('bad', _('The mesh splits if one of these fails: %s. Put the next router near one of them.').format(names.join(', ')));
+}
+
+/** @param {Graph} graph */
+function positions(graph) {
+	const rows = [...graph.values()].flatMap(({ router }) => router.position ? [[nameOf(router, graph), router.position.latitude, router.position.longitude]] : []);
+	return rows.length ? [widgets.section(_('Positions'), widgets.table([_('Router'), _('Latitude'), _('Longitude')], rows))] : [];
+}
+
+return view.extend({
+	load() {
+		return backend.read('topology');
+	},
+
+	/** @param {Topology | null} first */
+	render(first) {
+		/** @type {Map<string, Point>} */
+		const cells = new Map();
+		const [summary, canvas, footer] = [E('div'), E('div', { class: 'lifenet-map lifenet-fit', tabindex: 0 }), E('div')];
+		let latest = first;
+		const show = () => {
+			const graph = latest && geometry.build(latest);
+			if (graph)
+				geometry.place(graph, cells);
+			const { scrollLeft, scrollTop } = canvas;
+			dom.content(summary, [graph ? verdict(graph) : widgets.stopped()]);
+			dom.content(canvas, graph && latest ? [draw(graph, cells, latest.router_id)] : []);
+			dom.content(footer, graph ? [legend(), ...positions(graph)] : []);
+			canvas.scrollTo(scrollLeft, scrollTop);
+		};
+		poll.add(async () => {
+			latest = await backend.read('topology');
+			show();
+		}, REFRESH_SECONDS);
+		show();
+		const button = (/** @type {string} */ label, /** @type {() => void} */ click) => E('button', { class: 'btn cbi-button', click }, [label]);
+		return widgets.page(_('Map'), [summary, E('p', { class: 'lifenet-buttons' }, [
+			button(_('Zoom in or out'), () => canvas.classList.toggle('lifenet-fit')),
+			button(_('Arrange again'), () => {
+				cells.clear();
+				show();
+			}),
+		]), canvas, footer]);
+	},
+
+	handleSave: null,
+	handleSaveApply: null,
+	handleReset: null,
+});

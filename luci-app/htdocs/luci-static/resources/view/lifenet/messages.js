@@ -1,0 +1,84 @@
+'use strict';
+'require view';
+'require dom';
+'require poll';
+'require lifenet.backend as backend';
+'require lifenet.widgets as widgets';
+
+const REFRESH_SECONDS = 3;
+
+function fetchTrays() {
+	return Promise.all([backend.read('inbox'), backend.read('outbox'), backend.read('contacts')]);
+}
+
+/** @param {Message} message @param {(id: string) => Node[]} actions */
+function card(message, actions) {
+	/** @type {Record<string, string>} */
+	const states = { waiting: _('waiting for a way'), carried: _('being carried'), delivered: _('delivered'), expired: _('expired') };
+	const to = message.to === 'everyone' ? _('everyone') : message.to;
+	const heading = message.state === 'received' ? _('From %s to %s').format(message.from, to) : _('To %s: %s').format(to, states[message.state]);
+	return E('div', { class: message.urgent ? 'lifenet-message lifenet-bad' : 'lifenet-message' }, [
+		E('strong', {}, [message.urgent ? _('URGENT. %s').format(heading) : heading]), ` ${widgets.ago(message.age_s)}`,
+		E('p', { class: 'lifenet-lines', dir: 'auto' }, [message.text]),
+		...actions(message.id),
+	]);
+}
+
+/**
+ * Keeps the choice, and leaves an open list alone unless its entries have changed.
+ * @param {HTMLSelectElement} select @param {Contact[]} contacts
+ */
+function offerRecipients(select, contacts) {
+	const options = contacts.map(({ id, name, label, in_reach }) => {
+		const shown = label === name.toLowerCase() ? name : `${name} (${label})`;
+		return E('option', { value: id }, [in_reach ? shown : _('%s, out of reach').format(shown)]);
+	});
+	options.unshift(E('option', { value: 'everyone' }, [_('Everyone')]));
+	if (options.map(option => option.textContent).join('') !== select.textContent) {
+		const chosen = select.value || 'everyone';
+		dom.content(select, options);
+		select.value = chosen;
+	}
+}
+
+return view.extend({
+	load: fetchTrays,
+
+	/** @param {Awaited<ReturnType<fetchTrays>>} first */
+	render(first) {
+		const mayWrite = L.hasViewPermission();
+		const [trays, report] = [E('div'), E('p', { role: 'status', class: 'lifenet-note' })];
+		const recipient = E('select', { class: 'cbi-input-select' });
+		const text = E('textarea', { class: 'cbi-input-textarea', rows: 4, dir: 'auto' });
+		const urgent = E('input', { type: 'checkbox' });
+		const refresh = () => fetchTrays().then(show);
+
+		const send = widgets.button(_('Send'), report, async () => {
+			const { in_reach } = await backend.call('send', { name: recipient.value, text: text.value, urgent: urgent.checked });
+			[text.value, urgent.checked] = ['', false];
+			await refresh();
+			return in_reach ? _('It is on its way.') : _('It is stored, and goes when a way opens.');
+		});
+		const actions = (/** @type {string} */ id) => mayWrite
+			? [widgets.button(_('Delete'), report, () => backend.call('delete', { id }).then(refresh).then(() => _('Deleted.')))]
+			: [];
+		const tray = (/** @type {string} */ title, /** @type {Message[]} */ messages) =>
+			widgets.section(title, ...messages.length ? messages.map(message => card(message, actions)).reverse() : [widgets.note(_('No messages.'))]);
+
+		/** @param {typeof first} answers */
+		function show([inbox, outbox, roster]) {
+			offerRecipients(recipient, roster?.contacts ?? []);
+			dom.content(trays, inbox && outbox ? [tray(_('Inbox'), inbox.messages), tray(_('Outbox'), outbox.messages)] : [widgets.stopped()]);
+		}
+		poll.add(refresh, REFRESH_SECONDS);
+		show(first);
+		const form = mayWrite
+			? [widgets.field(_('To'), recipient), widgets.field(_('Text'), text), widgets.field(_('Urgent'), urgent), send, report]
+			: [widgets.note(_('This login may read messages, but not send them.'))];
+		return widgets.page(_('Messages'), [widgets.section(_('New message'), ...form), trays]);
+	},
+
+	handleSave: null,
+	handleSaveApply: null,
+	handleReset: null,
+});

@@ -1,0 +1,102 @@
+'use strict';
+'require view';
+'require form';
+'require ui';
+'require lifenet.backend as backend';
+'require lifenet.setup as setup';
+'require lifenet.widgets as widgets';
+
+/** @typedef {{ name: string, title: string, help: string, hint?: string, choices?: string[][], isList?: boolean, isSecret?: boolean }} Option */
+
+/** @type {[string, string, Option[]][]} */
+const TABS = [
+	['common', _('Common'), [
+		{ name: 'name', title: _('Name'), help: _('How others see this router. The default is its hostname.') },
+		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
+		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more.'), isSecret: true },
+		{ name: 'position', title: _('Position'), help: _('Latitude and longitude, for the map. Everyone on the mesh can see it.'), hint: '51.34,12.37' },
+	]],
+	['network', _('Network'), [
+		{ name: 'interface', title: _('Mesh interfaces'), help: _('Networks or devices. The Wi-Fi set-up fills this in.'), isList: true },
+		{ name: 'announce', title: _('Announced networks'), help: _('Networks behind this router that the others should reach.'), hint: '10.80.1.0/24', isList: true },
+		{ name: 'ipv4', title: _('IPv4 address'), help: _('The default is one that the router chooses in 10.77.0.0/16.') },
+		{ name: 'probe', title: _('Internet test targets'), help: _('An address to ping, or an address and a port to try by TCP.'), hint: '9.9.9.9:443', isList: true },
+		{ name: 'broadcast', title: _('Broadcast and multicast'), help: '', choices: [['one_hop', _('1-hop')], ['two_hop', _('2-hop')], ['flood', _('Flood')], ['off', _('Off')]] },
+		{ name: 'accept_key', title: _('Second key'), help: _('Also accepted, while you change the key router by router.'), isSecret: true },
+	]],
+	['system', _('System'), [
+		{ name: 'log_level', title: _('Log level'), help: '', choices: [['info', _('Usual')], ['error', _('Errors')], ['warn', _('Warnings')], ['debug', _('Everything')]] },
+		{ name: 'state_dir', title: _('State directory'), help: _('Holds the identity and the messages.'), hint: '/etc/lifenet' },
+		{ name: 'hosts_file', title: _('Hosts file'), help: _('Where dnsmasq reads the names of the mesh.') },
+		{ name: 'dns_file', title: _('Servers file'), help: _('Where dnsmasq reads the resolver of the gateway.') },
+		{ name: 'dns_reload', title: _('Reload program'), help: _('Run when one of the two files has changed.') },
+		{ name: 'network_map', title: _('Network map'), help: _('The service sets this by itself.') },
+	]],
+	['classic', _('Protocol'), [
+		{ name: 'profile', title: _('Profile'), help: _('The same on every router. The numbers below apply only to classic.'), choices: [['adaptive', _('Adaptive')], ['classic', _('Classic')]] },
+		{ name: 'ttl', title: _('Hop limit'), help: '', hint: '4' },
+		{ name: 'alpha', title: _('Alpha'), help: _('How much further from the destination a forwarder may be.'), hint: '30' },
+		{ name: 'beta', title: _('Beta'), help: _('How much nearer than the source it must be to forward a duplicate.'), hint: '20' },
+		{ name: 'threshold', title: _('Threshold'), help: _('Routers nearer than this share the forwarding.'), hint: '20' },
+		{ name: 'repeats', title: _('Repeats'), help: _('How often the source sends each packet.'), hint: '3' },
+	]],
+];
+
+/** @param {FormSection} section @param {string} tab @param {Option} option */
+function addOption(section, tab, { name, title, help, hint, choices, isList, isSecret }) {
+	const kind = choices ? form.ListValue : isList ? form.DynamicList : form.Value;
+	const option = section.taboption(tab, kind, name, title, help);
+	for (const [value, label] of choices ?? [])
+		option.value(value, label);
+	option.placeholder = hint ?? '';
+	option.password = isSecret ?? false;
+}
+
+/** The config holds the key, so a login that may not write sees the backend's copy. @param {Answers['options'] | null} options */
+function readOnly(options) {
+	const sections = TABS.map(([, title, list]) => widgets.section(title, widgets.facts(list.map(({ name, title }) => [title, String(options?.[name] ?? '') || '-']))));
+	return widgets.page(_('Settings'), [widgets.note(_('This login may see the settings, but not change them.')), ...sections]);
+}
+
+return view.extend({
+	/** @type {{ map: FormMap, section: FormSection } | null} */
+	editor: null,
+
+	load() {
+		return backend.read('options');
+	},
+
+	/** @param {Answers['options'] | null} options */
+	async render(options) {
+		if (!L.hasViewPermission())
+			return readOnly(options);
+		const map = new form.Map('lifenet', '');
+		const section = map.section(form.NamedSection, 'main', 'lifenet');
+		for (const [tab, title, list] of TABS) {
+			section.tab(tab, title);
+			list.forEach(option => addOption(section, tab, option));
+		}
+		this.editor = { map, section };
+		return widgets.page(_('Settings'), [setup.render(String(options?.interface) === ''), await map.render()]);
+	},
+
+	/** The daemon's own code judges the values, so the two can never disagree. */
+	async handleSave() {
+		const entered = this.editor?.section.children.map(option => [option.option, option.formvalue('main')]) ?? [];
+		try {
+			await backend.call('check', { options: Object.fromEntries(entered) });
+		} catch (error) {
+			ui.addNotification(null, [E('p', {}, [_('Nothing was saved: %s').format(/** @type {Error} */ (error).message)])], 'error');
+			window.scrollTo(0, 0);
+			return false;
+		}
+		await this.editor?.map.save();
+		return true;
+	},
+
+	/** @param {Event} _event @param {string} mode */
+	async handleSaveApply(_event, mode) {
+		if (await this.handleSave())
+			ui.changes.apply(mode === '0');
+	},
+});

@@ -1,0 +1,36 @@
+// What the backend answers. docs/monitoring.md describes the fields.
+
+interface Router {
+	id: string; name: string; hostname: string | null; ipv4: string; ipv6: string;
+	networks: string[]; gateway: boolean; position: { latitude: number; longitude: number } | null;
+}
+interface Peer extends Router { effective_distance: number; reachability: number; hops: number; last_heard_s: number }
+interface Neighbour {
+	id: string; name: string; mac: string; interface: string; state: string;
+	quality_in: number; quality_out: number; last_heard_s: number;
+}
+interface Finding { code: string; problem: string; advice: string }
+interface Status {
+	version: string; uptime_s: number; profile: string; private: boolean;
+	node: Router; peers: Peer[]; neighbours: Neighbour[]; findings: Finding[];
+	internet: { uplink: string; gateway: string | null };
+	counters: Record<string, number> & { drops: Record<string, number> };
+}
+interface Topology {
+	router_id: string;
+	nodes: { id: string; properties: Router }[];
+	links: { source: string; target: string; cost: number }[];
+}
+interface Message { id: string; from: string; to: string; text: string; urgent: boolean; age_s: number; state: string }
+interface Contact { id: string; name: string; label: string; in_reach: boolean }
+interface Answers {
+	status: Status; topology: Topology; doctor: { findings: Finding[] };
+	options: Record<string, string | number | string[] | null>;
+	inbox: { messages: Message[] }; outbox: { messages: Message[] }; contacts: { contacts: Contact[] };
+	send: { in_reach: boolean }; delete: object; check: object; setup: { output: string };
+}
+
+interface GraphNode { router: Router; links: Map<string, number>; isCritical: boolean }
+type Graph = Map<string, GraphNode>;
+type Point = [number, number];
+type Content = string | number | Node;

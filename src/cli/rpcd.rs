@@ -1,0 +1,89 @@
+//! `lifenet rpcd`: the dashboard's backend, in the form that OpenWrt's rpcd runs.
+//! Arguments come as JSON on standard input, and never meet a shell.
+
+use std::io::Read;
+use std::process::Command;
+
+use serde_json::Value;
+
+use super::table::items;
+use super::{Arguments, client, doctor};
+use crate::config::Source;
+use crate::daemon::object;
+
+const MAX_INPUT: u64 = 64 << 10;
+/// Each method with its arguments, whose types rpcd takes from these examples.
+const METHODS: &str = r#"{
+    "status": {}, "topology": {}, "doctor": {}, "options": {}, "inbox": {}, "outbox": {}, "contacts": {},
+    "send": {"name": "", "text": "", "urgent": true},
+    "delete": {"id": ""},
+    "check": {"options": {}},
+    "setup": {"radio": "", "mode": "", "channel": "", "mesh_id": "", "own_lan": "", "dry_run": true, "undo": true}
+}"#;
+
+pub fn run(arguments: &Arguments) -> Result<String, String> {
+    match arguments.operands.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["list"] => Ok(format!("{METHODS}\n")),
+        ["call", method] => {
+            let mut input = Vec::new();
+            _ = std::io::stdin().take(MAX_INPUT).read_to_end(&mut input);
+            let input =
+                serde_json::from_slice(&input).ok().filter(Value::is_object).unwrap_or(object([]));
+            let answer = call(method, input, arguments)
+                .unwrap_or_else(|error| object([("error", error.into())]));
+            Ok(format!("{answer}\n"))
+        }
+        _ => Err("write it as `lifenet rpcd list` or `lifenet rpcd call METHOD`".into()),
+    }
+}
+
+fn call(
+    method: &str,
+    mut input: Value,
+    Arguments { source, socket, .. }: &Arguments,
+) -> Result<Value, String> {
+    match method {
+        "doctor" => Ok(doctor::examine(source, socket)),
+        "options" => Ok(source.load()?.to_json()),
+        "check" => check(&input["options"]),
+        "setup" => set_up(&input),
+        "status" | "topology" | "inbox" | "outbox" | "contacts" | "send" | "delete" => {
+            // The method is what the ACL has allowed, so the input may not name another.
+            input["command"] = method.into();
+            client::ask(socket, &input)
+        }
+        _ => Err("there is no such method".into()),
+    }
+}
+
+/// Judges options that are not saved yet, exactly as the daemon would.
+fn check(options: &Value) -> Result<Value, String> {
+    let mut source = Source::default();
+    for (name, value) in options.as_object().into_iter().flatten() {
+        let values = items(value).iter().chain([value]).filter_map(Value::as_str);
+        source.overrides.extend(values.map(|value| (name.clone(), value.into())));
+    }
+    let without_place =
+        |problem: String| problem.split_once(": ").map_or("", |(_, rest)| rest).to_owned();
+    source.read(&[], "").map(|_| object([])).map_err(without_place)
+}
+
+fn set_up(input: &Value) -> Result<Value, String> {
+    let mut command = Command::new("lifenet-setup");
+    for name in ["radio", "mode", "channel", "mesh_id", "own_lan", "dry_run", "undo"] {
+        let flag = format!("--{}", name.replace('_', "-"));
+        match &input[name] {
+            Value::String(value) if value.starts_with('-') => {
+                return Err(format!("{name} cannot start with -"));
+            }
+            Value::String(value) if !value.is_empty() => _ = command.args([&flag, value]),
+            Value::Bool(true) => _ = command.arg(flag),
+            _ => {}
+        }
+    }
+    let output = command.output().map_err(|error| format!("cannot run lifenet-setup: {error}"))?;
+    match output.status.success() {
+        true => Ok(object([("output", String::from_utf8_lossy(&output.stdout).into())])),
+        false => Err(String::from_utf8_lossy(&output.stderr).trim().into()),
+    }
+}

@@ -1,0 +1,124 @@
+// The shipped views and backend in Chromium, against real daemons. The tests run in order.
+
+import assert from 'node:assert/strict';
+import { after, afterEach, before, test } from 'node:test';
+import { chromium } from 'playwright-core';
+import { Router } from './router.mjs';
+
+const MARKUP = '<img src=x onerror=document.title=1>&amp;';
+let browser, page, server, home, relay, far;
+const mishaps = [];
+
+const open = query => page.goto(`http://127.0.0.1:${server.address().port}/?view=${query}`);
+const sees = words => page.getByText(words).first().waitFor();
+const press = name => page.getByRole('button', { name, exact: true }).first().click();
+
+before(async () => {
+	[home, relay, far] = await Promise.all(['home', 'relay', MARKUP].map(Router.create));
+	home.wire(relay);
+	relay.wire(far);
+	server = await home.serve();
+	browser = await chromium.launch({ executablePath: '/usr/bin/chromium', args: ['--no-sandbox', '--disable-background-networking'] });
+	page = await browser.newPage({ viewport: { width: 360, height: 740 } });
+	page.on('pageerror', error => mishaps.push(error.message));
+	page.on('request', request => request.url().startsWith('http://127.0.0.1:') || mishaps.push(request.url()));
+});
+
+afterEach(async () => assert.deepEqual([mishaps, await page.locator('img').count()], [[], 0]));
+
+after(async () => {
+	await browser.close();
+	server.close();
+	await Promise.all([home, relay, far].map(router => router.close()));
+});
+
+test('a stopped daemon, an empty mesh and new nodes each show, without a reload', async () => {
+	await open('status');
+	await sees('LifeNet is not running on this router.');
+	home.start();
+	await sees('No other router is in reach, and there is no internet.');
+	await sees('No other LifeNet router is heard.');
+	far.uci('set', 'lifenet.main.gateway=on');
+	[relay, far].forEach(router => router.start());
+	await sees(`2 other routers are in reach, and there is internet through ${MARKUP}.`);
+	assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), 'it fits a phone');
+});
+
+test('the map marks the relay, and stays still', async () => {
+	await open('map');
+	await sees('The mesh splits if one of these fails: relay.');
+	const places = () => page.locator('[data-id]').evaluateAll(nodes => nodes.map(node => node.getAttribute('transform')));
+	const first = await places();
+	await page.waitForTimeout(1500);
+	assert.deepEqual([new Set(first).size, await places()], [3, first]);
+});
+
+test('a hundred routers each get a place of their own, and keep it when one joins', async () => {
+	const [before, after] = await page.evaluate(async () => {
+		const geometry = await window.load('lifenet.graph');
+		const cells = new Map();
+		return [100, 101].map(count => {
+			const nodes = Array.from({ length: count }, (_, index) => ({ id: `n${index}`, properties: {} }));
+			const links = nodes.slice(1).map(({ id }, index) => ({ source: id, target: `n${index >> 1}`, cost: 1 }));
+			geometry.place(geometry.build({ nodes, links }), cells);
+			return [...cells.values()].map(String);
+		});
+	});
+	assert.deepEqual([new Set(after).size, after.slice(0, 100)], [101, before]);
+});
+
+test('messages go both ways, and stay text', async () => {
+	await open('messages');
+	await page.getByLabel('Text').fill(`$(reboot) ${MARKUP}`);
+	await press('Send');
+	await sees('To everyone: delivered');
+	assert.equal(JSON.parse(relay.call('inbox')).messages[0].text, `$(reboot) ${MARKUP}`);
+	far.call('send', JSON.stringify({ name: 'home', text: MARKUP, urgent: true }));
+	await sees(`URGENT. From ${MARKUP} to home`);
+	await press('Delete');
+	await sees('No messages.');
+});
+
+test('every option has a field, a bad value is refused, and a good one takes effect', async () => {
+	await open('settings');
+	await page.locator('[name=ipv4]').fill('10.77.0.256');
+	const fields = await page.locator('[name]').evaluateAll(inputs => inputs.map(input => input.name).sort());
+	assert.deepEqual(fields, Object.keys(JSON.parse(home.call('options'))));
+	await press('Save & Apply');
+	await sees("Nothing was saved: ipv4 cannot be '10.77.0.256'");
+	assert.equal(home.uci('get', 'lifenet.main.ipv4'), '');
+
+	await page.locator('[name=ipv4]').fill('10.77.0.25');
+	await Promise.all([page.waitForResponse('**/uci/apply'), press('Save & Apply')]);
+	await open('status');
+	await sees('10.77.0.25');
+});
+
+test('a read-only login sees everything but the key', async () => {
+	home.uci('set', 'lifenet.main.key=open sesame');
+	await open('settings&read-only');
+	await sees('(hidden)');
+	await open('messages&read-only');
+	await sees('This login may read messages, but not send them.');
+	assert.doesNotMatch(['status', 'doctor', 'options', 'topology'].map(method => home.call(method)).join(), /sesame/);
+	assert.ok(JSON.parse(home.call('status', '{"command": "send"}')).node, 'a read call cannot become a write');
+});
+
+test('a relay dies, and the mesh shrinks', async () => {
+	await open('status');
+	await sees('2 other routers are in reach');
+	relay.daemon.kill('SIGKILL');
+	await sees('No other router is in reach');
+});
+
+test('the Wi-Fi is set up without a shell', async () => {
+	await open('settings');
+	await page.getByText('Set up the mesh Wi-Fi').click();
+	await page.getByLabel('Mesh name').fill('$(reboot)');
+	await press('Show the changes');
+	await sees('a mesh id is up to 32');
+	await page.getByLabel('Mesh name').fill('valley');
+	await press('Set up');
+	await page.waitForURL('**/?view=status');
+	assert.equal(home.uci('get', 'wireless.lifenet.mesh_id'), 'valley');
+});

@@ -1,0 +1,108 @@
+// Real daemons in namespaces, and a web server in the place of uhttpd and rpcd.
+
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import http from 'node:http';
+import os from 'node:os';
+import path from 'node:path';
+import { text } from 'node:stream/consumers';
+
+const repository = path.resolve(import.meta.dirname, '../..');
+const app = `${repository}/luci-app`;
+const binary = `${repository}/target/debug/lifenet`;
+const acl = JSON.parse(fs.readFileSync(`${app}/root/usr/share/rpcd/acl.d/luci-app-lifenet.json`))['luci-app-lifenet'];
+
+export class Router {
+	static async create(name) {
+		const router = new Router();
+		router.dir = fs.mkdtempSync(`${os.tmpdir()}/lifenet-browser-`);
+		router.config = `${router.dir}/etc/config/lifenet`;
+		for (const tree of ['openwrt/files', 'tests/stand-ins/router/etc'])
+			fs.cpSync(`${repository}/${tree}`, tree.endsWith('etc') ? `${router.dir}/etc` : router.dir, { recursive: true });
+		fs.writeFileSync(router.config, `config lifenet main\noption state_dir ${router.dir}/state\noption network_map /dev/null\n`, { mode: 0o600 });
+		fs.chmodSync(router.config, 0o600);
+		router.script('lifenet', `exec ${binary} "$@" --config ${router.config}`);
+		router.script('reload_config', '');
+		router.uci('set', `lifenet.main.name=${name}`);
+		router.holder = spawn('unshare', ['--net', 'sh', '-c', 'echo; exec cat']);
+		await once(router.holder.stdout, 'data');
+		return router;
+	}
+
+	script(name, body) {
+		fs.writeFileSync(`${this.dir}/usr/sbin/${name}`, `#!/bin/sh\n${body}\n`, { mode: 0o755 });
+	}
+
+	get env() {
+		const PATH = `${this.dir}/usr/sbin:${repository}/target/tools/host/bin:${process.env.PATH}`;
+		return { PATH, LIFENET_SOCKET: `${this.dir}/socket`, LIFENET_ROOT: this.dir };
+	}
+
+	run(command, input = '') {
+		return execFileSync('nsenter', ['-t', this.holder.pid, '-n', ...command], { env: this.env, input, encoding: 'utf8' });
+	}
+
+	uci(...words) {
+		const flags = ['-q', '-c', `${this.dir}/etc/config`, '-t', this.dir];
+		const run = rest => execFileSync('uci', [...flags, ...rest], { env: this.env, encoding: 'utf8' }).trim();
+		try {
+			return run(words);
+		} catch {
+			return '';
+		} finally {
+			run(['commit']);
+		}
+	}
+
+	wire(other) {
+		const [here, there] = [other, this].map(router => `to${router.holder.pid}`);
+		this.run(['ip', 'link', 'add', here, 'up', 'type', 'veth', 'peer', there, 'netns', other.holder.pid]);
+		other.run(['ip', 'link', 'set', there, 'up']);
+		this.uci('add_list', `lifenet.main.interface=${here}`);
+		other.uci('add_list', `lifenet.main.interface=${there}`);
+	}
+
+	start() {
+		this.daemon = spawn('nsenter', ['-t', this.holder.pid, '-n', 'lifenet', 'run'], { env: this.env, stdio: 'ignore' });
+	}
+
+	async close() {
+		if (this.daemon?.kill('SIGKILL'))
+			await once(this.daemon, 'exit');
+		this.holder.kill();
+		fs.rmSync(this.dir, { recursive: true });
+	}
+
+	call(method, input = '{}') {
+		return this.run([`${app}/root/usr/libexec/rpcd/luci.lifenet`, 'call', method], input);
+	}
+
+	answer(url, body, mayWrite) {
+		const [, kind, method] = url.split('/');
+		const allowed = [acl.read, ...mayWrite ? [acl.write] : []].flatMap(grant => grant.ubus['luci.lifenet']);
+		if (kind === 'rpc' ? !allowed.includes(method) : !mayWrite)
+			throw new Error(`the ACL forbids ${url}`);
+		if (kind === 'rpc')
+			return this.call(method, body);
+		if (method === 'get')
+			return JSON.stringify(JSON.parse(body).map(option => this.uci('get', `lifenet.main.${option}`)));
+		for (const [option, value] of JSON.parse(body))
+			this.uci('set', `lifenet.main.${option}=${[value].flat().join(' ')}`);
+		return String(method === 'apply' && this.daemon.kill('SIGHUP'));
+	}
+
+	async serve() {
+		const server = http.createServer(async (request, response) => {
+			const { url, method, headers } = request;
+			const file = url === '/luci.mjs' ? `${repository}/tests/stand-ins${url}` : `${app}/htdocs/luci-static${url}`;
+			response.setHeader('content-type', `${{ '.css': 'text/css', '.mjs': 'text/javascript' }[path.extname(url)] ?? 'text/html'}; charset=utf-8`);
+			if (method === 'POST')
+				response.end(this.answer(url, await text(request), !headers.referer.includes('read-only')));
+			else
+				response.end(path.extname(url) && fs.existsSync(file) ? fs.readFileSync(file) : '<!doctype html><body><script type="module" src="/luci.mjs"></script>');
+		});
+		await once(server.listen(0, '127.0.0.1'), 'listening');
+		return server;
+	}
+}
