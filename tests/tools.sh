@@ -53,11 +53,40 @@ unpack_debian() {
 	echo "$*" >"$state/unpacked"
 }
 
+# target/tools/qemu ARCH FLAG... runs it. Installed, it could displace a newer qemu-utils.
+unpack_qemu() {
+	local arch libraries
+	arch=$(dpkg --print-architecture)
+	unpack_debian "$arch" qemu-system-mips qemu-system-arm qemu-system-x86
+	libraries=$(echo "$TOOLS/$arch"/{,usr/}lib/*-linux-gnu)
+	cat >"$TOOLS/qemu" <<-END
+		#!/bin/sh
+		program=$TOOLS/$arch/usr/bin/qemu-system-\$1
+		shift
+		exec $(echo "${libraries%% *}"/ld-linux*) --library-path ${libraries// /:} "\$program" \\
+			-L $TOOLS/$arch/usr/share/qemu -L $TOOLS/$arch/usr/share/seabios "\$@"
+	END
+	chmod +x "$TOOLS/qemu"
+}
+
 gather_guest_tools() {
-	unpack_debian "$(dpkg --print-architecture)" qemu-system-mips qemu-system-arm
+	unpack_qemu
 	unpack_debian mipsel linux-image-4kc-malta busybox-static
 	unpack_debian armhf linux-image-armmp busybox-static iw
 	local zig=("$CROSS_DIR/venv/bin/python" -m ziglang cc)
 	build_uci mipsel "${zig[@]}" -target mipsel-linux-musleabi
 	build_uci armhf "${zig[@]}" -target arm-linux-musleabihf
+}
+
+# add_module UNPACKED TREE NAME
+# Copies a kernel module, after those that it needs. One that is built in has no file.
+add_module() {
+	local file needed
+	file=$(find "$1/lib/modules" -name "${3//[-_]/[-_]}.ko")
+	[ -n "$file" ] && [ ! -f "$2/modules/${3//-/_}.ko" ] || return 0
+	for needed in $(tr '\0' '\n' <"$file" | grep -a '^depends=' | cut -d = -f 2 | tr , ' '); do
+		add_module "$1" "$2" "$needed"
+	done
+	cp "$file" "$2/modules/${3//-/_}.ko"
+	echo "${3//-/_}" >>"$2/modules/order"
 }

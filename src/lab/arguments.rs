@@ -8,7 +8,7 @@ use super::bench::Bench;
 use super::contender::Contender;
 use super::scene::Scene;
 use super::trace::Trace;
-use super::{Result, demo, dissemination, ferry, scale, thesis};
+use super::{Explain, Result, demo, dissemination, ferry, scale, soak, speed, thesis};
 
 const HELP: &str = "\
 LifeNet's lab. Every radio in it is emulated.
@@ -23,13 +23,17 @@ Usage: lifenet-lab COMMAND [FLAGS]
   broadcast            Compare the three broadcast algorithms.
   messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, on-off,
                        rare-links, or a file with rows of node, node, start, end.
+  speed [DAEMON]       Race a bare relay, yggdrasil and babeld, on plain cables.
+  footprint [DAEMON]   Measure one daemon in meshes of 10, 100 and 1000 nodes.
+  soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
   thesis               Repeat the experiments of the LifeNet thesis.
 
 A SCENE is relay-death, ghost-links, churn, moving, cold-start, idle or tcp, a scene file,
 or your own mesh as meshviewer JSON or a NetJSON NetworkGraph. The default is all seven.
 
 Flags of bench and simulate:
-  --contenders A,B     of adaptive, classic, babeld and babeld-1s
+  --contenders A,B     of adaptive, classic, babeld and babeld-1s (the default), and
+                       batman-iv and batman-v where the kernel has batman-adv
   --seeds N            runs of each scene by each contender (5)
   --first-seed N       (1)
   --jobs N             runs at a time (1)
@@ -81,6 +85,15 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("broadcast", []) => dissemination::run()?,
         ("messages", []) => ferry::run(&Trace::BUILT_IN.map(String::from), arguments.seeds(3))?,
         ("messages", traces) => ferry::run(traces, arguments.seeds(1))?,
+        ("speed", program @ ([] | [_])) => speed::run(program.first().map(String::as_str))?,
+        ("footprint", program @ ([] | [_])) => {
+            speed::footprint::run(program.first().map(String::as_str))?
+        }
+        ("bare-relay", devices @ ([_] | [_, _])) => {
+            speed::bare_relay::run(devices).explain("the bare relay failed")?
+        }
+        ("soak", []) => soak::real()?,
+        ("soak", [kind]) if kind == "month" => soak::simulated()?,
         ("thesis", []) => thesis::run()?,
         (other, _) => {
             return Err(format!(
@@ -139,7 +152,7 @@ fn bench(arguments: Arguments, is_simulated: bool) -> Result<Bench> {
     let contenders = match &arguments.contenders {
         Some(names) => names.split(',').map(Contender::named).collect::<Result<_>>()?,
         None if is_simulated => vec![Contender::Adaptive],
-        None => Contender::ALL.into(),
+        None => Contender::ALL[..4].into(),
     };
     Ok(Bench {
         seeds: arguments.seeds(5),

@@ -40,7 +40,7 @@ impl Bench {
             std::fs::create_dir_all(out).explain(&format!("cannot make {}", out.display()))?;
         }
         if !self.is_simulated {
-            if self.contenders.iter().any(|contender| contender.settings().is_none()) {
+            if self.contenders.iter().any(|contender| contender.is_babeld()) {
                 super::require("babeld", "install it, or pass --contenders adaptive,classic")?;
             }
             namespace::leave_host_network()?;
@@ -98,7 +98,8 @@ impl Bench {
     fn play_one(&self, scene: &Scene, contender: Contender, seed: u64) -> Result<Run> {
         let nodes = scene.layout.nodes();
         let outcome = if self.is_simulated {
-            let settings = contender.settings().ok_or("babeld cannot be simulated; use `bench`")?;
+            let settings =
+                contender.settings().ok_or("only LifeNet can be simulated; use `bench`")?;
             play(
                 scene,
                 &mut Simulator::new(nodes, scene.radio, &settings, seed),

@@ -18,6 +18,8 @@ pub enum Contender {
     Babeld,
     /// With a hello each second, not every four.
     QuickBabeld,
+    BatmanIv,
+    BatmanV,
 }
 
 /// This program, which is also `lifenet` when it is called by that name.
@@ -28,7 +30,14 @@ pub fn lifenet() -> Command {
 }
 
 impl Contender {
-    pub const ALL: [Self; 4] = [Self::Adaptive, Self::Classic, Self::Babeld, Self::QuickBabeld];
+    pub const ALL: [Self; 6] = [
+        Self::Adaptive,
+        Self::Classic,
+        Self::Babeld,
+        Self::QuickBabeld,
+        Self::BatmanIv,
+        Self::BatmanV,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -36,6 +45,8 @@ impl Contender {
             Self::Classic => "classic",
             Self::Babeld => "babeld",
             Self::QuickBabeld => "babeld-1s",
+            Self::BatmanIv => "batman-iv",
+            Self::BatmanV => "batman-v",
         }
     }
 
@@ -51,7 +62,7 @@ impl Contender {
             Self::Adaptive => 10,
             Self::Classic => 20,
             Self::QuickBabeld => 30,
-            Self::Babeld => 60,
+            Self::Babeld | Self::BatmanIv | Self::BatmanV => 60,
         })
     }
 
@@ -60,14 +71,18 @@ impl Contender {
         let profile = match self {
             Self::Adaptive => ProfileKind::Adaptive,
             Self::Classic => ProfileKind::Classic,
-            Self::Babeld | Self::QuickBabeld => return None,
+            _ => return None,
         };
         Some(Settings { profile, ..Settings::default() })
     }
 
+    pub fn is_babeld(self) -> bool {
+        matches!(self, Self::Babeld | Self::QuickBabeld)
+    }
+
     /// Readies the current namespace before its devices come up.
     pub fn prepare(self, kernel: &mut Kernel, node: usize, devices: &[u32]) -> Result<()> {
-        if self.settings().is_some() {
+        if !self.is_babeld() {
             devices.iter().for_each(|&device| _ = kernel.forgo_link_local(device));
             return Ok(());
         }
@@ -81,7 +96,22 @@ impl Contender {
 
     /// The daemon of node number `node`, which keeps its files in `home`.
     pub fn command(self, node: usize, name: &str, devices: &[String], home: &Path) -> Command {
-        if self.settings().is_none() {
+        if matches!(self, Self::BatmanIv | Self::BatmanV) {
+            // The protocol is in the kernel, and the process only stands for it.
+            let script = "ip link add bat0 type batadv ra $1; ip link set $2 master bat0
+                          ip address add $3/16 dev bat0; ip link set bat0 mtu 1468 up; exec sleep infinity";
+            let algorithm = if self == Self::BatmanIv { "BATMAN_IV" } else { "BATMAN_V" };
+            let mut command = Command::new("sh");
+            command.args([
+                "-ec",
+                script,
+                "sh",
+                algorithm,
+                &devices[0],
+                &address_of(node).to_string(),
+            ]);
+            return command;
+        } else if self.is_babeld() {
             let mut command = Command::new("babeld");
             command.args(["-w", "-c", "/dev/null", "-I", "", "-S"]).arg(home.join("state"));
             command.args((self == Self::QuickBabeld).then_some(["-h", "1"]).into_iter().flatten());

@@ -17,6 +17,8 @@ mod radio;
 mod scale;
 mod scene;
 mod simulator;
+mod soak;
+mod speed;
 mod summary;
 mod testbed;
 #[cfg(test)]
@@ -72,8 +74,9 @@ fn require(program: &str, advice: &str) -> Result<()> {
     is_there.then_some(()).ok_or(format!("{program} is not in the PATH; {advice}"))
 }
 
-fn resident_kb(pid: u32) -> usize {
+/// A number from /proc/PID/status. Sizes are in KB.
+fn process_status(pid: u32, name: &str) -> usize {
     let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
-    let field = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+    let field = status.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
     field.and_then(|field| field.split_whitespace().next()?.parse().ok()).unwrap_or(0)
 }

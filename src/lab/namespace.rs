@@ -1,6 +1,7 @@
 //! Network namespaces without names, and the processes in them. Neither can outlive the lab.
 
 use std::fs::{self, File};
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
@@ -32,6 +33,11 @@ impl Namespace {
     pub fn create() -> Result<Self> {
         unshare(CloneFlags::CLONE_NEWNET).explain("cannot make a network namespace")?;
         File::open("/proc/thread-self/ns/net").map(Self).explain("cannot open a namespace")
+    }
+
+    /// A name for it that other programs can open.
+    pub fn path(&self) -> String {
+        format!("/proc/{}/fd/{}", std::process::id(), self.0.as_raw_fd())
     }
 
     /// Moves this thread in. Its sockets, devices and children are made there from now on.

@@ -4,11 +4,11 @@ use super::layout::Layout;
 use super::play::{Play, Stage};
 use super::scene::{Flow, Scene};
 use super::simulator::Simulator;
-use super::{Result, resident_kb};
+use super::{Result, process_status};
 use crate::mesh::{Settings, Span, Time};
 
 const METRES: f64 = 70.0;
-const SETTLE: Span = Span::secs(40);
+const SETTLE: Span = Span::secs(120);
 const IDLE: Span = Span::secs(20);
 const TRAFFIC: Span = Span::secs(20);
 
@@ -21,7 +21,7 @@ pub fn run(sizes: &[usize]) -> Result<()> {
         let layout = Layout::Grid { columns: size / rows, rows, metres: METRES };
         let flows = vec![Flow { count: 20, per_second: 2.0, ..Flow::default() }];
         let scene = Scene { flows, ..Scene::still("scale", layout, 0.0) };
-        let before = resident_kb(std::process::id());
+        let before = process_status(std::process::id(), "RssAnon");
         let mut simulator = Simulator::new(size, scene.radio, &Settings::default(), 1);
         let mut play = Play::switch_on(&scene, &mut simulator, 1)?;
 
@@ -40,7 +40,7 @@ pub fn run(sizes: &[usize]) -> Result<()> {
         play.run_to(&mut simulator, TRAFFIC)?;
         let delivered =
             play.finish(&mut simulator)?.figures(false).delivered_percent.unwrap_or(0.0);
-        let memory = resident_kb(std::process::id()).saturating_sub(before) / size;
+        let memory = process_status(std::process::id(), "RssAnon").saturating_sub(before) / size;
         let formed = formed.map_or("no".into(), |seconds| format!("{seconds:.1}"));
         println!(
             "| {size} | {formed} | {delivered:.1}% | {} | {memory} |",

@@ -101,6 +101,10 @@ impl Testbed {
         self.scratch.0.join(&self.routers[node].name)
     }
 
+    pub fn pids(&self) -> impl Iterator<Item = u32> {
+        self.routers.iter().filter_map(|router| Some(router.daemon.as_ref()?.0.id()))
+    }
+
     /// Fails if a daemon has stopped by itself, with its last words.
     pub fn check_daemons(&mut self) -> Result<()> {
         for node in 0..self.routers.len() {

@@ -3,6 +3,7 @@
 mod clients;
 mod commands;
 mod faults;
+mod guests;
 mod harness;
 mod lab;
 mod messages;
