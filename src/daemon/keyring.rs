@@ -1,7 +1,7 @@
 //! Turns passphrases into keys, by PBKDF2-HMAC-SHA256. It is slow on purpose, so it is done
 //! in slices, between which the loop goes on forwarding under the old keys.
 
-use hmac::{Hmac, Mac};
+use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 use crate::mesh::Key;

@@ -201,6 +201,8 @@ impl Daemon {
             if has_requests || now >= self.control.deadline() {
                 has_requests = self.serve_clients(now);
             }
+            // Acknowledgements leave first, so that the neighbour works while the host does.
+            self.ports.write(&mut self.node);
             self.tun.write(&mut self.node);
             self.ports.write(&mut self.node);
         }

@@ -4,7 +4,7 @@
 //! once it has answered a fresh challenge, as in RFC 8967, so no clock and no disk is needed.
 //! `docs/security.md` has the threat model.
 
-use chacha20poly1305::{AeadInPlace, KeyInit, XChaCha20Poly1305, XNonce};
+use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305, XNonce};
 
 use super::commons::Commons;
 use super::counters::Loss;
@@ -106,7 +106,7 @@ impl Seal {
         self.tokens_drawn += 1;
         let (mut nonce, mut token) = (XNonce::default(), [0; 16]);
         nonce[..8].copy_from_slice(&self.tokens_drawn.to_be_bytes());
-        _ = self.generator.encrypt_in_place_detached(&nonce, &[], &mut token);
+        _ = self.generator.encrypt_inout_detached(&nonce, &[], token.as_mut_slice().into());
         token
     }
 
@@ -119,7 +119,7 @@ impl Seal {
         let (nonce, cipher) =
             (nonce(self.session, self.counter), self.ciphers.first().ok_or(Loss::SendFailed)?);
         let (header, body) = Sealed::prepare(frame);
-        let tag = cipher.encrypt_in_place_detached(&nonce, &context(header, from, to), body);
+        let tag = cipher.encrypt_inout_detached(&nonce, &context(header, from, to), body.into());
         Sealed::finish(frame, self.session, self.counter, tag.or(Err(Loss::SendFailed))?.into());
         Ok(())
     }
@@ -139,7 +139,9 @@ impl Seal {
         // A cipher that finds the tag wrong leaves the text as it was.
         let mut ciphers = self.ciphers.iter();
         if !ciphers.any(|cipher| {
-            cipher.decrypt_in_place_detached(&nonce, &context, plain, &tag.into()).is_ok()
+            cipher
+                .decrypt_inout_detached(&nonce, &context, plain.as_mut_slice().into(), &tag.into())
+                .is_ok()
         }) {
             return Err(Loss::OtherKey);
         } else if session == self.session {

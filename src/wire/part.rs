@@ -161,7 +161,7 @@ wire_struct! {
     Ack {
         latest: u16,
         /// Bit `n` is set if frame `latest - n` arrived.
-        received: u32,
+        received: u64,
         /// How long the acknowledgement of `latest` was held back.
         delay_ms: u8,
     }

@@ -82,7 +82,8 @@ fn hop_bytes() {
     assert_wire(Part::Hop(bare), &[7, 0, 7, 0, 0, 0, 9, 0, 0, 0]);
     let ack = Some(Ack { latest: 6, received: 0b101, delay_ms: 25 });
     let full = Hop { sequence: Some((258, Urgency::Soon)), ack, congested: true, ..bare };
-    let bytes: [u8; Hop::WIRE_LEN] = [7, 0, 14, 0, 0, 0, 9, 0x0e, 1, 2, 0, 6, 0, 0, 0, 5, 25];
+    let bytes: [u8; Hop::WIRE_LEN] =
+        [7, 0, 18, 0, 0, 0, 9, 0x0e, 1, 2, 0, 6, 0, 0, 0, 0, 0, 0, 0, 5, 25];
     assert_wire(Part::Hop(full), &bytes);
 }
 
@@ -93,6 +94,41 @@ fn directory_bytes() {
     assert_wire(Part::Record(record), &bytes);
     let log = Log { from: 1, to: 2, head: 3, digest: 4 };
     assert_wire(Part::Log(log), &[&[9, 0, 16][..], &ID_BYTES].concat());
+}
+
+#[test]
+fn pull_broadcast_and_handshake_bytes() {
+    let buckets = List::parse(&[0, 0, 0, 9]).unwrap();
+    assert_wire(Part::Pull(Pull { since: 5, buckets }), &[10, 0, 8, 0, 0, 0, 5, 0, 0, 0, 9]);
+    let id = PacketId { origin: NodeId(1), destination: NodeId::EVERYONE, boot: 2, stamp: 3 };
+    let nodes = List::parse(&[0, 0, 0, 4]).unwrap();
+    let packet =
+        Broadcast { id, ttl: 64, algorithm: Dissemination::OneHop, nodes, payload: &[0x45] };
+    let id_bytes = [0, 0, 0, 1, 255, 255, 255, 255, 0, 0, 0, 2, 0, 0, 0, 3];
+    assert_wire(
+        Part::Broadcast(packet),
+        &[&[11, 0, 25][..], &id_bytes, &[64, 1, 0, 4, 0, 0, 0, 4, 0x45]].concat(),
+    );
+    assert_wire(Part::Heard(List::parse(&[0, 2]).unwrap()), &[14, 0, 2, 0, 2]);
+    assert_wire(Part::Proof(7), &[&[13, 0, 16][..], &7u128.to_be_bytes()].concat());
+}
+
+#[test]
+fn letter_bytes() {
+    let envelope = Envelope {
+        id: 1,
+        from: NodeId(2),
+        to: NodeId(3),
+        age_s: 4,
+        lifetime_s: 5,
+        flags: 1,
+        hops: 6,
+        copies: 7,
+    };
+    let note = Note::Letter(Letter { envelope, sender_name: b"a", text: "hi" });
+    let numbers = [1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 0, 0, 0, 4, 0, 0, 0, 5];
+    let bytes = [&numbers[..], &[1, 6, 7, 0, 1, b'a', 0, 2, b'h', b'i']].concat();
+    assert_eq!((note.to_bytes(), Note::parse(&bytes)), (bytes.clone(), Ok(note)));
 }
 
 #[test]
@@ -159,7 +195,7 @@ proptest! {
         payload in vec(any::<u8>(), 0..1500),
     ) {
         let id = PacketId { origin: NodeId(origin), destination: NodeId(!origin), boot, stamp };
-        let ack = Some(Ack { latest: !number, received: stamp, delay_ms: ttl });
+        let ack = Some(Ack { latest: !number, received: stamp.into(), delay_ms: ttl });
         let sequence = Some((number, Urgency::Whenever));
         let parts = [
             Part::Hop(Hop { receiver: id.origin, sequence, ack, congested: false }),

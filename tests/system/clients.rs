@@ -120,7 +120,7 @@ fn a_client_downloads_through_a_relays_death_and_again_after_the_gateways() {
         mesh[0].json("status")["internet"]["gateway"] == near
     });
     assert!(
-        client.sh(&format!("ping -c1 -W2 -M do -s 1472 {SERVER} || true")).contains("mtu = 1450")
+        client.sh(&format!("ping -c1 -W2 -M do -s 1472 {SERVER} || true")).contains("mtu = 1446")
     );
     download(&client, SERVER, 30_000_000, || kill_busier(&mut mesh[1..3]));
     mesh[3].daemon = None;

@@ -36,7 +36,7 @@ fn large_packets_cross_links_of_mixed_mtu() {
     mesh[1].sh("ip link set n2 mtu 600");
     mesh[2].sh("ip link set n1 mtu 600");
     start_all(&mut mesh);
-    assert_eq!([0, 2].map(|node| mesh[node].json("status")["mtu"].clone()), [1450, 1280]);
+    assert_eq!([0, 2].map(|node| mesh[node].json("status")["mtu"].clone()), [1446, 1280]);
     for family in ["ipv4", "ipv6"] {
         let address = mesh[2].address(family);
         mesh[0].expect_ping(&address);

@@ -57,7 +57,7 @@ pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
             if let Some(Ok(Part::Hop(Hop { sequence: Some((latest, _)), .. }))) =
                 heard.parts().next()
             {
-                let ack = Some(Ack { latest, received: u32::MAX, delay_ms: 0 });
+                let ack = Some(Ack { latest, received: u64::MAX, delay_ms: 0 });
                 send(frame().with(Part::Hop(Hop {
                     receiver: heard.sender,
                     sequence: None,

@@ -6,13 +6,13 @@ use crate::wire::{Ack, Urgency};
 /// An acknowledgement waits this long for company, or for a frame to ride on.
 pub const LAZY_DELAY: Span = Span::millis(40);
 const PROMPT_DELAY: Span = Span::millis(1);
-const MAX_UNREPORTED: u8 = 16;
+const MAX_UNREPORTED: u8 = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Acks {
     latest: u16,
     latest_at: Time,
-    received: u32,
+    received: u64,
     unreported: u8,
     pub due: Time,
 }
@@ -24,7 +24,7 @@ impl Acks {
     pub fn note(&mut self, now: Time, sequence: u16, urgency: Urgency) {
         let behind = u32::from(self.latest.wrapping_sub(sequence));
         let ahead = u32::from(sequence.wrapping_sub(self.latest));
-        if behind < u32::BITS && self.received != 0 {
+        if behind < u64::BITS && self.received != 0 {
             self.received |= 1 << behind;
         } else {
             self.received = self.received.checked_shl(ahead).unwrap_or(0) | 1;

@@ -272,7 +272,16 @@ impl Link {
     /// Our links record rides along if it changed urgently at `news_at`.
     pub fn transmit(&mut self, commons: &mut Commons, news_at: Time) -> Time {
         let now = commons.now;
+        let (limit, mut packed_at) =
+            (commons.frame_limit(self.peer.interface).unwrap_or(0), Time::NEVER);
         while self.queue.len() > 0 && self.window.has_room() && self.probes == 0 {
+            let full_at =
+                self.queue.sparse_since(limit).map(|since| since + self.window.packing_time());
+            // An acknowledgement that is due takes a frame anyway.
+            if let Some(at) = full_at.filter(|&at| now < at && now < self.acks.due) {
+                packed_at = at;
+                break;
+            }
             let urgency =
                 if self.queue.has_resends() { Urgency::Now } else { self.window.urgency() };
             self.send_packets(commons, urgency, news_at);
@@ -295,7 +304,11 @@ impl Link {
             let to = if self.answer_by_broadcast { Mac::BROADCAST } else { self.address() };
             commons.send(self.peer.interface, to, frame);
         }
-        self.window.timeout(self.probes, commons.strain).min(self.probe_at).min(self.acks.due)
+        self.window
+            .timeout(self.probes, commons.strain)
+            .min(self.probe_at)
+            .min(self.acks.due)
+            .min(packed_at)
     }
 
     fn send_packets(&mut self, commons: &mut Commons, urgency: Urgency, news_at: Time) {

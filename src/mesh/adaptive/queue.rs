@@ -44,6 +44,17 @@ impl Queue {
         !self.resends.is_empty()
     }
 
+    /// If all that waits would leave most of a frame empty, since when the oldest has waited.
+    pub fn sparse_since(&self, frame_limit: usize) -> Option<Time> {
+        let mut packets = self.flows.iter().flat_map(|flow| &flow.packets);
+        let (mut bytes, mut oldest) = (0, Time::NEVER);
+        let is_sparse = packets.all(|packet| {
+            (bytes, oldest) = (bytes + packet.wire_len(), oldest.min(packet.queued));
+            bytes < frame_limit / 2
+        });
+        (is_sparse && !self.has_resends()).then_some(oldest)
+    }
+
     pub fn is_backlogged(&self, now: Time) -> bool {
         self.flows.iter().any(|flow| flow.is_backlogged(now))
     }

@@ -14,9 +14,11 @@ use crate::wire::{Ack, Urgency};
 
 const MIN_SIZE: usize = 2;
 const FIRST_SIZE: usize = 8;
-/// Leaves room for probes within the 32 frames that one acknowledgement covers.
-const MAX_SIZE: usize = 30;
+/// Leaves room for probes within the 64 frames that one acknowledgement covers.
+const MAX_SIZE: usize = 58;
 const TARGET_RTT: Span = Span::millis(14);
+const BUSY_RTT: Span = Span::millis(5);
+const MAX_PACKING_TIME: Span = Span::millis(6);
 const MIN_TIMEOUT: Span = Span::millis(20);
 const MAX_TIMEOUT: Span = Span::millis(400);
 /// The scale of [`Window::loss`].
@@ -71,6 +73,16 @@ impl Window {
 
     pub fn is_slow(&self) -> bool {
         self.rtt > TARGET_RTT
+    }
+
+    /// How long a part-filled frame may wait for company. Behind frames of ours that are
+    /// waiting for a busy channel, it would not have left any sooner.
+    pub fn packing_time(&self) -> Span {
+        if self.is_empty() || self.rtt < BUSY_RTT {
+            Span::ZERO
+        } else {
+            (self.rtt / 2).min(MAX_PACKING_TIME)
+        }
     }
 
     /// How soon the next frame should be acknowledged.
