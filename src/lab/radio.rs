@@ -209,7 +209,8 @@ impl Radio {
             other.to != from
                 && self.stations[other.to].turns.iter().any(|&(s, e)| s < end && start < e)
         };
-        !is_burst && !(self.conditions.hidden_terminals && self.reaches(to).any(is_talking))
+        let collides = self.conditions.hidden_terminals && self.reaches(to).any(is_talking);
+        !is_burst && !collides
     }
 
     pub fn next_delivery_at(&self) -> Time {

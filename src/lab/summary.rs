@@ -34,7 +34,7 @@ pub fn headline(runs: &[Run]) -> &'static Measure {
     HEADLINES.iter().find(is_measured).unwrap_or(&HEADLINES[3])
 }
 
-pub fn groups<'a>(runs: &'a [Run], key: fn(&Run) -> &str) -> impl Iterator<Item = &'a [Run]> {
+pub fn groups(runs: &[Run], key: fn(&Run) -> &str) -> impl Iterator<Item = &[Run]> {
     runs.chunk_by(move |a, b| key(a) == key(b))
 }
 

@@ -38,7 +38,7 @@ impl Scratch {
 
 impl Drop for Scratch {
     fn drop(&mut self) {
-        if thread::panicking() {
+        if thread::panicking() && !self.read("log").is_empty() {
             eprintln!("--- {}\n{}", self.path("log"), self.read("log"));
         }
         _ = fs::remove_dir_all(&self.0);

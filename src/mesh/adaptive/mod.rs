@@ -126,11 +126,12 @@ impl Profile for Adaptive {
                 let to = self.link_to(commons, from).address();
                 self.gossip.answer_pull(commons, from.interface, to, pull);
             }
-            Part::Record(record) if record.kind == crate::wire::Record::LINKS => {
-                if advertise::reports_lost(commons, record.origin, commons.id) {
-                    let links = self.links.iter_mut().filter(|link| link.peer.id == record.origin);
-                    links.for_each(|link| link.check(commons.now));
-                }
+            Part::Record(record)
+                if record.kind == crate::wire::Record::LINKS
+                    && advertise::reports_lost(commons, record.origin, commons.id) =>
+            {
+                let links = self.links.iter_mut().filter(|link| link.peer.id == record.origin);
+                links.for_each(|link| link.check(commons.now));
             }
             _ => {}
         }
