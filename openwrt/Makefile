@@ -47,11 +47,7 @@ define Package/lifenet/install
 	chmod 600 $(1)/etc/config/lifenet
 endef
 
-define Package/lifenet/prerm
-#!/bin/sh
-[ -n "$${IPKG_INSTROOT}" ] || [ "$${PKG_UPGRADE}" = 1 ] || lifenet-setup --undo
-exit 0
-endef
+$(foreach hook,postinst prerm postrm,$(eval Package/lifenet/$(hook)=$$(file <$(LIFENET_SOURCE)/openwrt/scripts/$(hook))))
 
 $(eval $(call RustBinPackage,lifenet))
 $(eval $(call BuildPackage,lifenet))

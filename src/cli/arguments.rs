@@ -77,7 +77,7 @@ const COMMANDS: &[Command] = &[
         name: "position",
         operands: " LATITUDE,LONGITUDE",
         flags: &["json", "socket"],
-        about: "Tell the mesh where this router is, or `off`, until the next reload.",
+        about: "Tell the mesh where this router is, or `off`, until it restarts.",
     },
     Command {
         name: "rpcd",

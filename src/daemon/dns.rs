@@ -1,6 +1,7 @@
 //! The two files that dnsmasq reads: the mesh's names, and the gateway to ask for all others.
 
 use std::fmt::Write;
+use std::fs::File;
 use std::process::{Child, Command, Stdio};
 
 use log::warn;
@@ -103,9 +104,13 @@ impl Published {
         !self.has_failed
     }
 
+    /// Empties the file, unless the package's removal has already taken it.
     fn withdraw(&mut self) -> bool {
         self.text.take().is_some()
-            && self.path.as_ref().is_some_and(|path| std::fs::write(path, "").is_ok())
+            && self
+                .path
+                .as_ref()
+                .is_some_and(|path| File::options().write(true).truncate(true).open(path).is_ok())
     }
 }
 

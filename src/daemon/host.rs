@@ -98,7 +98,9 @@ impl Host {
         }
         if now >= self.dns_at {
             self.dns_at = now + DNS_PERIOD + Span::millis(10) * node.known_nodes() as u32;
-            let has_own = self.uplinks[0].device.is_some() && !is_dead[0];
+            // A gateway never asks another, or their resolvers could ask each other.
+            let has_own =
+                (self.uplinks[0].device.is_some() && !is_dead[0]) || node.settings().gateway[0];
             self.dns.update(now, node, !has_own);
         }
     }

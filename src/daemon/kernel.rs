@@ -192,9 +192,9 @@ fn parse_address(body: &[u8]) -> Option<Address> {
     Some(Address { device: u32_at(body, 4)?, address, network: Prefix::new(address, len)? })
 }
 
-/// A unicast route of the main table, and the protocol that made it.
+/// A unicast route of the main table that serves any source, and the protocol that made it.
 fn parse_route(body: &[u8]) -> Option<(Route, u8)> {
-    let (&[family, len, _, _, table, protocol, _, kind, ..], attributes) =
+    let (&[family, len, source_len, _, table, protocol, _, kind, ..], attributes) =
         body.split_first_chunk::<12>()?;
     let number = |kind, offset| u32_at(attribute(attributes, kind)?, offset);
     let route = Route {
@@ -202,5 +202,6 @@ fn parse_route(body: &[u8]) -> Option<(Route, u8)> {
         device: number(libc::RTA_OIF, 0).or(number(libc::RTA_MULTIPATH, 4))?,
         metric: number(libc::RTA_PRIORITY, 0).unwrap_or(0),
     };
-    (table == libc::RT_TABLE_MAIN && kind == libc::RTN_UNICAST).then_some((route, protocol))
+    (table == libc::RT_TABLE_MAIN && source_len == 0 && kind == libc::RTN_UNICAST)
+        .then_some((route, protocol))
 }

@@ -113,7 +113,7 @@ impl Daemon {
                     .take(10)
                     .collect();
                 Err(format!(
-                    "several routers are called '{name}'; write one of {}",
+                    "several routers are called '{name}' (`lifenet contacts` shows which are in reach); write one of {}",
                     labels.join(", ")
                 ))
             }

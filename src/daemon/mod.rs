@@ -28,6 +28,7 @@ use nix::sys::signal::Signal;
 
 use crate::config::{self, Config};
 use crate::mesh::{Identity, Key, Keys, Node, Settings, Span, Time};
+use crate::wire::Position;
 use control::Control;
 pub use control::default_socket;
 use host::Host;
@@ -127,7 +128,7 @@ impl Daemon {
         if let Some(dir) = &daemon.storage.dir {
             mail::open_post(daemon.node.post_mut(now), dir);
         }
-        daemon.apply_config(now);
+        daemon.apply_config(now, daemon.config.mesh.position);
         while daemon.keyring.is_changing() {
             daemon.advance_keys();
         }
@@ -181,7 +182,10 @@ impl Daemon {
             while let Some(signal) = has_signals.then(|| self.signals.next()).flatten() {
                 match signal {
                     Signal::SIGHUP => self.reload(now),
-                    _ => return Ok(()),
+                    _ => {
+                        self.node.post_mut(now).save_clock();
+                        return Ok(());
+                    }
                 }
             }
 
@@ -252,18 +256,22 @@ impl Daemon {
                 if config.state_dir != self.config.state_dir {
                     warn!("the new state_dir takes effect at the next start");
                 }
+                // A position from the command line stands until the file's own changes.
+                let is_moved = config.mesh.position != self.config.mesh.position;
+                let position =
+                    if is_moved { config.mesh.position } else { self.node.settings().position };
                 self.config = config;
-                self.apply_config(now);
+                self.apply_config(now, position);
                 info!("reloaded {}", self.source.path());
             }
         }
     }
 
-    fn apply_config(&mut self, now: Time) {
+    fn apply_config(&mut self, now: Time, position: Option<Position>) {
         log::set_max_level(self.config.log_level.unwrap_or(log::LevelFilter::Info));
         self.config.warnings.iter().for_each(|warning| warn!("{warning}"));
         let gateway = self.host.offers(self.config.gateway);
-        self.node.configure(now, Settings { gateway, ..self.config.mesh.clone() });
+        self.node.configure(now, Settings { gateway, position, ..self.config.mesh.clone() });
         self.ports.configure(now, &mut self.node, &self.config);
         self.keyring.configure(&self.config.keys);
         self.host.dns.configure(&self.config);

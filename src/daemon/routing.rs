@@ -66,7 +66,9 @@ impl Plan {
                 networks.push(announced);
             }
         }
-        for family in (0..2).filter(|&family| node.gateways()[family].is_some()) {
+        for family in
+            (0..2).filter(|&family| node.gateways()[family].is_some() && !own.gateway[family])
+        {
             networks.extend(Prefix::new(HALVES[family][0], 0));
             // Two halves outrank the dead default route, which stays for the probes to use.
             if is_uplink_dead[family] {

@@ -3,6 +3,7 @@
 use super::Result;
 use super::layout::{Layout, Point, distance, link_by_distance, random_point};
 use super::play::Stage;
+use super::radio::Radio;
 use super::scene::{Event, Scene};
 
 pub const TICKS_PER_SECOND: u64 = 10;
@@ -39,6 +40,7 @@ impl<'a> Director<'a> {
         for (node, _) in self.darkened.iter().filter(|&&(_, until)| until == tick) {
             stage.radio().set_dark(*node, false);
         }
+        self.shift_links(stage.radio(), tick);
         for event in &self.scene.events {
             let radio = stage.radio();
             match *event {
@@ -52,20 +54,30 @@ impl<'a> Director<'a> {
                 Event::Link { at, between: [a, b], delivery } if ticks(at) == tick => {
                     radio.set_link(a, b, delivery);
                 }
-                Event::GhostLinks { every, delivery, ref chances } if tick % ticks(every) == 0 => {
-                    for (gap, &chance) in (2..).zip(chances) {
-                        for far in gap..radio.len() {
-                            let is_linked = self.rng.f64() < chance;
-                            radio.set_link(far - gap, far, if is_linked { delivery } else { 0.0 });
-                        }
-                    }
-                }
                 Event::Churn { every, dark_for } if tick % ticks(every) == 0 => {
                     let relays =
                         (0..radio.len()).filter(|n| !spared.contains(n) && !radio.is_dark(*n));
                     if let Some(node) = self.rng.choice(relays.collect::<Vec<_>>()) {
                         radio.set_dark(node, true);
                         self.darkened.push((node, tick + ticks(dark_for)));
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The events that also go on during the warm-up, so that no protocol settles on a still mesh.
+    pub fn shift_links(&mut self, radio: &mut Radio, tick: u64) {
+        for event in &self.scene.events {
+            match *event {
+                Event::GhostLinks { every, delivery, ref chances } if tick % ticks(every) == 0 => {
+                    for (gap, &chance) in (2..).zip(chances) {
+                        for far in gap..radio.len() {
+                            let is_linked = self.rng.f64() < chance;
+                            radio.set_link(far - gap, far, if is_linked { delivery } else { 0.0 });
+                        }
                     }
                 }
                 Event::Waypoints { metres_per_second } => {
@@ -75,7 +87,6 @@ impl<'a> Director<'a> {
                 _ => {}
             }
         }
-        Ok(())
     }
 
     fn walk(&mut self, [slowest, fastest]: [f64; 2]) {

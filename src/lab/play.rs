@@ -63,7 +63,10 @@ pub struct Play<'a> {
 pub fn play(scene: &Scene, stage: &mut dyn Stage, seed: u64, warm_up: Span) -> Result<Outcome> {
     let mut play = Play::switch_on(scene, stage, seed)?;
     if !scene.cold {
-        stage.idle_until(Time::ZERO + warm_up)?;
+        for tick in 0..warm_up.as_millis() * TICKS_PER_SECOND / 1000 {
+            play.director.shift_links(stage.radio(), tick);
+            stage.idle_until(Time::ZERO + Span::millis((tick + 1) * 1000 / TICKS_PER_SECOND))?;
+        }
     }
     play.begin(stage)?;
     play.run_to(stage, span(scene.seconds))?;

@@ -123,6 +123,10 @@ impl Commons {
 
     /// Takes a packet addressed to this node, once.
     pub fn deliver(&mut self, id: PacketId, payload: &[u8]) {
+        // The host trusts what comes in our own name, which is never from the air.
+        if id.origin == self.id {
+            return self.counters.lose(Loss::OwnFrame);
+        }
         match self.dedup.check(self.now, id) {
             Sighting::First => {
                 let payload = self.copy(payload);

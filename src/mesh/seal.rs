@@ -56,6 +56,8 @@ pub struct Seal {
     counter: u32,
     trusted: Vec<Trusted>,
     challenges: Vec<Challenge>,
+    /// The sessions whose challenge has just been answered.
+    proved: Vec<(Session, Time)>,
     /// For challenges and for proofs.
     budgets: [Budget; 2],
 }
@@ -87,6 +89,7 @@ impl Seal {
             counter: MAX_COUNTER,
             trusted: Vec::new(),
             challenges: Vec::new(),
+            proved: Vec::new(),
             budgets: [Budget::new(Span::millis(400)); 2],
         };
         seal.set_keys(&keys.keys);
@@ -165,7 +168,14 @@ impl Seal {
         };
         match Part::parse_all(plain).next() {
             Some(Ok(Part::Challenge(token))) => {
-                self.send(commons, from, to == Mac::BROADCAST, Part::Proof(token));
+                // One recorded challenge, played over and over, must not use up the budget.
+                self.proved.retain(|&(.., at)| now - at < CHALLENGE_RETRY / 2);
+                if self.proved.len() < MAX_NEIGHBOURS
+                    && self.proved.iter().all(|&(known, _)| known != session)
+                {
+                    self.proved.push((session, now));
+                    self.send(commons, from, to == Mac::BROADCAST, Part::Proof(token));
+                }
                 if !is_trusted {
                     self.challenge(commons, from);
                 }

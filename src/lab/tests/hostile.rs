@@ -3,7 +3,9 @@
 use super::*;
 use crate::lab::radio::mac_of;
 use crate::mesh::Received;
-use crate::wire::{FrameBuilder, Hello, List, NodeId, Part, ProfileKind, Record};
+use crate::wire::{
+    Data, FrameBuilder, Hello, List, Mode, NodeId, PacketId, Part, ProfileKind, Record,
+};
 
 fn hear(mesh: &mut Simulator, station: usize, bytes: &[u8]) {
     let received = Received { interface: 0, from: mac_of(station), by_broadcast: true, bytes };
@@ -39,6 +41,23 @@ fn a_hundred_thousand_invented_nodes_push_nobody_out_and_then_fade() {
     assert!(mesh.nodes().all(|node| node.known_nodes() <= 2048 && node.neighbours().len() <= 64));
     mesh.pass(200.0);
     assert!(mesh.nodes().all(|node| node.known_nodes() == 3 && node.post().roster().count() == 2));
+}
+
+#[test]
+fn a_packet_in_our_own_name_does_not_reach_the_host() {
+    let mut mesh = mesh(line(2));
+    let (own, payload) =
+        (mesh.node(1).identity().id, udp([10, 77, 0, 1].into(), [8, 8, 8, 8].into(), 9));
+    let id = PacketId { origin: own, destination: own, boot: 0, stamp: 0 };
+    let data = Data { id, ttl: 9, attempt: 0, distance: 9, mode: Mode::Unicast, payload: &payload };
+    hear(
+        &mut mesh,
+        9,
+        &FrameBuilder::new(Vec::new(), NodeId(9), ProfileKind::Adaptive)
+            .with(Part::Data(data))
+            .finish(),
+    );
+    assert_eq!(mesh.pass(1.0), []);
 }
 
 #[test]

@@ -100,6 +100,30 @@ fn a_message_to_everyone_reaches_latecomers_until_it_expires() {
 }
 
 #[test]
+fn a_deleted_message_to_everyone_does_not_come_back_to_its_sender() {
+    let mut mesh = mesh(line(2));
+    mesh.post(0, None, "notice");
+    mesh.pass(2.0);
+    mesh.with_node(0, |node, now| node.post_mut(now).delete(&|_| true));
+    mesh.post(1, None, "another");
+    mesh.pass(5.0);
+    assert_eq!(mesh.states(0), [State::Inbox]);
+}
+
+#[test]
+fn a_message_that_a_neighbour_has_no_room_for_is_not_sent_for_ever() {
+    let mut mesh = mesh(line(3));
+    for sender in [0, 2] {
+        while mesh.try_post(sender, None, &"x".repeat(4000), sender == 0).is_ok() {}
+        mesh.pass(20.0);
+    }
+    let letters = |mesh: &Simulator| mesh.nodes().map(|node| node.post().letters_sent).sum::<u64>();
+    let before = letters(&mesh);
+    mesh.pass(60.0);
+    assert_eq!(letters(&mesh), before);
+}
+
+#[test]
 fn an_undeliverable_message_expires_everywhere() {
     let mut mesh = mesh(line(3));
     mesh.power(2, false);

@@ -11,6 +11,8 @@ use crate::wire::NodeId;
 pub const BLIND_COPIES: u8 = 8;
 /// With history, R3 finds that two paths give most of the gain.
 const GUIDED_COPIES: u8 = 2;
+/// After this many, a message waits for one of them to come again.
+const MAX_REFUSALS: usize = 16;
 const MAX_HOPS: u8 = 16;
 
 /// All but the first are baselines for the lab.
@@ -42,11 +44,14 @@ pub struct Situation<'a> {
 
 impl Situation<'_> {
     pub fn choose(&self, message: &Message) -> Option<Handover> {
-        if message.envelope.copies == 0 || message.envelope.hops >= MAX_HOPS {
+        if message.envelope.copies == 0
+            || message.envelope.hops >= MAX_HOPS
+            || message.refusers.len() >= MAX_REFUSALS
+        {
             return None;
         }
         let is_open = |(id, contact): &(&NodeId, &Contact)| {
-            contact.is_present && !message.holders.contains(id)
+            contact.is_present && !message.holders.contains(id) && !message.refusers.contains(id)
         };
         let present = self.contacts.0.iter().filter(is_open);
         // A node that is always in our reach has our chances and no others.

@@ -15,6 +15,8 @@ const MAX_OFFERS: u8 = 6;
 const WANTS_PER_ROUND: usize = 16;
 /// A message that one neighbour has been asked for is not asked of another for this long.
 const ASK_PATIENCE: Span = Span::secs(1);
+const REFUSAL_MEMORY: Span = Span::secs(600);
+const MAX_REFUSED: usize = 512;
 /// As many as fit in one note beside the receipts.
 const MAX_LISTED: usize = 200;
 const MAX_QUEUED: usize = 96;
@@ -91,8 +93,10 @@ impl Post {
             .iter()
             .filter(|&stamp| stamp.owner != self.id && self.atlas.lacks(self.now_s, stamp));
         let charts: Vec<_> = charts.map(|stamp| stamp.owner).take(WANTS_PER_ROUND).collect();
+        self.refused.retain(|&(_, at)| now - at < REFUSAL_MEMORY);
         let is_new = |&id: &u64| {
-            !self.store.has_seen(id)
+            self.refused.iter().all(|&(refused, _)| refused != id)
+                && !self.store.has_seen(id)
                 && !self.store.has_receipt(id)
                 && self.store.messages.iter().all(|m| m.envelope.id != id)
         };
@@ -114,6 +118,12 @@ impl Post {
                 letters: List::encode(letters, second),
             },
         );
+    }
+
+    /// Keeps a message that cannot be stored from being wanted again and again.
+    pub(super) fn note_refusal(&mut self, id: u64) {
+        self.refused.drain(..self.refused.len().saturating_sub(MAX_REFUSED - 1));
+        self.refused.push((id, self.now));
     }
 
     pub(super) fn hear_want(

@@ -8,6 +8,7 @@ use crate::mesh::profile::Profile;
 use crate::mesh::{Span, Time};
 use crate::wire::{Envelope, Letter, List, NodeId, Note, Receipt, Verdict};
 
+/// Of first tries. Retries do not count, or one silent node could hold up all other mail.
 const MAX_IN_FLIGHT: usize = 8;
 const PLANS_PER_TURN: usize = 8;
 /// The wait for an answer. It doubles with each try, up to this many times.
@@ -32,7 +33,9 @@ impl Post {
             .count();
         let mut in_flight = messages
             .iter()
-            .filter(|message| message.flight.is_some() && now < message.rests_until)
+            .filter(|message| {
+                message.flight.is_some() && message.tries == 1 && now < message.rests_until
+            })
             .count();
         let (mut plans, mut again) = (0, Time::NEVER);
 
@@ -126,6 +129,9 @@ impl Post {
             let receipt = Receipt { id, origin, life_s: lifetime_s.saturating_sub(age_s) };
             self.hear_receipts(from, &mut [receipt].into_iter());
         }
+        if verdict == Verdict::Refused {
+            self.note_refusal(id);
+        }
         self.say(from, Note::Answer { id, verdict });
     }
 
@@ -140,6 +146,10 @@ impl Post {
             return None;
         }
         if let Some(held) = self.store.get(id) {
+            // Our answer was lost, and this is the same hand-over again.
+            if held.holders.last() == Some(&from) && held.envelope.copies == copies && copies > 0 {
+                return Some(Verdict::Carried);
+            }
             // A copy that was only kept in case takes the task up again.
             let is_idle = held.envelope.copies == 0 && held.is_travelling(self.now_s) && !is_ours;
             let update = Entry::Update { id, state: held.state as u8, copies };
@@ -194,7 +204,7 @@ impl Post {
                 self.store.record(now_s, &update(state, flight.map_or(copies, |(_, kept)| kept)));
             }
             Verdict::Refused if from == to => message.rests_until = self.now + REST_AFTER_REFUSAL,
-            Verdict::Refused if flight.is_some() => message.note_holder(from),
+            Verdict::Refused if flight.is_some() => message.refusers.push(from),
             _ => {}
         }
     }

@@ -29,8 +29,9 @@ use store::Store;
 pub use store::{Message, State};
 
 pub const MAX_LIFETIME_S: u32 = 30 * 86_400;
-/// While messages travel, the clock is saved this often. A reboot lengthens a life by no more.
-const CLOCK_SAVE_S: u32 = 3600;
+/// While messages travel, the clock is saved after half the uptime, within these limits.
+/// A power cut lengthens a life by no more.
+const CLOCK_SAVE_S: [u32; 2] = [120, 3600];
 /// After an arrival, its charts and receipts have this long to come in.
 const SETTLING: Span = Span::millis(600);
 /// Of the nodes that arrive together, this many are asked for their charts.
@@ -61,7 +62,9 @@ pub struct Post {
     atlas: Atlas,
     /// Counts the things that every neighbour should be offered.
     revision: u32,
+    /// Messages that have been asked for, and that could not be stored, with when.
     asked: Vec<(u64, Time)>,
+    refused: Vec<(u64, Time)>,
     queue: VecDeque<(NodeId, Vec<u8>)>,
     /// When each task next needs a turn.
     offers_at: Time,
@@ -88,6 +91,7 @@ impl Post {
             atlas: Atlas::new(&mut rng),
             revision: rng.u32(..),
             asked: Vec::new(),
+            refused: Vec::new(),
             queue: VecDeque::new(),
             offers_at: Time::NEVER,
             dispatch_at: Time::NEVER,
@@ -237,6 +241,7 @@ impl Post {
             self.store.messages.iter_mut().filter(|message| message.is_travelling(self.now_s))
         {
             has_mail |= !message.is_for_everyone();
+            message.refusers.retain(|refuser| !arrivals.contains(refuser));
             if arrivals.contains(&message.envelope.to) {
                 (message.rests_until, message.tries) = (self.now, 0);
             }
@@ -277,9 +282,9 @@ impl Post {
             }
         }
         let is_busy = self.messages().any(|message| message.is_travelling(now_s));
-        entries.extend(
-            (is_busy && now_s - self.store.written_s >= CLOCK_SAVE_S).then_some(Entry::Tick),
-        );
+        let period_s = ((now_s - self.first_s) / 2).clamp(CLOCK_SAVE_S[0], CLOCK_SAVE_S[1]);
+        entries
+            .extend((is_busy && now_s - self.store.written_s >= period_s).then_some(Entry::Tick));
         if is_busy {
             self.dispatch_at = self.now;
         }
@@ -296,6 +301,13 @@ impl Post {
         self.store.record(now_s, &entries);
         if self.store.is_untidy() {
             self.tidy();
+        }
+    }
+
+    /// Before a stop, so that messages go on from their present age.
+    pub fn save_clock(&mut self) {
+        if self.messages().next().is_some() {
+            self.store.record(self.now_s, &[Entry::Tick]);
         }
     }
 

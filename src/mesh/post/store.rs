@@ -53,8 +53,9 @@ pub struct Message {
     pub sender_name: Name,
     pub text: Box<str>,
     pub state: State,
-    /// Nodes that have had it or have refused it.
+    /// Nodes that have had it, and those that have refused it since they last arrived.
     pub holders: Vec<NodeId>,
+    pub refusers: Vec<NodeId>,
     /// Not before this is it sent again, and this many sendings have gone unanswered.
     pub rests_until: Time,
     pub tries: u8,
@@ -77,6 +78,7 @@ impl Message {
             text,
             state,
             holders: Vec::new(),
+            refusers: Vec::new(),
             rests_until: Time::ZERO,
             tries: 0,
             flight: None,
@@ -262,7 +264,9 @@ impl Store {
         match entry {
             Entry::Put { state, letter } if self.messages.len() < 4 * TRAY_MESSAGES => {
                 self.messages.push(Message::new(now_s, state_of(state), letter));
-                if state_of(state) == State::Inbox && !self.has_seen(letter.envelope.id) {
+                let is_read_here =
+                    state_of(state) == State::Inbox || letter.envelope.to == NodeId::EVERYONE;
+                if is_read_here && !self.has_seen(letter.envelope.id) {
                     self.seen.push_back(letter.envelope.id);
                 }
             }

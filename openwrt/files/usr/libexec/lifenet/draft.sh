@@ -138,8 +138,12 @@ close_draft() {
 	for config in $changed; do
 		mv "$CONFIG_DIR/.$config.new" "$CONFIG_DIR/$config"
 	done
-	[ -s "$DRAFT/undo" ] || rm "$UNDO_FILE"
+	if [ -s "$DRAFT/undo" ]; then
+		echo "Done. In a minute, 'lifenet doctor' tells whether this router is meshing."
+	else
+		rm "$UNDO_FILE"
+		echo "The set-up is undone."
+	fi
 	sync
-	echo "Done. In a minute, 'lifenet doctor' tells whether this router is meshing."
 	reload_config
 }

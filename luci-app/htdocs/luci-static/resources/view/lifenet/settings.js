@@ -54,7 +54,7 @@ function addOption(section, tab, { name, title, help, hint, choices, isList, isS
 
 /** The config holds the key, so a login that may not write sees the backend's copy. @param {Answers['options'] | null} options */
 function readOnly(options) {
-	const sections = TABS.map(([, title, list]) => widgets.section(title, widgets.facts(list.map(({ name, title }) => [title, String(options?.[name] ?? '') || '-']))));
+	const sections = TABS.map(([, title, list]) => widgets.section(title, widgets.facts(list.map(({ name, title }) => [title, [options?.[name]].flat().join(', ') || '-']))));
 	return widgets.page(_('Settings'), [widgets.note(_('This login may see the settings, but not change them.')), ...sections]);
 }
 
