@@ -130,6 +130,8 @@ fn entries_of(path: &str, file: &[u8], warnings: &mut Vec<String>) -> Result<Vec
         return Err(format!("{path} is longer than {} KB", MAX_FILE_LEN >> 10));
     } else if file.contains(&0) {
         return Err(format!("{path} is not plain text; save it as UTF-8, not UTF-16"));
+    } else if file.contains(&b'\r') && !file.contains(&b'\n') {
+        return Err(format!("{path} has old Mac line ends; save it with Unix or Windows ones"));
     }
     let sections = uci::parse(&String::from_utf8_lossy(file))
         .map_err(|error| format!("{path}:{}: {}", error.line, error.problem))?;

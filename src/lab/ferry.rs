@@ -114,7 +114,16 @@ pub fn carry(
 }
 
 pub fn run(names: &[String], seeds: std::ops::Range<u64>) -> Result<()> {
-    names.iter().try_for_each(|name| Trace::load(name, 0).map(drop))?;
+    for name in names {
+        // A misspelt name shows as one node too many.
+        let trace = Trace::load(name, seeds.start)?;
+        eprintln!(
+            "{name}: {} nodes, {} contacts, {:.0} s",
+            trace.nodes,
+            trace.contacts.len(),
+            trace.seconds()
+        );
+    }
     println!(
         "| Trace | Load | Strategy | Delivered | Transmissions per message | Mean delay, s |\n| --- | --- | --- | --- | --- | --- |"
     );

@@ -63,7 +63,15 @@ impl<T, E: Display> Explain<T> for std::result::Result<T, E> {
 /// A file that a user wrote, without the mark that Windows puts at its start.
 fn read_text(path: &str) -> Result<String> {
     let bytes = std::fs::read(path).explain(&format!("cannot read {path}"))?;
-    let text = String::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
+    let text = match &bytes[..] {
+        // What spreadsheets call "Unicode text".
+        [0xff, 0xfe, rest @ ..] => {
+            let units = rest.chunks_exact(2).map(|pair| u16::from_le_bytes([pair[0], pair[1]]));
+            char::decode_utf16(units).map(|c| c.ok()).collect()
+        }
+        _ => String::from_utf8(bytes).ok(),
+    };
+    let text = text.filter(|text| !text.contains('\0'));
     let text = text.ok_or(format!("{path} is not UTF-8 text; save it as UTF-8"))?;
     Ok(text.trim_start_matches('\u{feff}').into())
 }

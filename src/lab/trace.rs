@@ -45,22 +45,20 @@ impl Trace {
             .zip(lines)
             .filter(|(_, line)| !line.starts_with('#') && line.contains(char::is_alphanumeric));
         for (index, (number, line)) in rows.enumerate() {
-            // Where commas or tabs part the fields, a name may hold spaces.
-            let split = |separators: &[char]| -> Vec<_> {
-                line.split(separators)
-                    .map(|field| field.trim().trim_matches('"'))
-                    .filter(|field| !field.is_empty())
-                    .collect()
-            };
             let seconds =
                 |field: &str| field.parse::<f64>().ok().filter(|seconds| seconds.is_finite());
-            let row =
-                [split(&[',', '\t']), split(&[',', '\t', ' '])].into_iter().find_map(|fields| {
-                    match fields[..] {
-                        [a, b, start, end, ..] => Some(([a, b], seconds(start)?, seconds(end)?)),
-                        _ => None,
-                    }
-                });
+            // Where commas or tabs part the fields, a name may hold spaces.
+            let cells: Vec<_> =
+                line.split([',', ';', '\t']).map(|cell| cell.trim().trim_matches('"')).collect();
+            let words = line
+                .split([',', ' ', '\t'])
+                .filter(|word| !word.is_empty() && !line.contains(",,"));
+            let row = [cells, words.collect()].into_iter().find_map(|fields| match fields[..] {
+                [a, b, start, end, ..] if !a.is_empty() && !b.is_empty() => {
+                    Some(([a, b], seconds(start)?, seconds(end)?))
+                }
+                _ => None,
+            });
             let Some((pair, start, end)) = row else {
                 if index == 0 && !line.ends_with(|c: char| c.is_ascii_digit()) {
                     continue;
@@ -186,6 +184,7 @@ mod tests {
         ] {
             assert_eq!(Trace::parse(text), Ok(expected.clone()), "{text}");
         }
+        assert!(Trace::parse("1,2,,4,5").is_err());
         assert!(Trace::parse("1 2 3 4\n1 2 soon 4").unwrap_err().starts_with(":2: a row is"));
     }
 }
