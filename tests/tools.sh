@@ -63,6 +63,7 @@ unpack_qemu() {
 		#!/bin/sh
 		program=$TOOLS/$arch/usr/bin/qemu-system-\$1
 		shift
+		export QEMU_MODULE_DIR=${libraries##* }/qemu
 		exec $(echo "${libraries%% *}"/ld-linux*) --library-path ${libraries// /:} "\$program" \\
 			-L $TOOLS/$arch/usr/share/qemu -L $TOOLS/$arch/usr/share/seabios "\$@"
 	END
