@@ -5,7 +5,7 @@ const luci = ['E', 'L', '_', 'N_', 'baseclass', 'dom', 'form', 'poll', 'rpc', 'u
 const ownModules = ['backend', 'geometry', 'setup', 'widgets'];
 
 export default [
-	{ ignores: ['target', 'fuzz', 'dist'] },
+	{ ignores: ['target', '.fuzz', 'dist'] },
 	js.configs.recommended,
 	{
 		files: ['luci-app/**/*.js'],
