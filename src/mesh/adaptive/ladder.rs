@@ -14,7 +14,7 @@ pub const HOLD_LIMIT: Span = Span::secs(2);
 /// A packet that comes back is in a loop, and waits this long for the news that will end it.
 const LOOP_PAUSE: Span = Span::millis(25);
 /// Across all links. It bounds memory; each link's own queue bounds delay.
-const MAX_QUEUED: usize = 384;
+const MAX_QUEUED: usize = 640;
 
 impl Adaptive {
     pub(super) fn receive_data(&mut self, commons: &mut Commons, from: Adjacency, data: Data<'_>) {

@@ -7,7 +7,8 @@ use crate::mesh::commons::Commons;
 use crate::mesh::counters::Loss;
 use crate::mesh::{Span, Time};
 
-const MAX_PACKETS: usize = 192;
+/// On a cable this is a few milliseconds. On a radio, the delay limits bite long before.
+const MAX_PACKETS: usize = 512;
 /// Packets may wait longer than this only in passing.
 const TARGET_DELAY: Span = Span::millis(20);
 const INTERVAL_MS: u32 = 100;
