@@ -181,7 +181,7 @@ impl Daemon {
                 format!("The router {who} has the same MAC address as this one."),
                 "Give one of the two radios another MAC address.",
             );
-        } else if neighbour.outbound == 0 && neighbour.inbound >= 128 && neighbour.age > GRACE {
+        } else if is_one_way(neighbour) {
             findings.add(
                 "one_way",
                 format!("This router hears {who}, but is not heard by it."),
@@ -213,4 +213,10 @@ impl Daemon {
             findings.add("network_overlap", format!("The router {} announces {}, which overlaps this router's own {}.", name(overlap.by), overlap.announced, overlap.attached), "This router keeps its own network. Give one of the two another, with lifenet-setup --own-lan.");
         }
     }
+}
+
+/// A quality falls to a quarter after eight missed hellos, and to zero only much later.
+fn is_one_way(neighbour: &NeighbourView) -> bool {
+    let is_unheard = neighbour.outbound <= 64 && neighbour.state != LinkState::Up;
+    is_unheard && neighbour.inbound >= 160 && neighbour.age > GRACE
 }

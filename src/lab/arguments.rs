@@ -26,6 +26,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
   speed [DAEMON]       Race a bare relay, yggdrasil and babeld, on plain cables.
   footprint [DAEMON]   Measure one daemon in meshes of 10, 100 and 1000 nodes.
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
+  soak strangers       That month, with a router replaced by a new one every hour.
   thesis               Repeat the experiments of the LifeNet thesis.
 
 A SCENE is relay-death, ghost-links, churn, moving, cold-start, idle or tcp, a scene file,
@@ -93,7 +94,8 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
             speed::bare_relay::run(devices).explain("the bare relay failed")?
         }
         ("soak", []) => soak::real()?,
-        ("soak", [kind]) if kind == "month" => soak::simulated()?,
+        ("soak", [kind]) if kind == "month" => soak::simulated(false)?,
+        ("soak", [kind]) if kind == "strangers" => soak::simulated(true)?,
         ("thesis", []) => thesis::run()?,
         (other, _) => {
             return Err(format!(

@@ -33,8 +33,8 @@ pub fn real() -> Result<()> {
     Ok(())
 }
 
-/// A month in which relays keep going dark, and each hour one is replaced by a stranger.
-pub fn simulated() -> Result<()> {
+/// A month in which relays keep going dark, and each hour one reboots or is replaced.
+pub fn simulated(with_strangers: bool) -> Result<()> {
     let flows = vec![Flow { between: Some([0, 5]), per_second: 0.1, ..Flow::default() }];
     let events = vec![Event::Churn { every: 120.0, dark_for: 90.0 }];
     let scene = Scene {
@@ -55,8 +55,10 @@ pub fn simulated() -> Result<()> {
         play.outcome.datagrams.clear();
         let relay = rng.usize(1..5);
         simulator.set_power(relay, false)?;
-        (simulator.machines[relay].identity, simulator.machines[relay].disk) =
-            (Identity::random(&mut rng), Default::default());
+        if with_strangers {
+            let machine = &mut simulator.machines[relay];
+            (machine.identity, machine.disk) = (Identity::random(&mut rng), Default::default());
+        }
         simulator.set_power(relay, true)?;
         if hour % (30 * 24 / REPORTS) == 0 {
             println!(
