@@ -40,6 +40,7 @@ impl<'a> Director<'a> {
         for (node, _) in self.darkened.iter().filter(|&&(_, until)| until == tick) {
             stage.radio().set_dark(*node, false);
         }
+        self.darkened.retain(|&(_, until)| until > tick);
         self.shift_links(stage.radio(), tick);
         for event in &self.scene.events {
             let radio = stage.radio();
