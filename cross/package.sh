@@ -108,6 +108,8 @@ pack_apk() {
 		END
 		(cd "$STAGE/data" && find . -type f -printf '- {src: data/%P, dst: /%P, file_info: {mode: 0%m}}\n' | LC_ALL=C sort)
 	} >"$STAGE/nfpm.yaml"
+	# nfpm takes the times of the scripts from the disk.
+	find "$STAGE" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
 	local out=$PWD/dist/${name}_${VERSION}_$arch.apk
 	(cd "$STAGE" && "$CROSS_DIR/venv/bin/nfpm" package --packager apk --target "$out" >/dev/null)
 }
