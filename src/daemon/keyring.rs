@@ -8,7 +8,7 @@ use crate::mesh::Key;
 
 const SALT: &[u8] = b"lifenet mesh key 1";
 const ROUNDS: u32 = 100_000;
-/// A few milliseconds on a 580 MHz MIPS.
+/// Few enough that the loop keeps forwarding while a key is derived.
 const ROUNDS_PER_SLICE: u32 = 250;
 
 struct Derivation {

@@ -81,6 +81,7 @@ impl Daemon {
 
     fn answer(&mut self, now: Time, request: Request) -> Result<Vec<u8>, String> {
         self.ports.count_overruns(&mut self.node);
+        // Sets the clock by which the answers reckon the age of messages.
         self.node.post_mut(now);
         Ok(match request {
             Request::Status => self.status(now),

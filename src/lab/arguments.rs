@@ -6,6 +6,7 @@ use lexopt::prelude::*;
 
 use super::bench::Bench;
 use super::contender::Contender;
+use super::scene::MAX_NODES;
 use super::scene::Scene;
 use super::trace::Trace;
 use super::{Explain, Result, demo, dissemination, ferry, scale, soak, speed, thesis};
@@ -74,13 +75,14 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("simulate", _) => bench(arguments, true)?.run()?,
         ("scale", []) => scale::run(&[50, 500, 1000])?,
         ("scale", sizes) => {
-            let size = |word: &String| word.parse().ok().filter(|size| (2..=4000).contains(size));
+            let size =
+                |word: &String| word.parse().ok().filter(|size| (2..=MAX_NODES).contains(size));
             scale::run(
                 &sizes
                     .iter()
                     .map(size)
                     .collect::<Option<Vec<_>>>()
-                    .ok_or("a size is from 2 to 4000")?,
+                    .ok_or(format!("a size is from 2 to {MAX_NODES}"))?,
             )?;
         }
         ("broadcast", []) => dissemination::run()?,

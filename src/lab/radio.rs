@@ -47,7 +47,6 @@ pub struct Reach {
 pub struct Usage {
     pub airtime: Span,
     pub bytes: u64,
-    pub frames: u64,
 }
 
 #[derive(Default)]
@@ -184,7 +183,6 @@ impl Radio {
         station.turns.push_back((start, end));
         station.usage.airtime = station.usage.airtime + one_try * tries;
         station.usage.bytes += len as u64;
-        station.usage.frames += 1;
         let (bytes, by_broadcast) = (Rc::<[u8]>::from(bytes), to.is_none());
         for to in receivers {
             self.deliveries += 1;

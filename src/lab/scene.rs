@@ -15,8 +15,8 @@ const BUILT_IN: &[(&str, &str)] = &[
     ("idle", include_str!("../../scenes/idle.json")),
     ("tcp", include_str!("../../scenes/tcp.json")),
 ];
-const MAX_NODES: usize = 4000;
-/// Room for the flow's number and the datagram's.
+pub const MAX_NODES: usize = 4000;
+/// Room for the datagram's number, and for the mark of an answer.
 pub const MIN_DATAGRAM: usize = 9;
 
 #[derive(Clone, Debug, Deserialize)]

@@ -136,7 +136,7 @@ impl Trace {
         Self { nodes: 16, contacts }
     }
 
-    /// A 5 × 4 grid whose links are each up for half a minute in ten, at random.
+    /// A 5 × 4 grid whose links are each up for half a minute and down for five, at random.
     fn rare_links(rng: &mut fastrand::Rng) -> Self {
         let mut contacts = Vec::new();
         let across = (0..20).filter(|node| node % 5 != 4).map(|node| [node, node + 1]);

@@ -44,7 +44,7 @@ struct Waiting {
     id: PacketId,
     ttl: u8,
     algorithm: Dissemination,
-    /// The nodes known to have sent it, once for each time. The latest is last.
+    /// The nodes known to have sent it. The latest is last.
     senders: Vec<NodeId>,
     /// The neighbours that have it for sure.
     served: Vec<NodeId>,

@@ -78,7 +78,7 @@ impl Commons {
         }
     }
 
-    /// A copy of `bytes`. Buffers are reused, so steady traffic allocates nothing.
+    /// A copy of `bytes`. It reuses a spare buffer, if there is one.
     pub fn copy(&mut self, bytes: &[u8]) -> Vec<u8> {
         let mut buffer = self.spare_buffers.pop().unwrap_or_default();
         buffer.extend_from_slice(bytes);

@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Map, Span, Time, new_map};
+use super::{Map, Span, Time, checksum, new_map};
 use crate::wire::{NodeId, Record};
 
 pub const MAX_NODES: usize = 2048;
@@ -46,8 +46,7 @@ pub struct Stored {
 impl Stored {
     fn checksum(&self, origin: NodeId) -> u32 {
         let head = [origin.0.to_be_bytes(), self.version.to_be_bytes()];
-        let bytes = head.as_flattened().iter().chain([&self.kind]).chain(&self.body);
-        bytes.fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+        checksum(head.as_flattened().iter().chain([&self.kind]).chain(&self.body))
     }
 
     fn view(&self, origin: NodeId) -> Record<'_> {

@@ -49,6 +49,12 @@ fn new_map<K, V>(rng: &mut fastrand::Rng) -> Map<K, V> {
     Map::with_hasher(rustc_hash::FxSeededState::with_seed(rng.u32(..) as usize))
 }
 
+/// FNV-1a. The wire's digests and the stored journal both depend on it, so it cannot change.
+fn checksum<'a>(bytes: impl IntoIterator<Item = &'a u8>) -> u32 {
+    let mix = |hash: u32, &byte: &u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+    bytes.into_iter().fold(0x811c_9dc5, mix)
+}
+
 /// A shell sort. Each use of the standard library's adds some 6 KB to a MIPS binary.
 pub fn sort_by_key<T, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K) {
     for gap in [701, 301, 132, 57, 23, 10, 4, 1] {

@@ -7,7 +7,7 @@ use crate::mesh::commons::Commons;
 use crate::mesh::counters::Loss;
 use crate::mesh::{Span, Time};
 
-/// On a cable this is a few milliseconds. On a radio, the delay limits bite long before.
+/// On a cable this is a few milliseconds. On a radio, only senders that ignore loss fill it.
 const MAX_PACKETS: usize = 512;
 /// Packets may wait longer than this only in passing.
 const TARGET_DELAY: Span = Span::millis(20);

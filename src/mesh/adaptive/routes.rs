@@ -99,21 +99,20 @@ impl Routes {
     }
 
     /// Brings the table up to date, unless it was computed a moment ago and only others' links
-    /// have changed. Says whether it was computed anew.
-    pub fn refresh(&mut self, commons: &Commons) -> bool {
+    /// have changed.
+    pub fn refresh(&mut self, commons: &Commons) {
         let (now, directory) = (commons.now, &commons.directory);
         let revision = directory.revision(Record::LINKS);
         if revision == self.source.0 && now < self.expires_at {
-            return false;
+            return;
         }
         let own = directory.record(commons.id, Record::LINKS).map(|record| record.version);
         if own == self.source.1 && now - self.computed_at < PAUSE_PER_NODE * directory.len() as u32
         {
-            return false;
+            return;
         }
         (self.source, self.computed_at) = ((revision, own), now);
         self.compute(commons);
-        true
     }
 
     /// Dijkstra's algorithm, with each node settled once for each of its two best first hops.

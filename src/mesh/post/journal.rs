@@ -1,6 +1,7 @@
 //! The stored form of the post: a run of checksummed entries, appended one at a time.
 //! `docs/messages.md` has the format.
 
+use crate::mesh::checksum;
 use crate::wire::{Error, Field, Letter, List, NodeId, Reader, Receipt, Result, emit_counted};
 
 pub const HEADER: &[u8] = b"lifenet-messages 1\n";
@@ -31,10 +32,6 @@ pub enum Entry<'a> {
     /// Messages that have been in the inbox.
     Seen(List<'a, u64>),
     Name(NodeId, &'a [u8]),
-}
-
-fn checksum(bytes: &[u8]) -> u32 {
-    bytes.iter().fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }
 
 pub fn wrap_entry(body: &[u8], journal: &mut Vec<u8>) {
