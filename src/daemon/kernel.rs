@@ -101,6 +101,11 @@ impl Kernel {
         self.change(libc::RTM_NEWLINK, 0, link_header(device, 0).with(libc::IFLA_ADDRESS, &mac.0))
     }
 
+    #[cfg(feature = "lab")]
+    pub fn forgo_arp(&mut self, device: u32) -> io::Result<()> {
+        self.change(libc::RTM_NEWLINK, 0, link_header(device, libc::IFF_NOARP as u32))
+    }
+
     /// Keeps the kernel from giving a device a link-local address, and from chatting with it.
     pub fn forgo_link_local(&mut self, device: u32) -> io::Result<()> {
         let mode = Message::default().with(IFLA_INET6_ADDR_GEN_MODE, &[ADDR_GEN_MODE_NONE]);

@@ -4,12 +4,13 @@ use std::path::Path;
 
 use lexopt::prelude::*;
 
-use super::bench::Bench;
-use super::contender::Contender;
-use super::scene::MAX_NODES;
-use super::scene::Scene;
-use super::trace::Trace;
-use super::{Explain, Result, demo, dissemination, ferry, scale, soak, speed, thesis};
+use crate::lab::experiments::bench::Bench;
+use crate::lab::experiments::trace::Trace;
+use crate::lab::experiments::{demo, dissemination, ferry, scale, soak, speed, thesis};
+use crate::lab::scene::MAX_NODES;
+use crate::lab::scene::Scene;
+use crate::lab::testbed::contender::Contender;
+use crate::lab::{Explain, Result};
 
 const HELP: &str = "\
 LifeNet's lab. Every radio in it is emulated.
@@ -30,12 +31,15 @@ Usage: lifenet-lab COMMAND [FLAGS]
   soak strangers       That month, with a router replaced by a new one every hour.
   thesis               Repeat the experiments of the LifeNet thesis.
 
-A SCENE is relay-death, ghost-links, churn, moving, cold-start, idle or tcp, a scene file,
-or your own mesh as meshviewer JSON or a NetJSON NetworkGraph. The default is all seven.
+A SCENE is a scene file, your own mesh as meshviewer JSON or a NetJSON NetworkGraph, or one of
+  relay-death, ghost-links, churn, moving, cold-start, idle, tcp (the default is these seven);
+  long-link, shared-channel, one-hop, three-hops, slow-hops, slow-shortcut, rush-hour,
+  heavy-user, moving-long-packets (`under-load` stands for these nine).
 
 Flags of bench and simulate:
-  --contenders A,B     of adaptive, classic, babeld and babeld-1s (the default), and
-                       batman-iv and batman-v where the kernel has batman-adv
+  --contenders A,B     of adaptive, classic, babeld and babeld-1s (the default), static
+                       (ideal routes, as the limit), and batman-iv and batman-v where
+                       the kernel has batman-adv
   --seeds N            runs of each scene by each contender (5)
   --first-seed N       (1)
   --jobs N             runs at a time (1)
@@ -147,10 +151,15 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Arguments, lexopt::E
 }
 
 fn bench(arguments: Arguments, is_simulated: bool) -> Result<Bench> {
-    let mut scenes =
-        arguments.operands.iter().map(|name| Scene::load(name)).collect::<Result<Vec<_>>>()?;
+    let mut scenes = Vec::new();
+    for name in &arguments.operands {
+        match name.as_str() {
+            "under-load" => scenes.extend(Scene::under_load()?),
+            name => scenes.push(Scene::load(name)?),
+        }
+    }
     if scenes.is_empty() {
-        scenes = Scene::built_in_names().map(Scene::load).collect::<Result<_>>()?;
+        scenes = Scene::usual()?;
         scenes.retain(|scene| !(is_simulated && scene.has_tcp()));
     }
     let contenders = match &arguments.contenders {

@@ -1,30 +1,13 @@
 //! The `lifenet-lab` command: a radio model, a simulator and a testbed, and what runs on them.
 
 mod arguments;
-mod bench;
-mod contender;
-mod demo;
-mod director;
-mod dissemination;
-mod ferry;
-mod import;
-mod layout;
-mod namespace;
-mod outcome;
-mod play;
-mod plot;
+mod experiments;
 mod radio;
-mod scale;
 mod scene;
 mod simulator;
-mod soak;
-mod speed;
-mod summary;
 mod testbed;
 #[cfg(test)]
 mod tests;
-mod thesis;
-mod trace;
 
 use std::fmt::Display;
 use std::path::Path;

@@ -1,7 +1,7 @@
 //! The thesis's protocol, and its experiments.
 
 use super::*;
-use crate::lab::thesis::verdicts;
+use crate::lab::experiments::thesis::verdicts;
 use crate::wire::ProfileKind;
 
 fn clean_line(nodes: usize) -> Simulator {

@@ -1,8 +1,8 @@
 //! Messages that outlive partitions.
 
 use super::*;
-use crate::lab::ferry::{Carriage, carry};
-use crate::lab::trace::Trace;
+use crate::lab::experiments::ferry::{Carriage, carry};
+use crate::lab::experiments::trace::Trace;
 use crate::mesh::{Draft, State, Strategy};
 use crate::wire::{Letter, NodeId};
 

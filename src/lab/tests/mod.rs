@@ -13,12 +13,13 @@ use std::net::IpAddr;
 
 use etherparse::PacketBuilder;
 
-use super::layout::Layout;
-use super::outcome::Figures;
-use super::play::{Stage, address_of, play, span};
-use super::radio::Conditions;
-use super::scene::Scene;
-use super::simulator::Simulator;
+use crate::lab::radio::Conditions;
+use crate::lab::scene::Scene;
+use crate::lab::scene::layout::Layout;
+use crate::lab::scene::outcome::Figures;
+use crate::lab::scene::play::play;
+use crate::lab::scene::{Stage, address_of, span};
+use crate::lab::simulator::Simulator;
 use crate::mesh::{Loss, Node, Settings, Span, Tally};
 
 fn line(nodes: usize) -> Layout {
@@ -76,10 +77,6 @@ impl Simulator {
         let deadline = self.now() + span(seconds);
         while self.step(deadline) {}
         self.packets.drain(..).collect()
-    }
-
-    fn inject(&mut self, from: usize, packet: &[u8]) {
-        self.with_node(from, |node, now| node.handle_packet(now, packet));
     }
 
     /// The nodes whose hosts get a packet for `to` within half a second.

@@ -1,7 +1,7 @@
 //! The built-in scenes against their targets. Airtime limits are twice what babeld spends.
 
 use super::*;
-use crate::lab::dissemination::{LOSSY_FIELD, SEEDS, measure};
+use crate::lab::experiments::dissemination::{LOSSY_FIELD, SEEDS, measure};
 use crate::lab::scene::{Flow, FlowKind};
 use crate::wire::Dissemination;
 
@@ -73,7 +73,7 @@ fn overload_keeps_goodput_and_is_not_taken_for_failure() {
         let mut mesh = Simulator::new(4, scene.radio, &Settings::default(), 1);
         let outcome = play(&scene, &mut mesh, 1, Span::secs(5)).unwrap();
         assert_eq!(mesh.tally(Tally::Flooded) + mesh.tally(Tally::LinksLost), 0);
-        let in_time = |sent: &&crate::lab::outcome::Sent| {
+        let in_time = |sent: &&crate::lab::scene::outcome::Sent| {
             sent.delay.is_some_and(|delay| sent.at + delay < outcome.duration)
         };
         outcome.datagrams.iter().filter(in_time).filter(|sent| sent.flow == 0).count()

@@ -1,0 +1,11 @@
+//! What the lab measures: one module for each of its commands.
+
+pub mod bench;
+pub mod demo;
+pub mod dissemination;
+pub mod ferry;
+pub mod scale;
+pub mod soak;
+pub mod speed;
+pub mod thesis;
+pub mod trace;

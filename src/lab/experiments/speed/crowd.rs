@@ -1,0 +1,86 @@
+//! One neighbour that speaks for a whole grid of nodes, so that a real daemon can be measured
+//! in a large mesh without a thousand others taking the processor.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use crate::daemon::sys::packet_socket::{Inbox, PacketSocket};
+use crate::lab::scene::address_of;
+use crate::wire::{
+    Ack, Announcement, Frame, FrameBuilder, Hello, Hop, LinkCost, List, Mac, Name, NodeId, Part,
+    ProfileKind, Record, Report,
+};
+
+const SPEAKER: NodeId = NodeId(1);
+const TICK: Duration = Duration::from_millis(5);
+const TICKS_PER_HELLO: usize = 200;
+
+fn frame() -> FrameBuilder {
+    FrameBuilder::new(Vec::new(), SPEAKER, ProfileKind::Adaptive)
+}
+
+fn records_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
+    let (origin, side) = (NodeId(number as u32 + 1), size.isqrt());
+    let around = [1, side - 1, side, side + 1]
+        .into_iter()
+        .flat_map(|step| [number + step, number.wrapping_sub(step)]);
+    let neighbours = around.filter(|&other| other < size).map(|other| NodeId(other as u32 + 1));
+    let links = neighbours
+        .chain((origin == SPEAKER).then_some(daemon))
+        .map(|neighbour| LinkCost { neighbour, cost: 12 });
+    let announcement = Announcement {
+        boot: 1,
+        ipv4: address_of(number + 10),
+        ipv4_is_fixed: false,
+        ipv6: std::net::Ipv6Addr::from_bits(origin.0.into()),
+        name: Name::from_bytes(format!("router{number}").as_bytes()),
+        networks: Vec::new(),
+        gateway: [false; 2],
+        position: None,
+    };
+    let record = |kind, body| Part::Record(Record { origin, kind, version: 1, body });
+    let (about, mut storage) = (announcement.to_bytes(), Vec::new());
+    frame()
+        .with(record(Record::ANNOUNCEMENT, &about))
+        .with(record(Record::LINKS, List::encode(links, &mut storage).as_bytes()))
+}
+
+pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
+    let (mut inbox, mut daemon, mut told) = (Inbox::default(), None, 0);
+    let send =
+        |frame: FrameBuilder| _ = socket.send([(Mac::BROADCAST, &frame.finish()[..])].into_iter());
+    for tick in (0..).take_while(|_| !is_over.load(Relaxed)) {
+        std::thread::sleep(TICK);
+        let count = socket.receive(&mut inbox).unwrap_or(0);
+        for heard in (0..count).filter_map(|index| Frame::parse(inbox.frame(index).2).ok()) {
+            daemon = Some(heard.sender);
+            if let Some(Ok(Part::Hop(Hop { sequence: Some((latest, _)), .. }))) =
+                heard.parts().next()
+            {
+                let ack = Some(Ack { latest, received: u64::MAX, delay_ms: 0 });
+                send(frame().with(Part::Hop(Hop {
+                    receiver: heard.sender,
+                    sequence: None,
+                    ack,
+                    congested: false,
+                })));
+            }
+        }
+        let Some(neighbour) = daemon else { continue };
+        if tick % TICKS_PER_HELLO == 0 {
+            let mut storage = Vec::new();
+            let reports = List::encode([Report { neighbour, quality: u8::MAX }], &mut storage);
+            let sequence = (tick / TICKS_PER_HELLO) as u16;
+            send(frame().with(Part::Hello(Hello {
+                boot: 1,
+                sequence,
+                interval_ms: 1100,
+                mtu: 1500,
+                carries_traffic: false,
+                reports,
+            })));
+        }
+        (told..size.min(told + 4)).for_each(|number| send(records_of(number, size, neighbour)));
+        told += 4;
+    }
+}

@@ -1,0 +1,329 @@
+//! The real protocol core on the radio model, in virtual time. One seed, one history.
+
+mod tcp;
+
+use std::cell::RefCell;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+use std::rc::Rc;
+
+use etherparse::{Ipv4HeaderSlice, PacketBuilder, SlicedPacket, TransportSlice};
+
+use crate::lab::Result;
+use crate::lab::radio::{
+    Cable, Conditions, Delivery, ETHERNET_HEADER_LEN, Radio, mac_of, station_of,
+};
+use crate::lab::scene::{Arrival, Stage, address_of, node_at};
+use crate::mesh::{Identity, Key, Keys, Node, Received, Settings, Shelf, Time, Transmit};
+use crate::wire::Name;
+use tcp::Connection;
+
+const PORT: u16 = 7777;
+const MTU: u16 = 1500;
+
+/// A router's flash.
+#[derive(Clone, Default)]
+pub struct Disk(pub Rc<RefCell<Vec<u8>>>);
+
+impl Shelf for Disk {
+    fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.0.borrow_mut().extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn replace(&mut self, bytes: &[u8]) -> Result<()> {
+        self.0.replace(bytes.into());
+        Ok(())
+    }
+}
+
+/// A router. All but `node` outlives a power cut.
+pub struct Machine {
+    pub node: Option<Node>,
+    pub identity: Identity,
+    pub settings: Settings,
+    pub keys: Vec<Key>,
+    pub disk: Disk,
+    /// The radio's station and the MTU of each interface.
+    pub interfaces: Vec<(usize, u16)>,
+    /// The stage's time at which the node's clock read zero.
+    booted_at: Time,
+    wakes_at: Time,
+    /// While it is paused, the frames that wait for it.
+    backlog: Option<Vec<Delivery>>,
+}
+
+impl Machine {
+    fn interface_at(&self, station: usize) -> Option<usize> {
+        self.interfaces.iter().position(|&(own, _)| own == station)
+    }
+}
+
+pub struct Simulator {
+    pub radio: Radio,
+    pub machines: Vec<Machine>,
+    /// The IP packets that have reached a host, and have not been looked at.
+    pub packets: VecDeque<(usize, Vec<u8>)>,
+    /// While it is `Some`, every frame is noted there with its sender.
+    pub recording: Option<Vec<(usize, Transmit)>>,
+    /// Whether packets go along the quickest paths by themselves, with no protocol.
+    pub is_static: bool,
+    connections: Vec<Connection>,
+    now: Time,
+    timers: BinaryHeap<Reverse<(Time, usize)>>,
+    rng: fastrand::Rng,
+}
+
+impl Simulator {
+    /// `count` routers that are switched off, each with the station of its own number.
+    pub fn new(count: usize, conditions: Conditions, settings: &Settings, seed: u64) -> Self {
+        let mut rng = fastrand::Rng::with_seed(!seed);
+        let machine = |index| Machine {
+            node: None,
+            identity: Identity::random(&mut rng),
+            settings: Settings {
+                name: Name::from_bytes(format!("node{index}").as_bytes()),
+                ipv4: Some(address_of(index)),
+                ..settings.clone()
+            },
+            keys: Vec::new(),
+            disk: Disk::default(),
+            interfaces: vec![(index, MTU)],
+            booted_at: Time::ZERO,
+            wakes_at: Time::NEVER,
+            backlog: None,
+        };
+        let machines = (0..count).map(machine).collect();
+        let radio = Radio::new(count, conditions, rng.u64(..));
+        Self {
+            radio,
+            machines,
+            packets: VecDeque::new(),
+            recording: None,
+            is_static: false,
+            connections: Vec::new(),
+            now: Time::ZERO,
+            timers: BinaryHeap::new(),
+            rng,
+        }
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = &Node> {
+        self.machines.iter().filter_map(|machine| machine.node.as_ref())
+    }
+
+    /// Lets `action` loose on a running node, with its clock's time, and carries out what follows.
+    pub fn with_node<T>(
+        &mut self,
+        index: usize,
+        action: impl FnOnce(&mut Node, Time) -> T,
+    ) -> Option<T> {
+        let machine = &mut self.machines[index];
+        let node = machine.node.as_mut()?;
+        let result = action(node, Time::ZERO + (self.now - machine.booted_at));
+        if machine.backlog.is_some() {
+            return Some(result);
+        }
+        while let Some(packet) = node.poll_packet() {
+            self.packets.push_back((index, packet));
+        }
+        while let Some(frame) = node.poll_transmit() {
+            let (station, _) = machine.interfaces[frame.interface];
+            let len = ETHERNET_HEADER_LEN + frame.bytes.len();
+            self.radio.send(self.now, station, station_of(frame.to), &frame.bytes, len);
+            match &mut self.recording {
+                Some(frames) => frames.push((index, frame)),
+                None => node.recycle(frame.bytes),
+            }
+        }
+        let due = machine.booted_at + (node.poll_timeout() - Time::ZERO);
+        if due != machine.wakes_at {
+            machine.wakes_at = due;
+            self.timers.push(Reverse((due, index)));
+        }
+        Some(result)
+    }
+
+    /// Handles the next frame or timeout. False, with the time at `deadline`, if there is none.
+    pub fn step(&mut self, deadline: Time) -> bool {
+        let timer_at = self.timers.peek().map_or(Time::NEVER, |timer| timer.0.0);
+        let next = timer_at.min(self.radio.next_event_at());
+        self.now = self.now.max(next.min(deadline));
+        if next > deadline {
+            return false;
+        }
+        let mut deliveries: Vec<_> =
+            std::iter::from_fn(|| self.radio.poll_delivery(self.now)).collect();
+        if !deliveries.is_empty() {
+            while let Some(station) = deliveries.first().map(|delivery| delivery.to) {
+                let count = deliveries.iter().take_while(|delivery| delivery.to == station).count();
+                self.deliver(station, deliveries.drain(..count).collect());
+            }
+        } else if timer_at <= self.now {
+            let Some(Reverse((due, index))) = self.timers.pop() else { return true };
+            if self.machines[index].wakes_at == due {
+                self.machines[index].wakes_at = Time::NEVER;
+                if self.machines[index].backlog.is_none() {
+                    self.with_node(index, Node::handle_timeout);
+                }
+            }
+        }
+        true
+    }
+
+    /// Takes an IP packet from a node's host.
+    pub fn inject(&mut self, index: usize, packet: &[u8]) {
+        if !self.is_static {
+            self.with_node(index, |node, now| node.handle_packet(now, packet));
+            return;
+        }
+        let header = Ipv4HeaderSlice::from_slice(packet).ok();
+        let Some(destination) = header.and_then(|header| node_at(header.destination_addr())) else {
+            return;
+        };
+        if destination == index {
+            self.packets.push_back((index, packet.into()));
+        } else if let Some([from, to]) = self.radio.first_hop(index, destination) {
+            self.radio.send(self.now, from, Some(to), packet, ETHERNET_HEADER_LEN + packet.len());
+        }
+    }
+
+    fn deliver(&mut self, station: usize, frames: Vec<Delivery>) {
+        let usual = self.radio.node_of(station);
+        let has_it = |&index: &usize| {
+            self.machines.get(index).is_some_and(|machine| machine.interface_at(station).is_some())
+        };
+        let Some(index) = [usual].into_iter().chain(0..self.machines.len()).find(has_it) else {
+            return;
+        };
+        match &mut self.machines[index].backlog {
+            _ if self.is_static => frames.iter().for_each(|frame| self.inject(index, &frame.bytes)),
+            Some(backlog) => backlog.extend(frames),
+            None => self.hand_over(index, &frames),
+        }
+    }
+
+    /// Frames that arrive together are read in one batch, as the daemon reads them.
+    fn hand_over(&mut self, index: usize, frames: &[Delivery]) {
+        let machine = &self.machines[index];
+        let received = frames.iter().filter_map(|frame| {
+            let interface = machine.interface_at(frame.to)?;
+            let (from, by_broadcast) = (mac_of(frame.from), frame.by_broadcast);
+            (frame.bytes.len() <= machine.interfaces[interface].1.into()).then_some(Received {
+                interface,
+                from,
+                by_broadcast,
+                bytes: &frame.bytes,
+            })
+        });
+        let batch: Vec<_> = received.collect();
+        self.with_node(index, |node, now| {
+            batch.iter().for_each(|&frame| node.handle_frame(now, frame))
+        });
+    }
+
+    fn pump(&mut self, connection: usize) {
+        while let Some((from, packet)) = self.connections[connection].poll(self.now) {
+            self.inject(from, &packet);
+        }
+    }
+}
+
+impl Stage for Simulator {
+    fn radio(&mut self) -> &mut Radio {
+        &mut self.radio
+    }
+
+    fn now(&self) -> Time {
+        self.now
+    }
+
+    fn add_cable(&mut self, cable: Cable) -> Result<()> {
+        for (node, station) in cable.between.into_iter().zip(self.radio.add_cable(cable)) {
+            self.machines[node].interfaces.push((station, MTU));
+        }
+        Ok(())
+    }
+
+    fn set_paused(&mut self, index: usize, is_paused: bool) {
+        let backlog =
+            std::mem::replace(&mut self.machines[index].backlog, is_paused.then(Vec::new));
+        self.hand_over(index, &backlog.unwrap_or_default());
+        self.with_node(index, Node::handle_timeout);
+    }
+
+    fn set_power(&mut self, index: usize, is_on: bool) -> Result<()> {
+        let machine = &mut self.machines[index];
+        machine.interfaces.iter().for_each(|&(station, _)| self.radio.set_dark(station, !is_on));
+        if let Some(node) = machine.node.take() {
+            machine.identity = node.identity();
+        }
+        if is_on && !self.is_static {
+            let settings = machine.settings.clone();
+            let mut node = Node::new(Time::ZERO, machine.identity, settings, self.rng.u64(..));
+            for (interface, &(station, mtu)) in machine.interfaces.iter().enumerate() {
+                node.set_interface(Time::ZERO, interface, Some((mac_of(station), mtu)));
+            }
+            let journal = machine.disk.0.borrow().clone();
+            node.post_mut(Time::ZERO).open(Box::new(machine.disk.clone()), &journal);
+            let entropy = std::array::from_fn(|_| self.rng.u8(..));
+            node.set_keys(
+                (!machine.keys.is_empty())
+                    .then(|| Keys { keys: machine.keys.clone(), entropy })
+                    .as_ref(),
+            );
+            (machine.node, machine.booted_at) = (Some(node), self.now);
+            self.with_node(index, |_, _| ());
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, from: usize, to: usize, payload: &[u8]) {
+        let headers = PacketBuilder::ipv4(address_of(from).octets(), address_of(to).octets(), 64);
+        let mut packet = Vec::new();
+        if headers.udp(PORT, PORT).write(&mut packet, payload).is_ok() {
+            self.inject(from, &packet);
+        }
+    }
+
+    fn open_stream(&mut self, from: usize, to: usize, _: bool) -> Result<()> {
+        let mtus = [from, to]
+            .map(|end| self.machines[end].node.as_ref().map_or(MTU.into(), Node::packet_mtu));
+        let port = self.connections.len() as u16;
+        self.connections.push(Connection::new([from, to], port, mtus[0].min(mtus[1])));
+        Ok(())
+    }
+
+    fn run(&mut self, deadline: Time) -> Result<Option<Arrival>> {
+        loop {
+            while let Some((node, packet)) = self.packets.pop_front() {
+                match SlicedPacket::from_ip(&packet).ok().and_then(|ip| ip.transport) {
+                    Some(TransportSlice::Udp(udp)) => {
+                        return Ok(Some(Arrival::Datagram {
+                            node,
+                            payload: udp.payload().to_vec(),
+                        }));
+                    }
+                    Some(TransportSlice::Tcp(tcp)) => {
+                        let number = tcp.source_port().into();
+                        let connection: &mut Connection = &mut self.connections[number];
+                        let bytes = connection.receive(self.now, &tcp);
+                        self.pump(number);
+                        if bytes > 0 {
+                            return Ok(Some(Arrival::Stream { number, bytes }));
+                        }
+                    }
+                    _ => {}
+                }
+            }
+            let timers = self.connections.iter().map(Connection::deadline).zip(0..);
+            let (timer_at, connection) = timers.min().unwrap_or((Time::NEVER, 0));
+            if !self.step(deadline.min(timer_at)) {
+                if timer_at > deadline {
+                    return Ok(None);
+                }
+                self.pump(connection);
+            }
+        }
+    }
+}
