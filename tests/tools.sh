@@ -91,3 +91,17 @@ add_module() {
 	cp "$file" "$2/modules/${3//-/_}.ko"
 	echo "${3//-/_}" >>"$2/modules/order"
 }
+
+# Builds each commit in tests/releases as target/releases/COMMIT/lifenet.
+build_releases() {
+	local commit home
+	while read -r commit; do
+		home=$PWD/target/releases/$commit
+		[ ! -x "$home/lifenet" ] || continue
+		git cat-file -e "$commit" || die "the release $commit is not in this clone; run git fetch --unshallow"
+		mkdir -p "$home/source"
+		git archive "$commit" | tar -xm -C "$home/source"
+		cargo build --locked --quiet --no-default-features --manifest-path "$home/source/Cargo.toml" --target-dir "$home/../build"
+		cp "$home/../build/debug/lifenet" "$home/lifenet"
+	done <tests/releases
+}

@@ -8,6 +8,7 @@ interface Peer extends Router { effective_distance: number; reachability: number
 interface Neighbour {
 	id: string; name: string; mac: string; interface: string; state: string;
 	quality_in: number; quality_out: number; last_heard_s: number;
+	rate_mbits: number | null; rate_source: string | null; round_trip_ms: number | null;
 }
 interface Finding { code: string; problem: string; advice: string }
 interface Status {
@@ -19,7 +20,10 @@ interface Status {
 interface Topology {
 	router_id: string;
 	nodes: { id: string; properties: Router }[];
-	links: { source: string; target: string; cost: number }[];
+	links: {
+		source: string; target: string; cost: number;
+		properties: { rate_mbits: number | null; rate_is_minimum: boolean; round_trip_ms: number | null };
+	}[];
 }
 interface Message { id: string; from: string; to: string; text: string; urgent: boolean; age_s: number; state: string }
 interface Contact { id: string; name: string; label: string; in_reach: boolean }

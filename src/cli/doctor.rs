@@ -9,7 +9,7 @@ use super::table::{items, text};
 use crate::config::Source;
 use crate::daemon::findings::{Finding, Findings};
 use crate::daemon::kernel::Kernel;
-use crate::daemon::sys::wifi;
+use crate::daemon::sys::wifi::Nl80211;
 use crate::daemon::{devices_of, explain_tun_error, object};
 
 pub fn examine(source: &Source, socket: &str) -> Value {
@@ -64,7 +64,7 @@ pub fn examine(source: &Source, socket: &str) -> Value {
         }
     }
     for device in devices.iter().filter_map(|name| survey.named(name)) {
-        if wifi::is_forwarding(device.index) == Some(true) {
+        if Nl80211::open().is_some_and(|mut wifi| wifi.is_forwarding(device.index)) {
             findings.add("mesh_forwarding", format!("802.11s forwards frames on {} by itself, which hides the real links from LifeNet.", device.name), "Set mesh_fwding to 0 on that Wi-Fi interface, or run lifenet-setup.");
         }
     }

@@ -9,7 +9,7 @@ pub fn render(status: &Value) -> String {
     let mut family = |name: &str, samples: Vec<(String, &Value)>| {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         out += &format!("# TYPE lifenet_{name} {kind}\n");
-        for (labels, value) in samples {
+        for (labels, value) in samples.iter().filter(|(_, value)| !value.is_null()) {
             out += &format!("lifenet_{name}{labels} {value}\n");
         }
     };
@@ -26,7 +26,7 @@ pub fn render(status: &Value) -> String {
         let samples = peers.iter().map(|peer| (labels(peer, &["id", "name"]), &peer[key]));
         family(&format!("peer_{key}"), samples.collect());
     }
-    for key in ["quality_in", "quality_out"] {
+    for key in ["quality_in", "quality_out", "cost", "rate_mbits", "round_trip_ms"] {
         let samples =
             neighbours.iter().map(|n| (labels(n, &["id", "name", "interface", "mac"]), &n[key]));
         family(&format!("neighbour_{key}"), samples.collect());

@@ -32,7 +32,16 @@ pub fn render(status: &Value) -> String {
     if !items(neighbours).is_empty() {
         out += "\n";
         out += &table(
-            &["NEIGHBOUR", "INTERFACE", "LINK", "WE HEAR", "IT HEARS", "LAST HEARD"],
+            &[
+                "NEIGHBOUR",
+                "INTERFACE",
+                "LINK",
+                "WE HEAR",
+                "IT HEARS",
+                "LAST HEARD",
+                "MBIT/S",
+                "ROUND TRIP",
+            ],
             neighbours,
             &|row| {
                 let mut cells =
@@ -41,6 +50,10 @@ pub fn render(status: &Value) -> String {
                     percent(&row["quality_in"]),
                     percent(&row["quality_out"]),
                     ago(&row["last_heard_s"]),
+                    if row["rate_source"] == "at_least" { "over " } else { "" }.to_owned()
+                        + &text(&row["rate_mbits"]),
+                    text(&row["round_trip_ms"])
+                        + if row["round_trip_ms"].is_null() { "" } else { " ms" },
                 ]);
                 cells
             },

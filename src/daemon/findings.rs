@@ -193,6 +193,9 @@ impl Daemon {
                 format!("Only broadcasts reach {who}, which is slow."),
                 "Move the two closer, or check that their Wi-Fi settings match.",
             );
+        } else if let Some(len) = neighbour.link.and_then(|link| link.longest_frame) {
+            findings.add("frames_too_long", format!("Something on the way to {who} drops frames of more than {len} bytes, so longer ones are cut in two, which is slower."),
+"Raise the MTU of the switch or tunnel between the two, or set this interface's MTU to that number.");
         }
     }
 

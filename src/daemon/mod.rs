@@ -194,7 +194,8 @@ impl Daemon {
             }
 
             // Frames come before timeouts: an answer that has arrived is not overdue.
-            has_frames = self.ports.read(now, &mut self.node);
+            has_frames = self.ports.read(&self.poller, &mut self.node);
+            let now = self.poller.now();
             if self.tun.is_readable {
                 self.tun.read(now, &mut self.node)?;
             }
@@ -217,6 +218,7 @@ impl Daemon {
         if self.host.resurvey(now) {
             self.ports.rebind(now, &mut self.node, &self.host.survey, &self.poller);
         }
+        self.ports.pass_on_rates(now, &mut self.node);
         self.host.tend(now, &self.node, &self.config, &self.poller);
         let gateway = self.host.offers(self.config.gateway);
         if gateway != self.node.settings().gateway {

@@ -7,9 +7,13 @@ use log::{info, warn};
 use super::kernel::Survey;
 use super::poller::{Poller, Source};
 use super::sys::packet_socket::{BATCH, Inbox, PacketSocket};
+use super::sys::wifi::Nl80211;
 use crate::config::Config;
-use crate::mesh::{Loss, Node, Received, Time, Transmit};
+use crate::mesh::{Loss, Node, Received, Span, Time, Transmit};
 use crate::wire::Mac;
+
+/// Some drivers ask their firmware, which takes a while.
+const RATES_PERIOD: Span = Span::secs(5);
 
 pub struct Port {
     /// As the config names it, and the device that this stands for.
@@ -32,6 +36,8 @@ pub struct Ports {
     slots: Vec<Option<Port>>,
     inbox: Inbox,
     outgoing: Vec<Transmit>,
+    wifi: Option<Nl80211>,
+    rates_at: Time,
 }
 
 /// The configured interfaces, each with its device. The init script maps OpenWrt's networks.
@@ -94,6 +100,8 @@ impl Ports {
             if wanted == port.binding.as_ref().map(|binding| binding.to) {
                 continue;
             }
+            // The Wi-Fi modules may have been loaded only now.
+            self.wifi = Nl80211::open();
             port.binding = wanted.and_then(|to| {
                 let socket = PacketSocket::bind(to.0).and_then(|socket| {
                     poller.watch(socket.as_raw_fd(), Source::Port(index)).map(|()| socket)
@@ -123,7 +131,7 @@ impl Ports {
     }
 
     /// Hands the node a batch of frames from each port, and says whether more may be waiting.
-    pub fn read(&mut self, now: Time, node: &mut Node) -> bool {
+    pub fn read(&mut self, poller: &Poller, node: &mut Node) -> bool {
         let mut has_more = false;
         for (interface, slot) in self.slots.iter_mut().enumerate() {
             let Some(Port { binding: Some(binding @ Binding { is_readable: true, .. }), .. }) =
@@ -135,7 +143,8 @@ impl Ports {
             // A device that went down leaves one error, ahead of the frames that came before.
             let is_down =
                 received.as_ref().is_err_and(|e| e.kind() == std::io::ErrorKind::NetworkDown);
-            let count = received.unwrap_or(0);
+            // A frame timed before it came would show a round trip that no link has.
+            let (count, now) = (received.unwrap_or(0), poller.now());
             for (from, by_broadcast, bytes) in (0..count).map(|index| self.inbox.frame(index)) {
                 node.handle_frame(now, Received { interface, from, by_broadcast, bytes });
             }
@@ -161,6 +170,22 @@ impl Ports {
             }
         }
         self.outgoing.drain(..).for_each(|frame| node.recycle(frame.bytes));
+    }
+
+    /// Tells the node the rates that the Wi-Fi drivers have chosen, if that is due.
+    pub fn pass_on_rates(&mut self, now: Time, node: &mut Node) {
+        if now < self.rates_at {
+            return;
+        }
+        self.rates_at = now + RATES_PERIOD;
+        let Some(wifi) = &mut self.wifi else { return };
+        for (interface, slot) in self.slots.iter().enumerate() {
+            if let Some(Port { binding: Some(Binding { to: (device, ..), .. }), .. }) = slot {
+                wifi.visit_rates(*device, &mut |station, kbits| {
+                    node.hint_rate(interface, station, kbits)
+                });
+            }
+        }
     }
 
     pub fn count_overruns(&self, node: &mut Node) {

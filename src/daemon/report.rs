@@ -6,8 +6,8 @@ use super::Daemon;
 use super::findings::Finding;
 use super::hostnames::Hostnames;
 use super::uplink::Health;
-use crate::mesh::{LinkState, NeighbourView, Peer, Time};
-use crate::wire::{Announcement, NodeId, ProfileKind};
+use crate::mesh::{BitRate, Edge, LinkState, NeighbourView, Peer, Time};
+use crate::wire::{Announcement, LinkDetails, NodeId, ProfileKind};
 
 /// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
 const CONNECTED_DISTANCE: u16 = 100;
@@ -59,6 +59,19 @@ fn describe(id: NodeId, about: &Announcement, hostnames: &Hostnames) -> Value {
         ("networks", about.networks.iter().map(ToString::to_string).collect()),
         ("gateway", about.gateway.contains(&true).into()),
         ("position", position.into()),
+    ])
+}
+
+fn link_properties(edge: Edge) -> Value {
+    let tenths = |of: fn(LinkDetails) -> u16| {
+        edge.details.map(of).filter(|&tenths| tenths > 0).map(|tenths| fraction(tenths, 10))
+    };
+    let is_minimum = edge.details.is_some_and(|details| details.flags & LinkDetails::AT_LEAST != 0);
+    object([
+        ("effective_distance", edge.cost.into()),
+        ("rate_mbits", tenths(|details| details.rate).into()),
+        ("rate_is_minimum", is_minimum.into()),
+        ("round_trip_ms", tenths(|details| details.round_trip).into()),
     ])
 }
 
@@ -146,6 +159,13 @@ impl Daemon {
             LinkState::BroadcastOnly => "broadcast_only",
             LinkState::Lost => "lost",
         };
+        let link = view.link.filter(|link| link.cost.is_some());
+        let round_trip = link.and_then(|link| link.round_trip);
+        let rate = link.and_then(|link| link.rate).map(|rate| match rate {
+            BitRate::Measured(kbits) => (kbits, "measured"),
+            BitRate::AtLeast(kbits) => (kbits, "at_least"),
+            BitRate::Driver(kbits) => (kbits, "driver"),
+        });
         object([
             ("id", view.at.id.to_string().into()),
             ("name", view.name.as_str().into()),
@@ -156,6 +176,14 @@ impl Daemon {
             ("quality_in", share(view.inbound)),
             ("quality_out", share(view.outbound)),
             ("last_heard_s", view.silence.as_secs().into()),
+            ("cost", link.and_then(|link| link.cost).into()),
+            ("rate_mbits", rate.map(|(kbits, _)| fraction(kbits.div_ceil(100), 10)).into()),
+            ("rate_source", rate.map(|(_, source)| source).into()),
+            (
+                "round_trip_ms",
+                round_trip.map(|span| fraction(span.as_micros().div_ceil(100) as u32, 10)).into(),
+            ),
+            ("longest_frame", link.and_then(|link| link.longest_frame).into()),
         ])
     }
 
@@ -186,7 +214,11 @@ impl Daemon {
             object([
                 ("source", edge.from.to_string().into()),
                 ("target", edge.to.to_string().into()),
-                ("cost", fraction(edge.cost, 10).into()),
+                (
+                    "cost",
+                    fraction(edge.details.map_or(edge.cost, |details| details.etx), 10).into(),
+                ),
+                ("properties", link_properties(edge)),
             ])
         });
         with_list(with_list(head.to_string().into(), "nodes", &mut nodes), "links", &mut links)

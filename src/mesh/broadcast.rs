@@ -8,10 +8,10 @@
 use super::commons::Commons;
 use super::counters::{Loss, Tally};
 use super::dedup::Sighting;
-use super::neighbours::Neighbour;
 use super::profile::Profile;
 use super::time::broadcast_airtime;
 use super::{Adjacency, Budget, Span, Time};
+use crate::mesh::link::neighbours::Neighbour;
 use crate::wire::{Broadcast, Dissemination, List, NodeId, PacketId, Part};
 
 const FIRST_TTL: u8 = 64;
@@ -30,6 +30,8 @@ const SURE: u32 = 255;
 /// A copy is worth sending for one neighbour with this gain, or for several with more.
 const WORTHWHILE: u32 = SURE * 3 / 4;
 const POOR: u32 = SURE * 2 / 5;
+/// Below this, the radio's seven tries fail more than once in five.
+const VERY_POOR: u32 = SURE / 5;
 /// A forwarder is worth choosing for this many.
 const WORTH_CHOOSING: u32 = SURE / 5;
 /// Until then, a neighbour that lacks a packet may yet get it unaided.
@@ -268,8 +270,9 @@ impl Waiting {
         };
         let stranded =
             commons.neighbours.iter().filter(is_bridge).filter(|n| self.missed(n) > SURE / 2);
-        for neighbour in stranded.map(|n| n.at).collect::<Vec<_>>() {
-            self.send(commons, budget, Some(neighbour));
+        for (neighbour, quality) in stranded.map(|n| (n.at, n.outbound)).collect::<Vec<_>>() {
+            let copies = if u32::from(quality) < VERY_POOR { 2 } else { 1 };
+            (0..copies).for_each(|_| self.send(commons, budget, Some(neighbour)));
         }
     }
 
@@ -314,7 +317,7 @@ impl Waiting {
                 let direct = commons.neighbours.iter().find(|neighbour| neighbour.at.id == node);
                 missing
                     .push((node, SURE - direct.map_or(0, |neighbour| neighbour.outbound.into())));
-                missing.truncate(4 * super::neighbours::MAX_NEIGHBOURS);
+                missing.truncate(4 * crate::mesh::link::neighbours::MAX_NEIGHBOURS);
             }
         }
         let reach = |relay: &Neighbour, node| {

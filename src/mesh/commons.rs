@@ -5,9 +5,10 @@ use std::collections::VecDeque;
 use super::counters::{Counters, Loss, Tally};
 use super::dedup::{Dedup, Sighting};
 use super::directory::Directory;
-use super::neighbours::{Adjacency, Neighbours};
+use super::link::channel::{Channel, TRAFFIC_MEMORY};
 use super::time::Budget;
 use super::{Span, Time, ip};
+use crate::mesh::link::neighbours::{Adjacency, Neighbours};
 use crate::wire::{FrameBuilder, Mac, NodeId, PacketId, Part, ProfileKind};
 
 const MAX_SPARE_BUFFERS: usize = 128;
@@ -20,6 +21,8 @@ pub struct Transmit {
     pub interface: usize,
     pub to: Mac,
     pub bytes: Vec<u8>,
+    /// Its link is known to pass no longer frame, whatever the interface says.
+    pub(super) limit: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,15 +45,15 @@ pub struct Commons {
     pub directory: Directory,
     pub dedup: Dedup,
     pub counters: Counters,
-    /// Until when this node counts as carrying traffic.
-    pub busy_until: Time,
-    /// The recent round trip to any neighbour, which shows how full the channel is.
-    pub strain: Span,
+    pub channel: Channel,
+    /// The bytes that sealing adds to a frame.
+    pub seal_overhead: usize,
     pub outbox: VecDeque<Transmit>,
     /// Payloads that have reached this node, with their origins.
     pub arrivals: VecDeque<(NodeId, Vec<u8>)>,
     /// ICMP errors, with the nodes that they are owed to.
     pub bounces: VecDeque<(NodeId, Vec<u8>)>,
+
     icmp_budget: Budget,
     spare_buffers: Vec<Vec<u8>>,
 }
@@ -67,11 +70,13 @@ impl Commons {
             directory: Directory::new(id, &mut rng),
             dedup: Dedup::new(&mut rng),
             counters: Counters::default(),
-            busy_until: Time::ZERO,
-            strain: Span::ZERO,
+            channel: Channel::QUIET,
+            seal_overhead: 0,
+
             outbox: VecDeque::new(),
             arrivals: VecDeque::new(),
             bounces: VecDeque::new(),
+
             icmp_budget: Budget::new(Span::secs(1)),
             spare_buffers: Vec::new(),
             rng,
@@ -92,12 +97,22 @@ impl Commons {
         }
     }
 
+    pub fn discard(&mut self, payload: Vec<u8>, reason: Loss) {
+        self.counters.lose(reason);
+        self.recycle(payload);
+    }
+
     pub fn frame(&mut self) -> FrameBuilder {
         FrameBuilder::new(self.copy(&[]), self.id, self.profile)
     }
 
     pub fn send(&mut self, interface: usize, to: Mac, frame: FrameBuilder) {
-        self.outbox.push_back(Transmit { interface, to, bytes: frame.finish() });
+        self.send_within(usize::MAX, interface, to, frame);
+    }
+
+    /// Sends a frame, in pieces if it is longer than `limit`.
+    pub fn send_within(&mut self, limit: usize, interface: usize, to: Mac, frame: FrameBuilder) {
+        self.outbox.push_back(Transmit { interface, to, bytes: frame.finish(), limit });
     }
 
     pub fn unicast(&mut self, to: Adjacency, part: Part<'_>) {
@@ -111,14 +126,19 @@ impl Commons {
         for interface in 0..self.interfaces.len() {
             if self.interfaces[interface].is_some() {
                 let bytes = self.copy(&frame);
-                self.outbox.push_back(Transmit { interface, to: Mac::BROADCAST, bytes });
+                self.outbox.push_back(Transmit {
+                    interface,
+                    to: Mac::BROADCAST,
+                    bytes,
+                    limit: usize::MAX,
+                });
             }
         }
         self.recycle(frame);
     }
 
-    pub fn frame_limit(&self, interface: usize) -> Option<usize> {
-        Some(self.interfaces.get(interface)?.as_ref()?.frame_limit)
+    pub fn frame_limit(&self, interface: usize) -> usize {
+        self.interfaces.get(interface).copied().flatten().map_or(0, |known| known.frame_limit)
     }
 
     /// Takes a packet addressed to this node, once.
@@ -146,22 +166,10 @@ impl Commons {
         }
     }
 
-    pub fn note_round_trip(&mut self, sample: Span) {
-        self.strain = (self.strain * 3 + sample.min(Span::millis(400))) / 4;
-    }
-
-    pub fn note_traffic(&mut self) {
-        self.busy_until = self.now + Span::secs(5);
-    }
-
-    pub fn carries_traffic(&self) -> bool {
-        self.now < self.busy_until
-    }
-
     /// Whether traffic is flowing here or next door, so that staleness would cost packets.
     pub fn is_near_traffic(&self) -> bool {
-        let is_fresh = |heard: Time| self.now - heard < Span::secs(5);
-        self.carries_traffic()
+        let is_fresh = |heard: Time| self.now - heard < TRAFFIC_MEMORY;
+        self.channel.carries_traffic(self.now)
             || self.neighbours.iter().any(|n| n.carries_traffic && is_fresh(n.last_heard))
     }
 

@@ -28,6 +28,7 @@ named_counters! {
         Offered = "offers",
         Flooded = "floods",
         LinksLost = "links_lost",
+        LinksStalled = "links_stalled",
         BroadcastCopies = "broadcast_copies",
     }
 }
@@ -53,6 +54,7 @@ named_counters! {
         Duplicate = "duplicate",
         QueueFull = "queue_full",
         QueueDelay = "queue_delay",
+        RetryLimit = "retry_limit",
         RateLimited = "rate_limited",
         TooFar = "alpha_check",
         LeftToOthers = "left_to_others",

@@ -152,8 +152,10 @@ impl Directory {
         }
         self.head += 1;
         self.log.push_back((self.head, origin));
-        let revision = &mut self.revisions[usize::from(kind == Record::LINKS)];
-        *revision = revision.wrapping_add(1);
+        if matches!(kind, Record::ANNOUNCEMENT | Record::LINKS) {
+            let revision = &mut self.revisions[usize::from(kind == Record::LINKS)];
+            *revision = revision.wrapping_add(1);
+        }
         self.compact_log();
     }
 

@@ -51,6 +51,15 @@ impl<'a> Summary<'a> {
         rustc_hash::FxBuildHasher.hash_one(key) as u32
     }
 
+    /// A TCP segment that only acknowledges. The next one says all that it does.
+    pub fn is_bare_ack(&self) -> bool {
+        const ACK: u8 = 0x10;
+        let is_bare = |header: &[u8; 14]| {
+            header[13] == ACK && usize::from(header[12] >> 4) * 4 == self.transport.len()
+        };
+        self.protocol == IpNumber::TCP && self.transport.first_chunk().is_some_and(is_bare)
+    }
+
     /// Router solicitations and group reports, which the kernel sends on any interface.
     pub fn is_link_housekeeping(&self) -> bool {
         let is_discovery = matches!(self.transport.first(), Some(130..=137 | 143));

@@ -10,12 +10,10 @@ mod commons;
 mod counters;
 mod dedup;
 mod directory;
-mod fragments;
 mod gateway;
-mod hello;
 mod identity;
 mod ip;
-mod neighbours;
+mod link;
 mod node;
 mod post;
 mod presence;
@@ -29,7 +27,8 @@ pub use addresses::is_announceable;
 pub use commons::Transmit;
 pub use counters::{Counters, Loss};
 pub use identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
-pub use neighbours::Adjacency;
+pub use link::BitRate;
+pub use link::neighbours::Adjacency;
 pub use node::{Node, Received};
 #[cfg(any(fuzzing, test))]
 pub use post::wrap_entry;
@@ -38,7 +37,7 @@ pub use profile::{Estimate, LinkState};
 pub use seal::{Key, Keys};
 pub use settings::Settings;
 pub use time::{Budget, Span, Time};
-pub use view::{NeighbourView, Peer};
+pub use view::{Edge, NeighbourView, Peer};
 #[cfg(feature = "lab")]
 pub use {counters::Tally, post::Strategy};
 

@@ -1,8 +1,9 @@
 //! The seam between the two profiles: how the EDT is filled, and whether to forward.
 
 use super::commons::Commons;
-use super::{Adjacency, Time};
-use crate::wire::{FrameBuilder, NodeId, PacketId, Part};
+use super::link::BitRate;
+use super::{Adjacency, Span, Time};
+use crate::wire::{FrameBuilder, Mac, NodeId, PacketId, Part};
 
 /// One row of the effective distance table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,21 @@ pub enum LinkState {
     /// Up, though unicast does not get through.
     BroadcastOnly,
     Lost,
+}
+
+/// What has been learned about the link to one neighbour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LinkReport {
+    pub state: LinkState,
+    /// While it is up.
+    pub cost: Option<u16>,
+    /// In tenths.
+    pub etx: u16,
+    pub rate: Option<BitRate>,
+    /// When idle.
+    pub round_trip: Option<Span>,
+    /// Set if the link drops frames that its interfaces allow.
+    pub longest_frame: Option<usize>,
 }
 
 /// How a frame reached us.
@@ -54,7 +70,10 @@ pub trait Profile {
     /// Changes whenever the set of nodes in reach may have.
     fn revision(&self) -> u32;
 
-    fn link_state(&self, _neighbour: Adjacency) -> LinkState {
-        LinkState::Heard
+    fn link_report(&self, _commons: &Commons, _neighbour: Adjacency) -> Option<LinkReport> {
+        None
     }
+
+    /// The driver's figure for the rate to a station.
+    fn hint_rate(&mut self, _interface: usize, _station: Mac, _kbits: u32) {}
 }

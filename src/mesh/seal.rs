@@ -9,8 +9,8 @@ use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305, XNonce};
 use super::commons::Commons;
 use super::counters::Loss;
 use super::dedup::Window;
-use super::neighbours::MAX_NEIGHBOURS;
 use super::{Adjacency, Budget, Span, Time};
+use crate::mesh::link::neighbours::MAX_NEIGHBOURS;
 use crate::wire::{Frame, Mac, Part, Sealed, Session};
 
 pub type Key = [u8; 32];
@@ -217,7 +217,7 @@ impl Seal {
 
     fn send(&mut self, commons: &mut Commons, peer: Adjacency, by_broadcast: bool, part: Part<'_>) {
         if self.budgets[usize::from(matches!(part, Part::Proof(_)))]
-            .spend(commons.now, HANDSHAKE_PRICE + commons.strain)
+            .spend(commons.now, HANDSHAKE_PRICE + commons.channel.delay())
         {
             commons.unicast(
                 if by_broadcast { Adjacency { mac: Mac::BROADCAST, ..peer } } else { peer },

@@ -2,12 +2,17 @@
 
 use std::net::Ipv4Addr;
 
+use super::adaptive::details::{describe, details_of};
 use super::addresses::{Clash, announcements};
+use super::link::etx_of;
 use super::node::Oddities;
+use super::profile::LinkReport;
 use super::{
     Adjacency, Counters, Estimate, Identity, LinkState, Node, Settings, Span, sort_by_key,
 };
-use crate::wire::{Announcement, LinkCost, List, Name, NodeId, Prefix, ProfileKind, Record};
+use crate::wire::{
+    Announcement, LinkCost, LinkDetails, List, Name, NodeId, Prefix, ProfileKind, Record,
+};
 
 /// A node in reach.
 #[derive(Clone, Debug)]
@@ -25,6 +30,7 @@ pub struct NeighbourView {
     pub name: Name,
     pub profile: ProfileKind,
     pub state: LinkState,
+    pub link: Option<LinkReport>,
     /// Delivery from it and to it, of 255.
     pub inbound: u8,
     pub outbound: u8,
@@ -38,6 +44,8 @@ pub struct Edge {
     pub from: NodeId,
     pub to: NodeId,
     pub cost: u16,
+    /// Routers tell these late, and older ones not at all.
+    pub details: Option<LinkDetails>,
 }
 
 impl Node {
@@ -103,13 +111,15 @@ impl Node {
 
     pub fn neighbours(&self) -> Vec<NeighbourView> {
         let now = self.commons.now;
+        let link_of = |at| self.profile.link_report(&self.commons, at);
         let greeted = self.commons.neighbours.iter().filter(|neighbour| neighbour.boot.is_some());
         greeted
             .map(|neighbour| NeighbourView {
                 at: neighbour.at,
                 name: self.name_of(neighbour.at.id).unwrap_or_else(|| neighbour.name.clone()),
                 profile: neighbour.profile,
-                state: self.profile.link_state(neighbour.at),
+                state: link_of(neighbour.at).map_or(LinkState::Heard, |link| link.state),
+                link: link_of(neighbour.at),
                 inbound: neighbour.inbound(now),
                 outbound: neighbour.outbound,
                 age: now - neighbour.first_heard,
@@ -125,19 +135,34 @@ impl Node {
         let mut edges = Vec::new();
         if self.commons.profile == ProfileKind::Classic {
             for neighbour in self.commons.neighbours.iter() {
-                let cost = super::adaptive::expected_cost(neighbour, self.commons.now);
-                edges.push(Edge { from: own_id, to: neighbour.at.id, cost });
+                let cost = etx_of(neighbour, self.commons.now);
+                edges.push(Edge { from: own_id, to: neighbour.at.id, cost, details: None });
             }
         } else {
             for (from, stored) in self.commons.directory.all(Record::LINKS) {
                 let links =
                     List::<LinkCost>::parse(&stored.body).into_iter().flat_map(|l| l.iter());
-                edges.extend(links.map(|link| Edge { from, to: link.neighbour, cost: link.cost }));
+                edges.extend(links.map(|link| Edge {
+                    from,
+                    to: link.neighbour,
+                    cost: link.cost,
+                    details: self.link_details(from, link.neighbour),
+                }));
             }
         }
         edges
             .retain(|edge| edge.cost != LinkCost::LOST && in_reach(edge.from) && in_reach(edge.to));
         edges
+    }
+
+    fn link_details(&self, from: NodeId, to: NodeId) -> Option<LinkDetails> {
+        if from != self.commons.id {
+            return details_of(&self.commons.directory, from, to);
+        }
+        let ways = self.commons.neighbours.iter().filter(|neighbour| neighbour.at.id == to);
+        let reports =
+            ways.filter_map(|neighbour| self.profile.link_report(&self.commons, neighbour.at));
+        Some(describe(to, reports.min_by_key(|report| report.cost.unwrap_or(u16::MAX))?))
     }
 
     /// The gateways in use, for IPv4 and for IPv6.

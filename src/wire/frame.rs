@@ -1,6 +1,7 @@
 //! The frame header, the trailer of a sealed frame, and building a frame part by part.
 
-use super::codec::{Field, Reader};
+use super::codec::{Field, Reader, SECTION_HEADER_LEN, emit_section};
+use super::part::PADDING;
 use super::{Error, NodeId, Part, ProfileKind, Result, VERSION};
 
 const CLASSIC: u8 = 0x01;
@@ -90,6 +91,17 @@ impl FrameBuilder {
 
     pub fn push(&mut self, part: Part<'_>) {
         part.emit(&mut self.0);
+    }
+
+    /// Adds parts that have been emitted already.
+    pub fn append(&mut self, parts: &[u8]) {
+        self.0.extend_from_slice(parts);
+    }
+
+    pub fn pad_to(&mut self, len: usize) {
+        if len >= self.0.len() + SECTION_HEADER_LEN {
+            emit_section(&mut self.0, PADDING, |out| out.resize(len, 0));
+        }
     }
 
     pub fn with(mut self, part: Part<'_>) -> Self {

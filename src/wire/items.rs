@@ -33,3 +33,22 @@ impl LinkCost {
     /// The cost of a link that has just stopped answering.
     pub const LOST: u16 = u16::MAX;
 }
+
+wire_struct! {
+    /// What people want to know about a link. Routes do not depend on it.
+    LinkDetails {
+        neighbour: NodeId,
+        /// In tenths.
+        etx: u16,
+        /// In units of 100 kbit/s, or 0 if it has not been measured.
+        rate: u16,
+        /// In tenths of a millisecond.
+        round_trip: u16,
+        flags: u8,
+    }
+}
+
+impl LinkDetails {
+    /// The link was too quick to time, so its rate is a lower bound.
+    pub const AT_LEAST: u8 = 0x01;
+}

@@ -7,6 +7,7 @@ mod announcement;
 mod broadcast;
 mod codec;
 mod frame;
+mod hop;
 mod items;
 mod note;
 mod part;
@@ -18,11 +19,10 @@ pub use announcement::{Announcement, Position};
 pub use broadcast::{Broadcast, Dissemination};
 pub use codec::{Field, List, Reader, emit_counted};
 pub use frame::{Frame, FrameBuilder, Sealed, Session};
-pub use items::{Count, LinkCost, Report};
+pub use hop::{Ack, Hop, Order, Urgency};
+pub use items::{Count, LinkCost, LinkDetails, Report};
 pub use note::{Acquaintance, ChartStamp, Envelope, Letter, Note, Receipt, Verdict};
-pub use part::{
-    Ack, Data, Fragment, Heartbeat, Hello, Hop, Log, Mode, PacketId, Part, Pull, Record, Urgency,
-};
+pub use part::{Data, Fragment, Heartbeat, Hello, Log, Mode, PacketId, Part, Pull, Record, Stall};
 pub use types::{Mac, Name, NodeId, Prefix, ProfileKind, printable};
 
 /// The IEEE's first local experimental EtherType.

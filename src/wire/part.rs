@@ -1,7 +1,7 @@
 //! The parts of a frame.
 
 use super::codec::{Field, List, Reader, SECTION_HEADER_LEN, emit_section, wire_struct};
-use super::{Broadcast, Count, Error, NodeId, Report, Result};
+use super::{Broadcast, Count, Error, Hop, NodeId, Report, Result};
 
 const HELLO: u8 = 1;
 const NAME: u8 = 2;
@@ -17,6 +17,9 @@ const BROADCAST: u8 = 11;
 const CHALLENGE: u8 = 12;
 const PROOF: u8 = 13;
 const HEARD: u8 = 14;
+/// Never parsed: it is skipped as an unknown part is.
+pub(super) const PADDING: u8 = 15;
+const STALL: u8 = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part<'a> {
@@ -38,6 +41,7 @@ pub enum Part<'a> {
     /// On a private mesh: asks the receiver to show that it is live, by returning this.
     Challenge(u128),
     Proof(u128),
+    Stall(Stall),
 }
 
 /// The one-hop heartbeat by which neighbours measure each other.
@@ -49,6 +53,10 @@ pub struct Hello<'a> {
     pub interval_ms: u16,
     pub mtu: u16,
     pub carries_traffic: bool,
+    /// A transfer fills one of its links.
+    pub is_loaded: bool,
+    /// Its links change more quickly than hellos have shown.
+    pub is_unsettled: bool,
     pub reports: List<'a, Report>,
 }
 
@@ -65,6 +73,7 @@ pub struct Record<'a> {
 impl Record<'_> {
     pub const ANNOUNCEMENT: u8 = 1;
     pub const LINKS: u8 = 2;
+    pub const LINK_DETAILS: u8 = 3;
     pub const OVERHEAD: usize = SECTION_HEADER_LEN + 9;
 }
 
@@ -137,68 +146,13 @@ pub struct Heartbeat<'a> {
     pub counts: List<'a, Count>,
 }
 
-/// Addresses the rest of the frame to one neighbour, and acknowledges its frames.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Hop {
-    pub receiver: NodeId,
-    /// The frame's number, and how soon the sender wants it acknowledged.
-    pub sequence: Option<(u16, Urgency)>,
-    pub ack: Option<Ack>,
-    /// The receiver's packets are piling up at the sender.
-    pub congested: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Urgency {
-    Whenever = 1,
-    /// The sender's window is filling.
-    Soon = 2,
-    /// A probe.
-    Now = 3,
-}
-
 wire_struct! {
-    Ack {
-        latest: u16,
-        /// Bit `n` is set if frame `latest - n` arrived.
-        received: u64,
-        /// How long the acknowledgement of `latest` was held back.
-        delay_ms: u8,
-    }
-}
-
-impl Hop {
-    pub const WIRE_LEN: usize = SECTION_HEADER_LEN + 7 + Ack::LEN;
-    const URGENCY: u8 = 0x03;
-    const CONGESTED: u8 = 0x04;
-    const HAS_ACK: u8 = 0x08;
-
-    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
-        let receiver = reader.field()?;
-        let flags: u8 = reader.field()?;
-        let number = reader.field()?;
-        let urgency = match flags & Self::URGENCY {
-            0 => None,
-            1 => Some(Urgency::Whenever),
-            2 => Some(Urgency::Soon),
-            _ => Some(Urgency::Now),
-        };
-        Ok(Self {
-            receiver,
-            sequence: urgency.map(|urgency| (number, urgency)),
-            ack: (flags & Self::HAS_ACK != 0).then(|| reader.field()).transpose()?,
-            congested: flags & Self::CONGESTED != 0,
-        })
-    }
-
-    fn emit(&self, out: &mut Vec<u8>) {
-        let (number, urgency) = self.sequence.map_or((0, 0), |(n, urgency)| (n, urgency as u8));
-        let congested = if self.congested { Self::CONGESTED } else { 0 };
-        let has_ack = if self.ack.is_some() { Self::HAS_ACK } else { 0 };
-        self.receiver.emit(out);
-        out.push(urgency | congested | has_ack);
-        number.emit(out);
-        self.ack.iter().for_each(|ack| ack.emit(out));
+    /// A link that has stopped answering. Only the nodes that packets pass are told.
+    Stall {
+        from: NodeId,
+        to: NodeId,
+        /// For how much longer the link is to be avoided.
+        life_ms: u16,
     }
 }
 
@@ -246,14 +200,23 @@ impl<'a> Part<'a> {
 
     fn parse(kind: u8, r: &mut Reader<'a>) -> Result<Option<Self>> {
         Ok(Some(match kind {
-            HELLO => Self::Hello(Hello {
-                boot: r.field()?,
-                sequence: r.field()?,
-                interval_ms: r.field()?,
-                mtu: r.field()?,
-                carries_traffic: r.field::<u8>()? & 1 != 0,
-                reports: List::parse(r.rest())?,
-            }),
+            HELLO => {
+                let (boot, sequence, interval_ms, mtu) =
+                    (r.field()?, r.field()?, r.field()?, r.field()?);
+                let (flags, reports): (u8, _) = (r.field()?, List::parse(r.rest())?);
+                let [carries_traffic, is_loaded, is_unsettled] =
+                    [1, 2, 4].map(|bit| flags & bit != 0);
+                Self::Hello(Hello {
+                    boot,
+                    sequence,
+                    interval_ms,
+                    mtu,
+                    carries_traffic,
+                    is_loaded,
+                    is_unsettled,
+                    reports,
+                })
+            }
             NAME => Self::Name(r.rest()),
             RECORD => Self::Record(Record {
                 origin: r.field()?,
@@ -289,18 +252,23 @@ impl<'a> Part<'a> {
             HEARD => Self::Heard(List::parse(r.rest())?),
             CHALLENGE => Self::Challenge(r.field()?),
             PROOF => Self::Proof(r.field()?),
+            STALL => Self::Stall(r.field()?),
             _ => return Ok(None),
         }))
     }
 
-    pub(super) fn emit(&self, out: &mut Vec<u8>) {
+    pub fn emit(&self, out: &mut Vec<u8>) {
         match self {
             Self::Hello(hello) => emit_section(out, HELLO, |out| {
                 hello.boot.emit(out);
                 hello.sequence.emit(out);
                 hello.interval_ms.emit(out);
                 hello.mtu.emit(out);
-                out.push(hello.carries_traffic.into());
+                out.push(
+                    u8::from(hello.carries_traffic)
+                        | u8::from(hello.is_loaded) << 1
+                        | u8::from(hello.is_unsettled) << 2,
+                );
                 out.extend_from_slice(hello.reports.as_bytes());
             }),
             Self::Name(name) => emit_section(out, NAME, |out| out.extend_from_slice(name)),
@@ -338,6 +306,7 @@ impl<'a> Part<'a> {
             }
             Self::Challenge(token) => emit_section(out, CHALLENGE, |out| token.emit(out)),
             Self::Proof(token) => emit_section(out, PROOF, |out| token.emit(out)),
+            Self::Stall(stall) => emit_section(out, STALL, |out| stall.emit(out)),
             Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),
             Self::Pull(pull) => emit_section(out, PULL, |out| {
                 pull.since.emit(out);

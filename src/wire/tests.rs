@@ -43,6 +43,8 @@ fn hello_bytes() {
         interval_ms: 1000,
         mtu: 1500,
         carries_traffic: true,
+        is_loaded: false,
+        is_unsettled: false,
         reports,
     };
     let bytes = [1, 0, 16, 1, 2, 3, 4, 0, 7, 0x03, 0xe8, 0x05, 0xdc, 1, 0, 0, 0, 9, 200];
@@ -78,13 +80,39 @@ fn data_bytes() {
 
 #[test]
 fn hop_bytes() {
-    let bare = Hop { receiver: NodeId(9), sequence: None, ack: None, congested: false };
+    let bare = Hop {
+        receiver: NodeId(9),
+        sequence: None,
+        order: None,
+        ack: None,
+        delay_fraction: None,
+        congested: false,
+    };
     assert_wire(Part::Hop(bare), &[7, 0, 7, 0, 0, 0, 9, 0, 0, 0]);
     let ack = Some(Ack { latest: 6, received: 0b101, delay_ms: 25 });
     let full = Hop { sequence: Some((258, Urgency::Soon)), ack, congested: true, ..bare };
     let bytes: [u8; Hop::WIRE_LEN] =
         [7, 0, 18, 0, 0, 0, 9, 0x0e, 1, 2, 0, 6, 0, 0, 0, 0, 0, 0, 0, 5, 25];
     assert_wire(Part::Hop(full), &bytes);
+
+    let order = Some(Order { number: 3, oldest: 1, is_independent: true });
+    let bytes: [u8; Hop::ORDERED_LEN] = [7, 0, 11, 0, 0, 0, 9, 0x30, 0, 0, 0, 3, 0, 1];
+    assert_wire(Part::Hop(Hop { order, ..bare }), &bytes);
+    let precise = Hop { order, delay_fraction: Some(64), ..full };
+    let bytes = frame_of(&[Part::Hop(precise)]);
+    assert_eq!(bytes.len(), Frame::HEADER_LEN + Hop::ORDERED_LEN + Hop::ACK_LEN);
+    assert!(bytes.ends_with(&[5, 25, 0, 3, 0, 1, 64]));
+    assert_eq!(precise.ack_delay_micros(), 25_250);
+}
+
+#[test]
+fn stall_and_padding_bytes() {
+    let stall = Part::Stall(Stall { from: NodeId(1), to: NodeId(2), life_ms: 258 });
+    assert_wire(stall, &[16, 0, 10, 0, 0, 0, 1, 0, 0, 0, 2, 1, 2]);
+    let mut frame = FrameBuilder::new(Vec::new(), SENDER, ProfileKind::Adaptive);
+    frame.pad_to(13);
+    let bytes = frame.finish();
+    assert_eq!((&bytes[8..], parts_of(&bytes)), (&[15, 0, 2, 0, 0][..], Ok(vec![])));
 }
 
 #[test]
@@ -198,7 +226,7 @@ proptest! {
         let ack = Some(Ack { latest: !number, received: stamp.into(), delay_ms: ttl });
         let sequence = Some((number, Urgency::Whenever));
         let parts = [
-            Part::Hop(Hop { receiver: id.origin, sequence, ack, congested: false }),
+            Part::Hop(Hop { receiver: id.origin, sequence, order: None, ack, delay_fraction: None, congested: false }),
             Part::Data(Data { id, ttl, attempt: !ttl, distance, mode: Mode::Unicast, payload: &payload }),
         ];
         let bytes = frame_of(&parts);
@@ -209,7 +237,7 @@ proptest! {
     }
 
     #[test]
-    fn whatever_parses_means_the_same_when_sent_on(kind in 0u8..14, value in vec(any::<u8>(), 0..48)) {
+    fn whatever_parses_means_the_same_when_sent_on(kind in 0u8..17, value in vec(any::<u8>(), 0..48)) {
         let len = value.len() as u8;
         let bytes = [&[1, 0, 0, len + 3, 0, 0, 0, 1, kind, 0, len][..], &value].concat();
         if let Ok(parts) = parts_of(&bytes) {

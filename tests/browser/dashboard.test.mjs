@@ -41,12 +41,14 @@ test('a stopped daemon, an empty mesh and new nodes each show, without a reload'
 	far.uci('set', 'lifenet.main.gateway=on');
 	[relay, far].forEach(router => router.start());
 	await sees(`2 other routers are in reach, and there is internet through ${MARKUP}.`);
+	await sees(/over [\d.]+ Mbit\/s/);
 	assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), 'it fits a phone');
 });
 
 test('the map marks the relay, and stays still', async () => {
 	await open('map');
 	await sees('The mesh splits if one of these fails: relay.');
+	await sees('Links, the slowest first');
 	const places = () => page.locator('[data-id]').evaluateAll(nodes => nodes.map(node => node.getAttribute('transform')));
 	const first = await places();
 	await page.waitForTimeout(1500);

@@ -207,6 +207,10 @@ fn two_hops_over_the_real_wifi_stack_in_both_modes() {
             "{kind}"
         );
     }
+    guest.sh(&format!("{first} ping -qc 150 -i 0.02 10.77.0.11"));
+    guest.until(&format!(
+        "{first} lifenet status --json | grep -Eq 'rate_source.*(driver|measured)'"
+    ));
     guest.sh(&format!("{first} iw dev wlan0 set mesh_param mesh_fwding=1"));
     assert!(
         guest

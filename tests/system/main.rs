@@ -6,6 +6,8 @@ mod faults;
 mod guests;
 mod harness;
 mod lab;
+mod links;
 mod messages;
+mod releases;
 mod setup;
 mod traffic;

@@ -16,6 +16,9 @@ const ADDRESS_LEN: libc::socklen_t = size_of::<libc::sockaddr_ll>() as _;
 /// The kernel doubles it, which holds a full window from each of a few neighbours.
 const BUFFER_BYTES: usize = 256 << 10;
 
+/// Frames count against it until the driver has sent them. The usual one holds under 100.
+const SEND_BUFFER_BYTES: usize = 512 << 10;
+
 pub struct PacketSocket {
     fd: OwnedFd,
     device: u32,
@@ -80,6 +83,8 @@ impl PacketSocket {
         // In a user namespace only the system's limit is to be had, which also works.
         _ = setsockopt(&fd, sockopt::RcvBufForce, &BUFFER_BYTES)
             .or_else(|_| setsockopt(&fd, sockopt::RcvBuf, &BUFFER_BYTES));
+        _ = setsockopt(&fd, sockopt::SndBufForce, &SEND_BUFFER_BYTES)
+            .or_else(|_| setsockopt(&fd, sockopt::SndBuf, &SEND_BUFFER_BYTES));
         let socket = Self { fd, device };
         socket.ignore_other_hosts()?;
         let address = address(device, Mac::BROADCAST);

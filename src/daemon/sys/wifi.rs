@@ -3,29 +3,84 @@
 use nix::libc;
 use nix::sys::socket::SockProtocol;
 
-use super::netlink::{Message, Netlink, attribute};
+use super::netlink::{Message, Netlink, attribute, u32_at};
+use crate::wire::Mac;
 
+const GET_STATION: u8 = 17;
 const GET_MESH_CONFIG: u8 = 28;
 const ATTR_IFINDEX: u16 = 3;
+const ATTR_MAC: u16 = 6;
+const ATTR_STA_INFO: u16 = 21;
 const ATTR_MESH_CONFIG: u16 = 35;
 const MESHCONF_FORWARDING: u16 = 19;
+const STA_INFO_TX_BITRATE: u16 = 8;
+const STA_INFO_TX_PACKETS: u16 = 10;
+/// In units of 100 kbit/s.
+const RATE_INFO_BITRATE32: u16 = 5;
+/// Rate control starts at the lowest rate, and needs about this many frames to find the right one.
+const FRAMES_TO_SETTLE: u32 = 100;
 
-/// Whether 802.11s does its own forwarding on a device. `None` if it is no mesh point.
-pub fn is_forwarding(device: u32) -> Option<bool> {
-    let mut netlink = Netlink::open(SockProtocol::NetlinkGeneric, 0).ok()?;
-    let mut ask = |family, command, question, value: &[u8], answer| {
-        let (message, mut found) =
-            (Message::new(&[&[command, 1, 0, 0]]).with(question, value), None);
-        let mut read = |body: &[u8]| {
-            found = body.get(4..).and_then(|run| attribute(run, answer)).map(<[u8]>::to_vec)
-        };
-        netlink.ask(family, 0, message, &mut read).ok().and(found)
-    };
-    let (name, id) = (libc::CTRL_ATTR_FAMILY_NAME as u16, libc::CTRL_ATTR_FAMILY_ID as u16);
-    let family =
-        ask(libc::GENL_ID_CTRL as u16, libc::CTRL_CMD_GETFAMILY as u8, name, b"nl80211\0", id)?;
-    let family = u16::from_ne_bytes(*family.first_chunk()?);
-    let config =
-        ask(family, GET_MESH_CONFIG, ATTR_IFINDEX, &device.to_ne_bytes(), ATTR_MESH_CONFIG)?;
-    Some(attribute(&config, MESHCONF_FORWARDING)? != [0])
+pub struct Nl80211 {
+    netlink: Netlink,
+    family: u16,
+}
+
+impl Nl80211 {
+    /// `None` in a kernel without Wi-Fi.
+    pub fn open() -> Option<Self> {
+        let netlink = Netlink::open(SockProtocol::NetlinkGeneric, 0).ok()?;
+        let mut controller = Self { netlink, family: libc::GENL_ID_CTRL as u16 };
+        let (name, mut family) = ((libc::CTRL_ATTR_FAMILY_NAME as u16, &b"nl80211\0"[..]), None);
+        controller.ask(libc::CTRL_CMD_GETFAMILY as u8, 0, name, &mut |answer| {
+            family = attribute(answer, libc::CTRL_ATTR_FAMILY_ID as u16)
+                .and_then(|id| id.first_chunk().copied());
+        });
+        Some(Self { family: u16::from_ne_bytes(family?), ..controller })
+    }
+
+    /// Whether 802.11s does its own forwarding on a device.
+    pub fn is_forwarding(&mut self, device: u32) -> bool {
+        let mut is_forwarding = false;
+        self.ask(GET_MESH_CONFIG, 0, (ATTR_IFINDEX, &device.to_ne_bytes()), &mut |answer| {
+            let flag = attribute(answer, ATTR_MESH_CONFIG)
+                .and_then(|config| attribute(config, MESHCONF_FORWARDING));
+            is_forwarding = flag.is_some_and(|flag| flag != [0]);
+        });
+        is_forwarding
+    }
+
+    /// Passes each station of a device to `visit`, with the rate to it in kbit/s.
+    pub fn visit_rates(&mut self, device: u32, visit: &mut dyn FnMut(Mac, u32)) {
+        self.ask(
+            GET_STATION,
+            libc::NLM_F_DUMP,
+            (ATTR_IFINDEX, &device.to_ne_bytes()),
+            &mut |answer| {
+                if let Some((station, kbits)) = parse_station(answer) {
+                    visit(station, kbits);
+                }
+            },
+        );
+    }
+
+    /// A device that is no radio refuses, and so gives no answers.
+    fn ask(
+        &mut self,
+        command: u8,
+        flags: i32,
+        (key, value): (u16, &[u8]),
+        visit: &mut dyn FnMut(&[u8]),
+    ) {
+        let message = Message::new(&[&[command, 1, 0, 0]]).with(key, value);
+        _ = self
+            .netlink
+            .ask(self.family, flags, message, &mut |body| visit(body.get(4..).unwrap_or_default()));
+    }
+}
+
+fn parse_station(attributes: &[u8]) -> Option<(Mac, u32)> {
+    let info = attribute(attributes, ATTR_STA_INFO)?;
+    u32_at(attribute(info, STA_INFO_TX_PACKETS)?, 0).filter(|&sent| sent >= FRAMES_TO_SETTLE)?;
+    let rate = u32_at(attribute(attribute(info, STA_INFO_TX_BITRATE)?, RATE_INFO_BITRATE32)?, 0)?;
+    Some((Mac(attribute(attributes, ATTR_MAC)?.try_into().ok()?), rate.checked_mul(100)?))
 }

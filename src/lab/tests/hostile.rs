@@ -25,6 +25,8 @@ fn a_hundred_thousand_invented_nodes_push_nobody_out_and_then_fade() {
             interval_ms: 1000,
             mtu: 1500,
             carries_traffic: false,
+            is_loaded: false,
+            is_unsettled: false,
             reports,
         };
         let record = Record { origin: id, kind: Record::ANNOUNCEMENT, version: 1, body: &body };

@@ -5,7 +5,9 @@ mod classic;
 mod hostile;
 mod keys;
 mod links;
+mod load;
 mod messages;
+mod mixed_links;
 mod properties;
 mod scenes;
 
@@ -16,7 +18,7 @@ use etherparse::PacketBuilder;
 use crate::lab::radio::Conditions;
 use crate::lab::scene::Scene;
 use crate::lab::scene::layout::Layout;
-use crate::lab::scene::outcome::Figures;
+use crate::lab::scene::outcome::{Figures, Outcome};
 use crate::lab::scene::play::play;
 use crate::lab::scene::{Stage, address_of, span};
 use crate::lab::simulator::Simulator;
@@ -50,6 +52,19 @@ fn figures(scene: &Scene, seed: u64, prepare: impl FnOnce(&mut Simulator)) -> Fi
     let figures = play(scene, &mut mesh, seed, Span::secs(10)).unwrap().figures(scene.cold);
     assert_eq!(figures.duplicates, 0, "{}", scene.name);
     figures
+}
+
+/// Plays a scene that is given as the inside of a scene file, and leaves the mesh to be looked at.
+fn played(seed: u64, keys: &str) -> (Outcome, Simulator) {
+    let scene = Scene::parse("test", &format!(r#"{{"name": "test", {keys}}}"#)).unwrap();
+    let mut mesh = Simulator::new(scene.layout.nodes(), scene.radio, &Settings::default(), seed);
+    (play(&scene, &mut mesh, seed, Span::secs(10)).unwrap(), mesh)
+}
+
+/// TCP's goodput between two moments of a scene.
+fn mbits(outcome: &Outcome, seconds: std::ops::Range<u64>) -> f64 {
+    let arrivals = outcome.stream.iter().filter(|(at, ..)| seconds.contains(&at.as_secs()));
+    arrivals.map(|&(.., bytes)| bytes as f64).sum::<f64>() * 8e-6 / seconds.clone().count() as f64
 }
 
 fn udp(from: IpAddr, to: IpAddr, len: usize) -> Vec<u8> {

@@ -1,8 +1,8 @@
 //! This node's links record: what goes in it, and when a change is worth the airtime.
 
-use super::link::Link;
 use super::routes::{LOST_LIFETIME, Routes, links_of};
 use crate::mesh::commons::Commons;
+use crate::mesh::link::Link;
 use crate::mesh::{Span, Time};
 use crate::wire::{LinkCost, List, NodeId, Record};
 
@@ -85,8 +85,9 @@ impl Advertiser {
     }
 }
 
+/// A cost goes with the square of the ETX, so hellos alone move it by half.
 fn differ(old: u16, new: u16) -> bool {
-    u32::from(old.max(new)) * 2 > u32::from(old.min(new)) * 3
+    u32::from(old.max(new)) > u32::from(old.min(new)) * 2
 }
 
 /// The cost of the best way round `link`: two hops, or another radio to the same neighbour.

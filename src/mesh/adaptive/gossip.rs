@@ -3,12 +3,12 @@
 
 use std::collections::VecDeque;
 
-use super::link::Link;
 use crate::mesh::commons::Commons;
 use crate::mesh::directory::bucket_of;
+use crate::mesh::link::Link;
 use crate::mesh::time::{Budget, broadcast_airtime};
 use crate::mesh::{Adjacency, Span, Time};
-use crate::wire::{FrameBuilder, List, Log, Mac, Part, Pull, Record};
+use crate::wire::{FrameBuilder, List, Log, Part, Pull, Record};
 
 /// Keeps neighbours that heard the same news from speaking at once.
 const JITTER: Span = Span::millis(4);
@@ -52,6 +52,8 @@ pub struct Gossip {
     digests: VecDeque<u32>,
     /// The neighbour that was last asked, and until when its answer is awaited.
     pulling: Option<(Adjacency, Time)>,
+    /// Who last asked for what, and how often in a row.
+    last_pull: Option<((Adjacency, u32, u32), u8)>,
     answer_budget: Budget,
 }
 
@@ -64,6 +66,7 @@ impl Gossip {
             quiet_until: Time::ZERO,
             digests: VecDeque::new(),
             pulling: None,
+            last_pull: None,
             answer_budget: Budget::new(Span::millis(200)),
         }
     }
@@ -110,20 +113,14 @@ impl Gossip {
         if !is_after(reader.head, reader.synced) || !is_up {
             reader.pull_at = Time::NEVER;
         } else if has_advanced && reader.tries > 0 {
-            (reader.pull_at, reader.tries) = (now + commons.strain * 2, 0);
+            (reader.pull_at, reader.tries) = (now + commons.channel.delay() * 2, 0);
         } else if reader.pull_at == Time::NEVER {
             (reader.pull_at, reader.tries) =
                 (now + PULL_DELAY + PULL_DELAY.jitter(&mut commons.rng), 0);
         }
     }
 
-    pub fn answer_pull(
-        &mut self,
-        commons: &mut Commons,
-        interface: usize,
-        to: Mac,
-        pull: Pull<'_>,
-    ) {
+    pub fn answer_pull(&mut self, commons: &mut Commons, link: &mut Link, pull: Pull<'_>) {
         if self.answer_budget.spend(commons.now, ANSWER_PRICE) {
             let mut agreed = 0;
             for ((theirs, ours), bucket) in
@@ -132,7 +129,20 @@ impl Gossip {
                 agreed |= u32::from(theirs == ours) << bucket;
             }
             let (frame, _) = excerpt(commons, pull.since, agreed);
-            commons.send(interface, to, frame);
+            // A pull that comes again and again may be getting answers too long for the link.
+            let question = (link.peer, pull.since, agreed);
+            let repeats =
+                self.last_pull.filter(|&(last, _)| last == question).map_or(0, |(_, n)| n + 1);
+            self.last_pull = Some((question, repeats % PULL_TRIES));
+            if repeats == PULL_TRIES - 1 {
+                link.suspect_frame_size(commons, frame.len());
+            }
+            commons.send_within(
+                link.frame_limit(commons),
+                link.peer.interface,
+                link.address(),
+                frame,
+            );
         }
     }
 
@@ -187,7 +197,7 @@ impl Gossip {
             let gap = if commons.is_near_traffic() { BUSY_GAP } else { IDLE_GAP };
             self.quiet_until = now
                 + gap
-                    .max(commons.strain * STRAIN_PAUSE)
+                    .max(commons.channel.delay() * STRAIN_PAUSE)
                     .max(broadcast_airtime(frame.len()) * NEWS_SHARE);
             self.told = told;
             self.tell_at =
@@ -242,7 +252,7 @@ fn excerpt(commons: &mut Commons, from: u32, agreed: u32) -> (FrameBuilder, u32)
 }
 
 fn pull_retry(commons: &Commons) -> Span {
-    PULL_RETRY + commons.strain * STRAIN_PAUSE
+    PULL_RETRY + commons.channel.delay() * STRAIN_PAUSE
 }
 
 fn is_after(position: u32, other: u32) -> bool {

@@ -2,15 +2,14 @@
 //! A packet that has none climbs on, in [`super::rescue`].
 
 use super::Adaptive;
-use super::packet::{Novelty, Packet};
 use super::routes::Route;
+use super::seen::Novelty;
 use crate::mesh::commons::Commons;
 use crate::mesh::counters::{Loss, Tally};
+use crate::mesh::link::Packet;
 use crate::mesh::{Adjacency, Span};
 use crate::wire::{Data, Mode, NodeId, Part};
 
-/// How long one node may keep a packet.
-pub const HOLD_LIMIT: Span = Span::secs(2);
 /// A packet that comes back is in a loop, and waits this long for the news that will end it.
 const LOOP_PAUSE: Span = Span::millis(25);
 /// Across all links. It bounds memory; each link's own queue bounds delay.
@@ -18,7 +17,7 @@ const MAX_QUEUED: usize = 640;
 
 impl Adaptive {
     pub(super) fn receive_data(&mut self, commons: &mut Commons, from: Adjacency, data: Data<'_>) {
-        commons.note_traffic();
+        commons.channel.note_traffic(commons.now);
         let is_offer =
             matches!(data.mode, Mode::Offer { .. } | Mode::WideOffer { .. } | Mode::Flood);
         if data.id.destination == commons.id {
@@ -37,14 +36,14 @@ impl Adaptive {
         let packet = Packet::relayed(commons, data);
         let Some(index) = self.forward(commons, packet) else { return };
         commons.counters.count(Tally::Forwarded);
-        if self.links[index].queue.is_backlogged(commons.now) {
-            self.link_to(commons, from).is_pushing = true;
+        if self.links[index].is_overloaded() {
+            self.link_to(commons, from).push_back();
         }
     }
 
     /// Queues a packet on the best link, whose index it returns, or starts its rescue.
     pub(super) fn forward(&mut self, commons: &mut Commons, mut packet: Packet) -> Option<usize> {
-        if commons.now - packet.arrived > HOLD_LIMIT {
+        if packet.has_expired(commons.now) {
             commons.bounce(packet.id.origin, &packet.payload, Loss::NoPath);
             return None;
         }
@@ -83,33 +82,31 @@ impl Adaptive {
         Some((route, self.best_link(route.via)?))
     }
 
-    fn best_link(&self, neighbour: NodeId) -> Option<usize> {
+    pub(super) fn best_link(&self, neighbour: NodeId) -> Option<usize> {
         let links = self.links.iter().enumerate();
         let usable = links.filter(|(_, link)| link.peer.id == neighbour && link.is_up());
-        Some(usable.min_by_key(|(_, link)| link.cost())?.0)
+        Some(usable.min_by_key(|(_, link)| (link.is_stalled(), link.cost()))?.0)
     }
 
     /// R3's rule: a second copy pays where delay is unpredictable, but never under load.
     fn replicate(&mut self, commons: &mut Commons, packet: &Packet, route: Route) {
         let Some(index) = route.backup.and_then(|backup| self.best_link(backup)) else { return };
-        if !self.is_loaded() && self.rescues.afford_unicast(commons.now, packet) {
+        if !commons.channel.is_congested(commons.now)
+            && self.rescues.afford_unicast(commons.now, packet)
+        {
             commons.counters.count(Tally::Replicated);
             let copy = Packet { payload: commons.copy(&packet.payload), ..*packet };
             self.enqueue(commons, index, copy);
         }
     }
 
-    pub(super) fn is_loaded(&self) -> bool {
-        self.links.iter().any(|link| link.is_up() && link.is_loaded())
-    }
-
     fn enqueue(&mut self, commons: &mut Commons, index: usize, packet: Packet) {
-        if self.links.iter().map(|link| link.queue.len()).sum::<usize>() >= MAX_QUEUED {
-            if let Some(longest) = self.links.iter_mut().max_by_key(|link| link.queue.len()) {
-                longest.queue.shed(commons);
+        if self.links.iter().map(|link| link.queued()).sum::<usize>() >= MAX_QUEUED {
+            if let Some(longest) = self.links.iter_mut().max_by_key(|link| link.queued()) {
+                longest.shed(commons);
             }
         }
-        self.links[index].queue.push(commons, packet);
+        self.links[index].enqueue(commons, packet);
     }
 }
 

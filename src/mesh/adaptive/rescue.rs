@@ -2,10 +2,11 @@
 //! offer it by broadcast, offer it more widely, flood it, hold it, and at last give up.
 
 use super::Adaptive;
-use super::ladder::{HOLD_LIMIT, claim};
-use super::packet::{Novelty, Packet};
+use super::ladder::claim;
+use super::seen::Novelty;
 use crate::mesh::commons::Commons;
 use crate::mesh::counters::{Loss, Tally};
+use crate::mesh::link::Packet;
 use crate::mesh::time::{Budget, broadcast_airtime};
 use crate::mesh::{Adjacency, Span, Time};
 use crate::wire::{Data, Mode, NodeId, PacketId, Part};
@@ -165,7 +166,9 @@ impl Adaptive {
             return commons.counters.lose(Loss::TooFar);
         }
         let packet = Packet { distance: u16::MAX, ..Packet::relayed(commons, data) };
-        if self.seen.record(commons.now, &packet) == Novelty::Echo || self.is_loaded() {
+        if self.seen.record(commons.now, &packet) == Novelty::Echo
+            || commons.channel.is_loaded(commons.now)
+        {
             return commons.counters.lose(Loss::Duplicate);
         }
         let delay = (TAKER_JITTER * 4).jitter(&mut commons.rng);
@@ -182,7 +185,7 @@ impl Adaptive {
         for Waiting { mut packet, role, due } in std::mem::take(&mut self.rescues.waiting) {
             match role {
                 Role::Offering { .. } if self.next_hop(packet.id.destination).is_some() => {}
-                Role::Offering { .. } if now - packet.arrived > HOLD_LIMIT => {}
+                Role::Offering { .. } if packet.has_expired(now) => {}
                 _ if now < due => {
                     self.rescues.wait(commons, packet, role, due - now);
                     continue;
@@ -214,7 +217,9 @@ impl Adaptive {
     fn offer(&mut self, commons: &mut Commons, mut packet: Packet, round: u32) {
         let destination = packet.id.destination;
         let last_seen = commons.directory.reachable_at(destination);
-        if last_seen.is_some_and(|at| commons.now - at < SEARCH_TIME) && !self.is_loaded() {
+        if last_seen.is_some_and(|at| commons.now - at < SEARCH_TIME)
+            && !commons.channel.is_loaded(commons.now)
+        {
             let mode = match round {
                 0 => Mode::Offer { rivals: self.rivals(commons) },
                 FLOOD_ROUND => Mode::Flood,

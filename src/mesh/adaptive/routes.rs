@@ -3,10 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::link::PERFECT_COST;
+use super::stalls::Stalls;
 use crate::mesh::commons::Commons;
 use crate::mesh::directory::Directory;
-use crate::mesh::neighbours::MAX_NEIGHBOURS;
+use crate::mesh::link::neighbours::MAX_NEIGHBOURS;
+use crate::mesh::link::{PERFECT_COST, reachability_at};
 use crate::mesh::profile::Estimate;
 use crate::mesh::{Map, Span, Time, new_map};
 use crate::wire::{LinkCost, List, NodeId, Record};
@@ -26,9 +27,17 @@ pub fn links_of(directory: &Directory, node: NodeId) -> impl Iterator<Item = Lin
     list.into_iter().flat_map(|list| list.iter()).take(2 * MAX_NEIGHBOURS)
 }
 
+/// How many links of a path are out of order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Breaks {
+    lost: u8,
+    stalled: u8,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
     weight: u32,
+    breaks: Breaks,
     hops: u8,
     pub via: NodeId,
     /// A second first hop that is also nearer to the destination than we are.
@@ -38,7 +47,7 @@ pub struct Route {
 
 impl Route {
     pub fn is_sound(&self) -> bool {
-        self.weight < LOST_WEIGHT
+        self.breaks.lost == 0
     }
 
     /// Falls at every hop while all nodes agree on the graph.
@@ -48,16 +57,18 @@ impl Route {
 
     /// The distance if the lost links on the way were whole.
     pub fn mended_distance(&self) -> u16 {
-        (self.weight % LOST_WEIGHT + self.weight / LOST_WEIGHT * u32::from(PERFECT_COST)) as u16
+        let [lost, stalled] = [self.breaks.lost, self.breaks.stalled].map(u32::from);
+        let whole = self.weight.saturating_sub((lost + stalled) * LOST_WEIGHT);
+        (whole + lost * u32::from(PERFECT_COST)).min(u32::from(u16::MAX) - 1) as u16
     }
 
     pub fn estimate(&self) -> Estimate {
         let distance = self.mended_distance();
-        let ideal = u32::from(self.hops) * u32::from(PERFECT_COST);
+
         Estimate {
             distance,
             reachability: if self.is_sound() {
-                100 * ideal / u32::from(distance).max(1)
+                reachability_at(u32::from(distance) / u32::from(self.hops.max(1)))
             } else {
                 0
             },
@@ -76,12 +87,15 @@ struct Way {
     to: NodeId,
     hops: u8,
     first_weight: u32,
+    breaks: Breaks,
 }
 
 pub struct Routes {
     table: Map<NodeId, Route>,
-    /// The directory's revision and our own record's version that the table was built from.
-    source: (u32, Option<u32>),
+    pub stalls: Stalls,
+    /// What the table was built from: the revisions of the directory and of the stalls, and our
+    /// own record's version.
+    source: (u32, u32, Option<u32>),
     computed_at: Time,
     /// When the first lost link in the graph leaves it.
     expires_at: Time,
@@ -91,7 +105,14 @@ pub struct Routes {
 impl Routes {
     pub fn new(rng: &mut fastrand::Rng) -> Self {
         let (computed_at, expires_at) = (Time::ZERO, Time::ZERO);
-        Self { table: new_map(rng), source: (0, None), computed_at, expires_at, revision: 0 }
+        Self {
+            table: new_map(rng),
+            stalls: Stalls::default(),
+            source: (0, 0, None),
+            computed_at,
+            expires_at,
+            revision: 0,
+        }
     }
 
     pub fn get(&self, node: NodeId) -> Option<Route> {
@@ -103,25 +124,36 @@ impl Routes {
     pub fn refresh(&mut self, commons: &Commons) {
         let (now, directory) = (commons.now, &commons.directory);
         let revision = directory.revision(Record::LINKS);
-        if revision == self.source.0 && now < self.expires_at {
+        self.stalls.expire(now);
+        let stalls = self.stalls.revision();
+        if (revision, stalls) == (self.source.0, self.source.1) && now < self.expires_at {
             return;
         }
         let own = directory.record(commons.id, Record::LINKS).map(|record| record.version);
-        if own == self.source.1 && now - self.computed_at < PAUSE_PER_NODE * directory.len() as u32
+        if (stalls, own) == (self.source.1, self.source.2)
+            && now - self.computed_at < PAUSE_PER_NODE * directory.len() as u32
         {
             return;
         }
-        (self.source, self.computed_at) = ((revision, own), now);
+        (self.source, self.computed_at) = ((revision, stalls, own), now);
         self.compute(commons);
     }
 
     /// Dijkstra's algorithm, with each node settled once for each of its two best first hops.
     fn compute(&mut self, commons: &Commons) {
         let directory = &commons.directory;
-        let doubted = self.survey_losses(commons);
+        let mut doubted = self.survey_losses(commons);
+        doubted.extend(self.stalls.silent_nodes());
         self.table.clear();
         let mut membership = 0u32;
-        let start = Way { weight: 0, via: commons.id, to: commons.id, hops: 0, first_weight: 0 };
+        let start = Way {
+            weight: 0,
+            via: commons.id,
+            to: commons.id,
+            hops: 0,
+            first_weight: 0,
+            breaks: Breaks::default(),
+        };
         let mut frontier = BinaryHeap::from([Reverse(start)]);
 
         while let Some(Reverse(way)) = frontier.pop() {
@@ -131,9 +163,17 @@ impl Routes {
             let Some(stored) = directory.get(way.to, Record::LINKS) else { continue };
             let toll = if doubted.contains(&way.to) { DOUBT_TOLL } else { 0 };
             for link in links_of(directory, way.to) {
+                let mut breaks = way.breaks;
                 let weight = match link.cost {
                     LinkCost::LOST if commons.now - stored.arrived >= LOST_LIFETIME => continue,
-                    LinkCost::LOST => LOST_WEIGHT,
+                    LinkCost::LOST => {
+                        breaks.lost = breaks.lost.saturating_add(1);
+                        LOST_WEIGHT
+                    }
+                    cost if self.stalls.contains(way.to, link.neighbour) => {
+                        breaks.stalled = breaks.stalled.saturating_add(1);
+                        LOST_WEIGHT + u32::from(cost)
+                    }
                     cost => cost.max(1).into(),
                 };
                 let (to, weight) = (link.neighbour, way.weight.saturating_add(weight + toll));
@@ -143,7 +183,7 @@ impl Routes {
                 let is_known = || way.hops == 0 || directory.reachable_at(to).is_some();
                 if to != commons.id && self.table.get(&to).map_or_else(is_known, is_open) {
                     let hops = way.hops.saturating_add(1);
-                    frontier.push(Reverse(Way { weight, via, to, hops, first_weight }));
+                    frontier.push(Reverse(Way { weight, via, to, hops, first_weight, breaks }));
                 }
             }
         }
@@ -152,16 +192,19 @@ impl Routes {
 
     /// Enters `way` as a node's route or backup, unless it has better.
     fn settle(&mut self, way: Way, membership: &mut u32) -> bool {
-        let Way { weight, via, hops, .. } = way;
+        let Way { weight, via, hops, breaks, .. } = way;
         let Some(route) = self.table.get_mut(&way.to) else {
-            self.table.insert(way.to, Route { weight, hops, via, backup: None, has_second: false });
+            self.table.insert(
+                way.to,
+                Route { weight, breaks, hops, via, backup: None, has_second: false },
+            );
             *membership = membership.wrapping_add(way.to.0.wrapping_mul(0x9e37_79b9) | 1);
             return true;
         };
         if route.has_second || route.via == via {
             return false;
         }
-        let is_downhill = weight - way.first_weight < route.weight && weight < LOST_WEIGHT;
+        let is_downhill = weight - way.first_weight < route.weight && breaks == Breaks::default();
         (route.has_second, route.backup) = (true, is_downhill.then_some(via));
         true
     }

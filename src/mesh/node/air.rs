@@ -4,8 +4,9 @@ use super::Node;
 use crate::mesh::commons::Interface;
 use crate::mesh::counters::{Loss, Tally};
 use crate::mesh::directory::Learned;
+use crate::mesh::link::fragments;
 use crate::mesh::profile::Arrival;
-use crate::mesh::{Adjacency, Time, Transmit, fragments};
+use crate::mesh::{Adjacency, Time, Transmit};
 use crate::wire::{Error, Frame, List, Mac, Name, Part};
 
 /// A frame as it came off an interface.
@@ -134,6 +135,7 @@ impl Node {
             Part::Hello(hello) => {
                 let old_mtu = neighbour.mtu;
                 neighbour.hear_hello(now, own_id, hello);
+                self.commons.channel.hear_hello(now, &hello);
                 if neighbour.mtu != old_mtu {
                     self.update_frame_limits();
                 }
@@ -145,6 +147,7 @@ impl Node {
 
     pub(super) fn update_frame_limits(&mut self) {
         let overhead = self.seal_overhead();
+        self.commons.seal_overhead = overhead;
         for (index, interface) in self.commons.interfaces.iter_mut().enumerate() {
             if let Some(interface) = interface {
                 let theirs = self.commons.neighbours.on(index).map(|neighbour| neighbour.mtu);
@@ -172,6 +175,7 @@ impl Node {
         else {
             return self.commons.counters.lose(Loss::SendFailed);
         };
+        let limit = limit.min(frame.limit);
         if frame.bytes.len() <= limit {
             return self.depart(frame, mac);
         }

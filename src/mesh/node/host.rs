@@ -33,7 +33,7 @@ impl Node {
             let id = self.name_packet(NodeId::EVERYONE);
             return self.broadcasts.originate(&mut self.commons, id, algorithm, packet);
         }
-        self.commons.note_traffic();
+        self.commons.channel.note_traffic(self.commons.now);
         match self.resolve(summary.destination) {
             Some(node) => self.originate(node, packet),
             None if self.unresolved.len() < MAX_UNRESOLVED => {
@@ -119,7 +119,7 @@ impl Node {
         if self.commons.now >= self.post.deadline() {
             self.post.set_time(self.commons.now);
             if let Some((to, note)) =
-                self.post.poll_note(&*self.profile, self.commons.strain > BUSY_CHANNEL)
+                self.post.poll_note(&*self.profile, self.commons.channel.delay() > BUSY_CHANNEL)
             {
                 self.originate(to, &note);
             }

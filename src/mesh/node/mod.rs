@@ -16,14 +16,14 @@ use super::commons::{Commons, Interface};
 use super::counters::{Counters, Loss};
 use super::dedup::Stamps;
 use super::directory::Directory;
-use super::fragments::Reassembly;
 use super::gateway::GatewayChoice;
-use super::hello::Hellos;
 use super::post::Post;
 use super::presence::Presence;
 use super::profile::Profile;
 use super::seal::{Keys, Seal};
 use super::{Identity, Settings, Span, Time, Transmit};
+use crate::mesh::link::fragments::Reassembly;
+use crate::mesh::link::hello::Hellos;
 use crate::wire::{Mac, PACKET_OVERHEAD, ProfileKind, Record, Sealed};
 pub use air::{Oddities, Received};
 
@@ -31,6 +31,9 @@ pub use air::{Oddities, Received};
 const MIN_PACKET_MTU: usize = 1280;
 const MAX_LINK_MTU: u16 = 1600;
 const MIN_LINK_MTU: u16 = 256;
+
+/// Housekeeping walks every table, so it does not keep up with the quickest hellos.
+const MIN_TICK_GAP: Span = Span::millis(150);
 
 pub struct Node {
     pub(super) commons: Commons,
@@ -59,6 +62,7 @@ pub struct Node {
     /// Whether anything has happened since the profile last advanced.
     is_stirred: bool,
     deadline: Time,
+    ticked_at: Time,
 }
 
 impl Node {
@@ -85,6 +89,7 @@ impl Node {
             revision: 0,
             is_stirred: true,
             deadline: now,
+            ticked_at: now,
             commons,
             settings,
             presence,
@@ -140,6 +145,11 @@ impl Node {
         self.tick();
     }
 
+    /// Takes the driver's figure for the rate to a station, until the link has been measured.
+    pub fn hint_rate(&mut self, interface: usize, station: Mac, kbits: u32) {
+        self.profile.hint_rate(interface, station, kbits);
+    }
+
     /// The longest IP packet that fits one frame on each of this node's interfaces.
     pub fn packet_mtu(&self) -> usize {
         let smallest =
@@ -151,7 +161,9 @@ impl Node {
     pub fn handle_timeout(&mut self, now: Time) {
         self.stir(now);
         if now >= self.hellos.due {
-            self.tick();
+            if now - self.ticked_at >= MIN_TICK_GAP || !self.commons.channel.is_near_motion(now) {
+                self.tick();
+            }
             self.hellos.send(
                 &mut self.commons,
                 &*self.profile,
@@ -227,6 +239,7 @@ impl Node {
     fn tick(&mut self) {
         let commons = &mut self.commons;
         let now = commons.now;
+        self.ticked_at = now;
         commons.neighbours.expire(now);
         commons.dedup.expire(now);
         self.stamps.expire(now);

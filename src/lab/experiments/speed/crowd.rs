@@ -62,6 +62,8 @@ pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
                     receiver: heard.sender,
                     sequence: None,
                     ack,
+                    order: None,
+                    delay_fraction: None,
                     congested: false,
                 })));
             }
@@ -77,6 +79,8 @@ pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
                 interval_ms: 1100,
                 mtu: 1500,
                 carries_traffic: false,
+                is_loaded: false,
+                is_unsettled: false,
                 reports,
             })));
         }

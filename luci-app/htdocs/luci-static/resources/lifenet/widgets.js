@@ -79,6 +79,18 @@ return baseclass.extend({
 		return `${Math.round(share * 100)}%`;
 	},
 
+	/** @param {number | null} mbits @param {boolean} isMinimum */
+	rate(mbits, isMinimum) {
+		if (mbits === null)
+			return _('not measured yet');
+		return (isMinimum ? _('over %s Mbit/s') : _('%s Mbit/s')).format(mbits);
+	},
+
+	/** @param {number | null} millis */
+	roundTrip(millis) {
+		return millis === null ? '-' : _('%s ms').format(millis);
+	},
+
 	/** @param {number} seconds */
 	duration(seconds) {
 		if (seconds < 120)

@@ -9,6 +9,7 @@
 const REFRESH_SECONDS = 3;
 const CELL = { width: 96, height: 52 };
 const LABEL_LENGTH = 13;
+const MAX_LISTED_LINKS = 200;
 
 /** @param {number} cost The tries that a packet and its answer need. */
 function qualityOf(cost) {
@@ -82,6 +83,19 @@ function verdict(graph) {
 	return widgets.headline('bad', _('The mesh splits if one of these fails: %s. Put the next router near one of them.').format(names.join(', ')));
 }
 
+/** @param {Graph} graph @param {Topology['links']} links */
+function speeds(graph, links) {
+	const rows = links.flatMap(({ source, target, properties }) => {
+		const [from, to] = [graph.get(source), graph.get(target)];
+		if (!from || !to || properties.rate_mbits === null)
+			return [];
+		const speed = widgets.rate(properties.rate_mbits, properties.rate_is_minimum);
+		return [{ mbits: properties.rate_mbits, cells: [nameOf(from.router, graph), nameOf(to.router, graph), speed, widgets.roundTrip(properties.round_trip_ms)] }];
+	});
+	const slowest = rows.sort((a, b) => a.mbits - b.mbits).slice(0, MAX_LISTED_LINKS).map(row => row.cells);
+	return rows.length ? [widgets.section(_('Links, the slowest first'), widgets.table([_('From'), _('To'), _('Speed'), _('Round trip')], slowest))] : [];
+}
+
 /** @param {Graph} graph */
 function positions(graph) {
 	const rows = [...graph.values()].flatMap(({ router }) => router.position ? [[nameOf(router, graph), router.position.latitude, router.position.longitude]] : []);
@@ -106,7 +120,7 @@ return view.extend({
 			const { scrollLeft, scrollTop } = canvas;
 			dom.content(summary, [graph ? verdict(graph) : widgets.stopped()]);
 			dom.content(canvas, graph && latest ? [draw(graph, cells, latest.router_id)] : []);
-			dom.content(footer, graph ? [legend(), ...positions(graph)] : []);
+			dom.content(footer, graph && latest ? [legend(), ...speeds(graph, latest.links), ...positions(graph)] : []);
 			canvas.scrollTo(scrollLeft, scrollTop);
 		};
 		poll.add(async () => {

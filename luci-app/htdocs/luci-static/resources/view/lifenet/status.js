@@ -83,12 +83,13 @@ function neighbours(heard) {
 	const states = { up: _('In use'), heard: _('Only heard'), broadcast_only: _('Broadcast only'), lost: _('Lost') };
 	const rows = heard.map(neighbour => [
 		neighbour.name || neighbour.mac, `${states[neighbour.state] ?? neighbour.state}, ${neighbour.interface}`,
+		widgets.rate(neighbour.rate_mbits, neighbour.rate_source === 'at_least'), widgets.roundTrip(neighbour.round_trip_ms),
 		widgets.percent(neighbour.quality_in), widgets.percent(neighbour.quality_out), sparkline(histories.get(keyOf(neighbour)) ?? []),
 	]);
 	if (!rows.length)
 		return widgets.section(_('Neighbours'), widgets.note(_('No router is heard directly.')));
 	return widgets.section(_('Neighbours'),
-		widgets.table([_('Neighbour'), _('Link'), _('We hear it'), _('It hears us'), _('History')], rows),
+		widgets.table([_('Neighbour'), _('Link'), _('Speed'), _('Round trip'), _('We hear it'), _('It hears us'), _('History')], rows),
 		widgets.note(_('The solid line is how well we hear it, the dashed one how well it hears us. Turn the antenna a little, wait half a minute, and keep what lifts both.')));
 }
 

@@ -1,6 +1,6 @@
 //! Cuts a frame that is too long for its link, and joins it again one hop on.
 
-use super::{Adjacency, Span, Time};
+use crate::mesh::{Adjacency, Span, Time};
 use crate::wire::{Fragment, Frame};
 
 const MAX_PARTIAL: usize = 16;

@@ -1,6 +1,7 @@
 //! The nodes within earshot, and how well each direction delivers.
 
-use super::{Span, Time};
+use super::channel::{Channel, TRAFFIC_MEMORY};
+use crate::mesh::{Span, Time};
 use crate::wire::{Hello, Mac, Name, NodeId, ProfileKind, Report};
 
 pub const MAX_NEIGHBOURS: usize = 64;
@@ -11,6 +12,12 @@ const HELLO_GRACE: Span = Span::millis(100);
 const PROBATION: u32 = 3;
 const LONG_WINDOW: u32 = 32;
 const SHORT_WINDOW: u32 = 8;
+/// A neighbour that speaks more often is on the move, and its older hellos say little.
+const HURRIED: Span = Span::millis(250);
+/// Eight hellos are off by this much, of 255, through chance alone.
+const CHANCE: u32 = 64;
+/// Below this quality, of 255, a link is seldom used.
+pub const AUDIBLE: u8 = 64;
 const MIN_MTU: u16 = 256;
 
 /// One way to reach a neighbour. A node with two radios may have two.
@@ -30,6 +37,7 @@ pub struct Neighbour {
     pub boot: Option<u32>,
     pub mtu: u16,
     pub carries_traffic: bool,
+    pub is_loaded: bool,
     /// The share of our hellos that it hears, of 255.
     pub outbound: u8,
     /// Whom it hears.
@@ -53,6 +61,7 @@ impl Neighbour {
             boot: None,
             mtu: u16::MAX,
             carries_traffic: false,
+            is_loaded: false,
             outbound: 0,
             reports: Vec::new(),
             first_heard: now,
@@ -71,7 +80,10 @@ impl Neighbour {
             self.sequence = hello.sequence.wrapping_sub(1);
         }
         let sent = u32::from(hello.sequence.wrapping_sub(self.sequence));
-        if sent == 0 {
+        let behind = u32::from(self.sequence.wrapping_sub(hello.sequence));
+        // A hello that has been overtaken counts as heard, but what it says is out of date.
+        if behind < LONG_WINDOW {
+            self.history |= u32::from(behind < self.samples) << behind;
             return;
         }
         self.history = self.history.checked_shl(sent).unwrap_or(0) | 1;
@@ -81,7 +93,7 @@ impl Neighbour {
         self.last_hello = now;
         self.hello_interval = Span::millis(hello.interval_ms.clamp(20, 10_000).into());
         self.mtu = hello.mtu.max(MIN_MTU);
-        self.carries_traffic = hello.carries_traffic;
+        (self.carries_traffic, self.is_loaded) = (hello.carries_traffic, hello.is_loaded);
         self.reports.clear();
         self.reports.extend(hello.reports.iter().take(MAX_NEIGHBOURS));
         self.outbound = self.hears(own_id);
@@ -104,7 +116,15 @@ impl Neighbour {
             heard * 255 / (self.samples + missed + PROBATION).min(window)
         };
         let recent = share(SHORT_WINDOW);
-        share(LONG_WINDOW).clamp(recent.saturating_sub(64), recent + 64) as u8
+        share(if self.hello_interval < HURRIED { LONG_WINDOW / 2 } else { LONG_WINDOW })
+            .clamp(recent.saturating_sub(CHANCE), recent + CHANCE) as u8
+    }
+
+    /// Whether no hello has been missed in either direction, as far as can be told yet.
+    pub fn is_flawless(&self) -> bool {
+        let is_heard_too = u32::from(self.outbound) * (self.samples + PROBATION)
+            >= 255 * self.samples.saturating_sub(2);
+        self.samples >= PROBATION * 2 && self.history.count_ones() == self.samples && is_heard_too
     }
 
     fn is_established(&self) -> bool {
@@ -154,6 +174,13 @@ impl Neighbours {
         self.0.iter().filter(move |known| known.at.interface == interface)
     }
 
+    /// How many neighbours compete for `interface`'s channel. Until they have said, all that can may.
+    pub fn contenders(&self, now: Time, interface: usize, channel: &Channel) -> usize {
+        let may_contend = |n: &Neighbour| n.outbound > AUDIBLE && !channel.has_settled_load(now);
+        let present = self.on(interface).filter(|n| now - n.last_heard < TRAFFIC_MEMORY);
+        present.filter(|n| n.is_loaded || may_contend(n)).count()
+    }
+
     pub fn expire(&mut self, now: Time) {
         self.0.retain(|known| now - known.last_heard < EXPIRY);
     }
@@ -188,6 +215,8 @@ mod tests {
             interval_ms: 1000,
             mtu: 1500,
             carries_traffic: false,
+            is_loaded: false,
+            is_unsettled: false,
             reports,
         };
         table.hear(second(n), at(id), ProfileKind::Adaptive);
@@ -203,6 +232,13 @@ mod tests {
         (1..40).for_each(|n| hear(&mut table, 2, n));
         assert_eq!(quality(&table, 39), 255);
         assert!(quality(&table, 47) < 100);
+    }
+
+    #[test]
+    fn hellos_in_the_wrong_order_keep_the_history() {
+        let mut table = Neighbours::default();
+        (0..38).chain([39, 38]).for_each(|n| hear(&mut table, 2, n));
+        assert_eq!(table.get(at(2)).unwrap().inbound(second(39)), 255);
     }
 
     #[test]

@@ -1,12 +1,16 @@
 //! The one-hop heartbeat: when to send it, and what it says.
 
-use super::commons::Commons;
-use super::profile::Profile;
-use super::{Settings, Span, Time};
+use crate::mesh::commons::Commons;
+use crate::mesh::profile::Profile;
+use crate::mesh::{Settings, Span, Time};
 use crate::wire::{Hello, List, Mac, Part, Report};
 
 const IDLE_INTERVAL: Span = Span::secs(1);
 const BUSY_INTERVAL: Span = Span::millis(500);
+/// At 15 m/s a link fades in about three seconds, and hellos must show that in time.
+const MOVING_INTERVAL: Span = Span::millis(100);
+/// A hello takes up to half a millisecond, so a moving crowd's stay under a tenth of the channel.
+const INTERVAL_PER_NEIGHBOUR: Span = Span::millis(5);
 /// A node that has just come up speaks this often, and slows as it ages.
 const FIRST_INTERVAL: Span = Span::millis(60);
 
@@ -37,7 +41,14 @@ impl Hellos {
         let now = commons.now;
         // A gateway's death must be noticed even while nobody uses it.
         let is_watched = commons.is_near_traffic() || settings.gateway.contains(&true);
-        let steady = if is_watched { BUSY_INTERVAL } else { IDLE_INTERVAL };
+        let steady = if commons.channel.is_near_motion(now) {
+            let crowd = commons.neighbours.iter().filter(|n| n.inbound(now) > 0).count() as u32;
+            (INTERVAL_PER_NEIGHBOUR * crowd).clamp(MOVING_INTERVAL, BUSY_INTERVAL)
+        } else if is_watched {
+            BUSY_INTERVAL
+        } else {
+            IDLE_INTERVAL
+        };
         let interval = steady.min(FIRST_INTERVAL + (now - self.started) / 4);
         self.due = now + (interval - (interval / 8).jitter(&mut commons.rng));
         self.sequence = self.sequence.wrapping_add(1);
@@ -53,7 +64,9 @@ impl Hellos {
                 sequence: self.sequence,
                 interval_ms: interval.as_millis() as u16,
                 mtu: interface.mtu,
-                carries_traffic: commons.carries_traffic(),
+                carries_traffic: commons.channel.carries_traffic(now),
+                is_loaded: commons.channel.is_loaded(commons.now),
+                is_unsettled: commons.channel.is_in_motion(now),
                 reports: List::encode(reports, &mut Vec::new()),
             }));
             if !heard.is_empty() {

@@ -1,0 +1,158 @@
+//! What a node knows of the air around it: how busy it is, and how quickly its links change.
+
+use crate::mesh::{Budget, Span, Time};
+use crate::wire::Hello;
+
+/// What was seen or heard of counts for this long. It spans a few lost hellos.
+const MEMORY: Span = Span::secs(3);
+/// Hellos and news stay quick through a pause in a conversation.
+pub const TRAFFIC_MEMORY: Span = Span::secs(5);
+/// At walking or driving speed, a moving router loses its next link within this.
+const MOTION_MEMORY: Span = Span::secs(10);
+/// Cut frames show nothing about whole ones, so whole ones get another try after this.
+const LENGTH_MEMORY: Span = Span::secs(60);
+/// Up to 1 Mbit/s in and out of a node, frames seldom meet on the air.
+const LIGHT_TRAFFIC_PER_BYTE: Span = Span::micros(8);
+/// A web page's first flight is no load.
+const LIGHT_TRAFFIC_BURST: Span = Span::millis(300);
+/// A transfer has reached its relays, and their hellos have said so, within this.
+const LOAD_ONSET: Span = Span::secs(2);
+/// A longer wait is one link's pause, and says nothing about the channel.
+const MAX_DELAY: Span = Span::millis(400);
+
+/// Less than one aggregate.
+const QUIET_DELAY: Span = Span::millis(4);
+
+pub struct Channel {
+    traffic_until: Time,
+    light_traffic: Budget,
+    loaded_since: Time,
+    /// Each for this node, and for its neighbours.
+    loaded_until: [Time; 2],
+    moving_until: [Time; 2],
+    long_frames_suffer_until: Time,
+    delay: Span,
+}
+
+impl Channel {
+    pub const QUIET: Self = Self {
+        traffic_until: Time::ZERO,
+        light_traffic: Budget::new(LIGHT_TRAFFIC_BURST),
+        loaded_since: Time::ZERO,
+        loaded_until: [Time::ZERO; 2],
+        moving_until: [Time::ZERO; 2],
+        long_frames_suffer_until: Time::ZERO,
+        delay: Span::ZERO,
+    };
+
+    pub fn hear_hello(&mut self, now: Time, hello: &Hello<'_>) {
+        if hello.is_loaded {
+            self.loaded_until[1] = now + MEMORY;
+        }
+        if hello.is_unsettled {
+            self.moving_until[1] = now + MEMORY;
+        }
+    }
+
+    pub fn note_traffic(&mut self, now: Time) {
+        self.traffic_until = now + TRAFFIC_MEMORY;
+    }
+
+    pub fn carries_traffic(&self, now: Time) -> bool {
+        now < self.traffic_until
+    }
+
+    /// Counts bytes that a link has carried. Enough of them are load.
+    pub fn note_bytes(&mut self, now: Time, len: usize) {
+        if !self.light_traffic.spend(now, LIGHT_TRAFFIC_PER_BYTE * len as u32) {
+            self.note_load(now);
+        }
+    }
+
+    pub fn note_load(&mut self, now: Time) {
+        if !self.is_loaded(now) {
+            self.loaded_since = now;
+        }
+        self.loaded_until[0] = now + MEMORY;
+    }
+
+    /// Whether a transfer fills one of this node's links.
+    pub fn is_loaded(&self, now: Time) -> bool {
+        now < self.loaded_until[0]
+    }
+
+    /// Whether the neighbours have had time to say which of them share the load.
+    pub fn has_settled_load(&self, now: Time) -> bool {
+        self.is_loaded(now) && now - self.loaded_since >= LOAD_ONSET
+    }
+
+    pub fn is_near_load(&self, now: Time) -> bool {
+        self.loaded_until.iter().any(|&until| now < until)
+    }
+
+    /// Whether a frame is unlikely to meet another.
+    pub fn is_quiet(&self, now: Time) -> bool {
+        !self.is_near_load(now) && self.delay < QUIET_DELAY
+    }
+
+    /// Whether losses and delays are due to load, and so say nothing about a link.
+    pub fn is_congested(&self, now: Time) -> bool {
+        self.is_near_load(now) && !self.is_near_motion(now)
+    }
+
+    /// A link has failed sooner than its hellos let on.
+    pub fn note_motion(&mut self, now: Time) {
+        self.moving_until[0] = now + MOTION_MEMORY;
+    }
+
+    pub fn is_in_motion(&self, now: Time) -> bool {
+        now < self.moving_until[0]
+    }
+
+    pub fn is_near_motion(&self, now: Time) -> bool {
+        self.moving_until.iter().any(|&until| now < until)
+    }
+
+    pub fn note_long_frame_lost(&mut self, now: Time) {
+        self.long_frames_suffer_until = now + LENGTH_MEMORY;
+    }
+
+    /// Whether weak links here have lately lost long frames where short ones passed.
+    pub fn punishes_length(&self, now: Time) -> bool {
+        now < self.long_frames_suffer_until
+    }
+
+    /// How long frames to any neighbour have lately waited, beyond their link's idle round trip.
+    pub fn delay(&self) -> Span {
+        self.delay
+    }
+
+    pub fn note_delay(&mut self, sample: Span) {
+        self.delay = (self.delay * 3 + sample.min(MAX_DELAY)) / 4;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn is_load(kbits: u64) -> bool {
+        let (mut channel, gap) = (Channel::QUIET, Span::micros(8_000_000 / kbits));
+        (0..1000).for_each(|packet| channel.note_bytes(Time::ZERO + gap * packet, 1000));
+        channel.is_loaded(Time::ZERO + gap * 1000)
+    }
+
+    #[test]
+    fn a_few_calls_are_no_load_and_a_download_is() {
+        assert_eq!([900, 1200].map(is_load), [false, true]);
+    }
+
+    #[test]
+    fn load_excuses_losses_unless_routers_move() {
+        let mut channel = Channel::QUIET;
+        channel.note_load(Time::ZERO);
+        assert!(channel.is_congested(Time::ZERO) && !channel.is_congested(Time::ZERO + MEMORY));
+        channel.note_motion(Time::ZERO);
+        assert!(!channel.is_congested(Time::ZERO));
+    }
+}

@@ -1,0 +1,136 @@
+//! What a link costs: the airtime that a full frame is expected to take on it.
+
+use super::neighbours::Neighbour;
+use super::rate::{ASSUMED_AIRTIME, LOAD_MARGIN, Rate};
+use crate::mesh::{Span, Time};
+
+/// A link of 54 Mbit/s that loses nothing. Routers that know only ETX call that 10 too.
+pub const PERFECT_COST: u16 = 10;
+/// A frame's share of an access, and of a router's time.
+const HOP_OVERHEAD: Span = Span::micros(100);
+/// Delay takes no airtime, yet a tunnel of 20 ms should cost as much as two more good hops.
+const DELAY_DIVISOR: u32 = 32;
+/// 100 kbit/s. Sums of such costs still fit the wire's 16 bits over a few hops.
+const MAX_COST: u64 = 4000;
+const WORST_ETX: u32 = 64;
+/// Broadcast is this much slower than unicast.
+const BROADCAST_PENALTY: u64 = 6;
+/// The scale of [`Cost::loss`].
+const CERTAIN: u32 = 1024;
+
+/// ETX in tenths: the tries that a frame and its answer need, going by hellos.
+pub fn etx_of(neighbour: &Neighbour, now: Time) -> u16 {
+    let both_ways = u32::from(neighbour.inbound(now)) * u32::from(neighbour.outbound);
+    (10 * 255 * 255 / both_ways.max(1)).min(10 * WORST_ETX) as u16
+}
+
+/// The delivery, in percent, at which a radio link has this cost. It undoes [`Cost::of`].
+pub fn reachability_at(cost: u32) -> u32 {
+    let [overhead, airtime] = [HOP_OVERHEAD, ASSUMED_AIRTIME].map(|span| span.as_micros() as u32);
+    let time = cost.clamp(PERFECT_COST.into(), MAX_COST as u32) * (overhead + airtime)
+        / u32::from(PERFECT_COST);
+    200 * airtime / ((overhead * overhead + 4 * airtime * time).isqrt() - overhead)
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cost {
+    /// By hellos, in tenths.
+    etx: u16,
+    /// The recent share of frames that were lost despite the radio's own retries.
+    loss: u32,
+    /// What the two come to, in tenths, held steady under load.
+    tries: u32,
+}
+
+impl Cost {
+    pub const UNKNOWN: Self = Self { etx: 10 * WORST_ETX as u16, loss: 0, tries: 10 * WORST_ETX };
+
+    pub fn etx(&self) -> u16 {
+        self.etx
+    }
+
+    /// Whether frames are lost often enough to be worth a prompt answer.
+    pub fn is_leaky(&self) -> bool {
+        self.loss > CERTAIN / 8
+    }
+
+    pub fn is_erratic(&self) -> bool {
+        self.loss > CERTAIN / 4
+    }
+
+    pub fn note_frame(&mut self, has_arrived: bool) {
+        self.loss = self.loss - self.loss.div_ceil(16) + if has_arrived { 0 } else { CERTAIN / 16 };
+    }
+
+    pub fn note_failure(&mut self) {
+        self.loss = self.loss.max(CERTAIN / 8);
+    }
+
+    /// Load makes hellos and frames collide on every link nearby. Routes that fled from that
+    /// would take the load along, so only a collapse counts while the channel `is_loaded`.
+    pub fn review(&mut self, etx: u16, is_loaded: bool) {
+        let tries = u32::from(etx) * (CERTAIN + 3 * self.loss) / CERTAIN;
+        if !is_loaded || tries < self.tries || tries > self.tries * LOAD_MARGIN * 2 {
+            (self.etx, self.tries) = (etx, tries);
+        }
+    }
+
+    pub fn of(&self, rate: &Rate, round_trip: Option<Span>, by_broadcast: bool) -> u16 {
+        // Rate control slows a link down about as much as it loses.
+        let airtime = rate.airtime(ASSUMED_AIRTIME * u32::from(self.etx) / 10);
+        let busy = (HOP_OVERHEAD + airtime) * self.tries / 10;
+        let time = busy + round_trip.unwrap_or_default() / DELAY_DIVISOR;
+        let cost = time.as_micros() * u64::from(PERFECT_COST)
+            / (HOP_OVERHEAD + ASSUMED_AIRTIME).as_micros();
+        (cost * if by_broadcast { BROADCAST_PENALTY } else { 1 }).clamp(1, MAX_COST) as u16
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with_etx(etx: u16) -> Cost {
+        let mut cost = Cost::UNKNOWN;
+        cost.review(etx, false);
+        cost
+    }
+
+    fn clean(mbits: u32, round_trip_ms: u64) -> u16 {
+        let mut rate = Rate::default();
+        rate.hint(mbits * 1000);
+        with_etx(10).of(&rate, Some(Span::millis(round_trip_ms)), false)
+    }
+
+    #[test]
+    fn it_follows_rate_and_delay() {
+        assert_eq!([clean(1000, 0), clean(54, 0), clean(6, 0), clean(54, 20)], [3, 10, 65, 29]);
+        assert_eq!(with_etx(10).of(&Rate::default(), None, false), PERFECT_COST);
+        assert_eq!(with_etx(10).of(&Rate::default(), None, true), 6 * PERFECT_COST);
+    }
+
+    #[test]
+    fn reachability_is_the_inverse_of_the_etx() {
+        let reachability =
+            |etx| reachability_at(with_etx(etx).of(&Rate::default(), None, false).into());
+        assert_eq!([10, 20, 40].map(reachability), [100, 50, 25]);
+    }
+
+    #[test]
+    fn lost_frames_raise_it_up_to_four_times() {
+        let mut cost = with_etx(10);
+        (0..200).for_each(|_| cost.note_frame(false));
+        cost.review(10, false);
+        assert!((36..=40).contains(&cost.of(&Rate::default(), None, false)) && cost.is_erratic());
+    }
+
+    #[test]
+    fn under_load_it_may_fall_but_rises_only_for_a_collapse() {
+        let mut cost = with_etx(20);
+        let etx_after = [60, 15, 60, 200].map(|etx| {
+            cost.review(etx, true);
+            cost.etx()
+        });
+        assert_eq!(etx_after, [20, 15, 15, 200]);
+    }
+}

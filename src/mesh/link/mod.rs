@@ -1,0 +1,361 @@
+//! From one node to its neighbour.
+//!
+//! [`hello`]s fill the table of [`neighbours`], and [`liveness`] proves a [`Link`] to one. Packets
+//! wait in its [`queue`] until [`congestion`] has room, and [`retransmission`] keeps them until
+//! the far end's [`acks`] name them. [`reorder`] undoes the overtaking that resends cause.
+//! The answers give the [`round_trip`], the [`rate`] and the [`frame_size`], and so the [`cost`].
+
+mod acks;
+pub mod channel;
+mod codel;
+mod congestion;
+mod cost;
+pub mod fragments;
+mod frame_size;
+pub mod hello;
+mod liveness;
+pub mod neighbours;
+mod packet;
+mod queue;
+mod rate;
+mod receive;
+mod reorder;
+mod retransmission;
+mod round_trip;
+mod transmit;
+
+use super::commons::Commons;
+use super::counters::{Loss, Tally};
+use super::profile::LinkReport;
+use super::{Adjacency, Budget, Span, Time};
+use crate::wire::Mac;
+use acks::Acks;
+use channel::Channel;
+use congestion::Congestion;
+use cost::Cost;
+pub use cost::{PERFECT_COST, etx_of, reachability_at};
+use frame_size::FrameSize;
+use liveness::Liveness;
+pub use liveness::{Change, PAUSE_GRACE};
+use neighbours::Neighbour;
+pub use packet::Packet;
+use queue::Queue;
+pub use rate::BitRate;
+use rate::Rate;
+use reorder::Reorder;
+use retransmission::{Content, Flight};
+use round_trip::RoundTrip;
+pub use transmit::{Allowance, Briefing};
+
+/// Above this ETX, in tenths, a full frame that is lost by its length fails every third try.
+const WEAK_ETX: u16 = 12;
+/// An idle link that really is long is then timed about once a minute.
+const MAX_RETIMINGS: u8 = 6;
+/// Leaves a packet time for several detours. Much less, and a full channel sets off a storm of them.
+const MAX_SILENCE: Span = Span::millis(250);
+
+pub struct Link {
+    pub peer: Adjacency,
+    boot: Option<u32>,
+    liveness: Liveness,
+    queue: Queue,
+    flight: Flight,
+    congestion: Congestion,
+    round_trip: RoundTrip,
+    rate: Rate,
+    frame_size: FrameSize,
+    cost: Cost,
+    acks: Acks,
+    reorder: Reorder,
+    /// Whether the frame that we owe an answer came by broadcast.
+    answers_by_broadcast: bool,
+    /// The parcel that the frame being read belongs to, if its packets must wait.
+    holding: Option<u16>,
+    /// Since when the bytes of a long transfer have been counted, and their sum.
+    transfer: (Time, usize),
+    up_since: Time,
+    /// When the neighbour last sent a hello, or a frame to us.
+    heard_at: Time,
+    /// How often it has been timed for looking long.
+    retimings: u8,
+
+    /// As of the last review.
+    standing: Standing,
+    /// The ETX at which the rate was last found. A far better one voids it.
+    rated_at_etx: u16,
+    /// When the next probe of the rate may leave, and whether it is a train.
+    rate_probe: (Time, bool),
+    /// The last briefing that this neighbour was handed.
+    briefed_on: Option<u32>,
+    /// Whether packets wait here for longer than any sender that heeds drops would make them.
+    is_overloaded: bool,
+    /// Whether its packets have piled up here since we last told it so.
+    is_pushing: bool,
+}
+
+/// What the rest of the node knows about a link's worth.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Standing {
+    /// The cost of the best way round it.
+    pub detour: Option<u32>,
+    /// There is no sound way to the neighbour.
+    pub is_needed: bool,
+    /// The neighbour says that it has lost the link.
+    pub is_doubted: bool,
+    /// The neighbours on its interface that carry load.
+    pub contenders: usize,
+    /// It is the best way to the neighbour.
+    pub is_on_route: bool,
+    /// Another link to the same neighbour is up.
+    pub has_fallback: bool,
+}
+
+impl Link {
+    pub fn new(peer: Adjacency, first_sequence: u16) -> Self {
+        Self {
+            peer,
+            boot: None,
+            liveness: Liveness::UNPROVEN,
+            queue: Queue::default(),
+            flight: Flight::new(first_sequence),
+            congestion: Congestion::new(),
+            round_trip: RoundTrip::UNKNOWN,
+            rate: Rate::default(),
+            frame_size: FrameSize::default(),
+            cost: Cost::UNKNOWN,
+            acks: Acks::NONE,
+            reorder: Reorder::default(),
+            answers_by_broadcast: false,
+            holding: None,
+            transfer: (Time::ZERO, 0),
+            up_since: Time::ZERO,
+            heard_at: Time::ZERO,
+            retimings: 0,
+
+            standing: Standing::default(),
+            rated_at_etx: 0,
+            rate_probe: (Time::ZERO, false),
+            briefed_on: None,
+            is_overloaded: false,
+            is_pushing: false,
+        }
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.liveness.is_up()
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        self.liveness.is_stalled()
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.liveness.is_lost()
+    }
+
+    pub fn address(&self) -> Mac {
+        if self.liveness.uses_broadcast() { Mac::BROADCAST } else { self.peer.mac }
+    }
+
+    pub fn cost(&self) -> u16 {
+        self.cost.of(&self.rate, self.round_trip.floor(), self.liveness.uses_broadcast())
+    }
+
+    pub fn report(&self, seal_overhead: usize) -> LinkReport {
+        LinkReport {
+            state: self.liveness.state(),
+            cost: self.is_up().then(|| self.cost()),
+            etx: self.cost.etx(),
+            rate: self.rate.report(),
+            round_trip: self.round_trip.floor(),
+            longest_frame: self.frame_size.hard_limit().map(|limit| limit + seal_overhead),
+        }
+    }
+
+    /// Frames that are longer are cut up.
+    pub fn frame_limit(&self, commons: &Commons) -> usize {
+        let is_weak = self.cost.etx() > WEAK_ETX || self.rate.is_slow();
+        if is_weak && commons.channel.punishes_length(commons.now) {
+            return frame_size::SAFE_LEN;
+        }
+        self.frame_size.limit()
+    }
+
+    /// Whether a packet's delay here is hard to foresee.
+    pub fn is_erratic(&self) -> bool {
+        self.liveness.is_in_doubt() || self.cost.is_erratic()
+    }
+
+    pub fn is_overloaded(&self) -> bool {
+        self.is_overloaded && self.queue.len() > 0
+    }
+
+    /// Tells the neighbour that its packets are piling up here.
+    pub fn push_back(&mut self) {
+        self.is_pushing = true;
+    }
+
+    pub fn queued(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub fn in_flight(&self) -> usize {
+        self.flight.packet_count()
+    }
+
+    pub fn enqueue(&mut self, commons: &mut Commons, packet: Packet) {
+        if self.queue.len() >= queue::MAX_PACKETS {
+            self.shed(commons);
+        }
+
+        self.queue.push(commons.now, packet);
+    }
+
+    pub fn shed(&mut self, commons: &mut Commons) {
+        self.is_overloaded = true;
+        if let Some(packet) = self.queue.shed() {
+            commons.discard(packet.payload, Loss::QueueFull);
+        }
+    }
+
+    /// Takes out the packets that are to go another way, those that may have arrived included.
+    pub fn withdraw(&mut self, is_chosen: &dyn Fn(&Packet) -> bool, out: &mut Vec<Packet>) {
+        self.flight.withdraw(is_chosen, out);
+        let mut queue = std::mem::take(&mut self.queue);
+        while let Some(packet) = queue.shed() {
+            if is_chosen(&packet) {
+                out.push(packet)
+            } else {
+                self.queue.push(packet.queued, packet)
+            }
+        }
+    }
+
+    pub fn hint_rate(&mut self, kbits: u32) {
+        self.rate.hint(kbits);
+    }
+
+    /// Frames of this length that ask for no acknowledgement seem not to arrive.
+    pub fn suspect_frame_size(&mut self, commons: &Commons, len: usize) {
+        if len > frame_size::SAFE_LEN && !self.frame_size.is_searching() {
+            self.frame_size.suspect(commons.now, commons.frame_limit(self.peer.interface));
+        }
+    }
+
+    /// Lets old losses fade, also on a link that they have driven the traffic from.
+    pub fn forgive(&mut self) {
+        self.cost.note_frame(true);
+    }
+
+    pub fn hear_hello(&mut self, now: Time, boot: u32) {
+        self.heard_at = now;
+        let has_rebooted = self.boot.replace(boot).is_some_and(|old| old != boot);
+        if has_rebooted {
+            self.acks = Acks::NONE;
+        }
+        self.liveness.hear_hello(now, has_rebooted);
+    }
+
+    /// Makes sure that a link which is up still works.
+    pub fn check(&mut self, now: Time) {
+        if self.flight.frames().is_empty() {
+            self.liveness.check(now);
+        }
+    }
+
+    /// Proves the link if it is worth having, or lets it go.
+    pub fn reconsider(
+        &mut self,
+        now: Time,
+        neighbour: &Neighbour,
+        standing: Standing,
+        channel: &Channel,
+    ) {
+        let is_loaded = channel.is_congested(now);
+        self.standing = standing;
+        // A new link's probation guards against ghosts. With a fallback, a ghost costs nothing.
+        let is_trusted = standing.has_fallback && neighbour.is_flawless();
+        let etx = if is_trusted { 10 } else { etx_of(neighbour, now) };
+        self.cost.review(etx, is_loaded && self.is_up());
+        if !self.rate.is_slow() {
+            self.rated_at_etx = self.cost.etx();
+        } else if self.cost.etx() * 2 <= self.rated_at_etx && !is_loaded {
+            self.rate.forget();
+        }
+        // A slow link is kept all the same: only one that is up can be found to have got quicker.
+        let unrated = self.cost.of(&Rate::default(), None, self.liveness.uses_broadcast());
+        let cost = u32::from(self.cost().min(unrated));
+        // A lossy link is often silent for longer.
+        let longest_silence = neighbour.hello_interval * (9 + u32::from(etx / 8).min(14)) / 4;
+        let is_silent = now - neighbour.last_heard > longest_silence;
+
+        if !self.is_up() {
+            let is_better = standing.detour.is_none_or(|detour| cost * 2 < detour * 3);
+            let is_audible =
+                neighbour.inbound(now).min(neighbour.outbound) >= neighbours::AUDIBLE && !is_silent;
+            self.liveness.court(now, standing.is_needed || (is_better && !is_silent), is_audible);
+        } else if standing.detour.is_some_and(|detour| cost > detour * 3) && self.is_idle() {
+            self.liveness.let_go();
+        } else if is_silent || standing.is_doubted || self.liveness.is_unicast_retrial_due(now) {
+            self.check(now);
+        } else if self.round_trip.is_suspect()
+            && channel.is_quiet(now)
+            && now - self.liveness.answered_at() > Span::secs(1 << self.retimings)
+        {
+            // A link that looks slow gets no traffic, and so would never be found to be quick.
+            self.retimings = (self.retimings + 1).min(MAX_RETIMINGS);
+            self.check(now);
+        }
+    }
+
+    fn is_idle(&self) -> bool {
+        self.flight.frames().is_empty() && self.flight.packet_count() + self.queue.len() == 0
+    }
+
+    pub fn ration_proof(&mut self, commons: &Commons, budget: &mut Budget) {
+        self.liveness.ration_proof(commons.now, budget, commons.channel.delay(), self.cost.etx());
+    }
+
+    fn overdue_at(&self, channel_delay: Span) -> Time {
+        let wait = self.round_trip.timeout(channel_delay);
+        let for_frames = || self.flight.overdue_at(wait, self.liveness.answered_at());
+        self.liveness.probe_deadline(wait).unwrap_or_else(for_frames)
+    }
+
+    /// When its packets go another way, however long past jitter says that an answer may take.
+    fn stall_at(&self, channel_delay: Span) -> Time {
+        let waiting = self.flight.frames().front().filter(|_| self.is_up() && !self.is_stalled());
+        let patience = MAX_SILENCE + self.round_trip.min() * 2 + channel_delay * 4;
+        waiting.map_or(Time::NEVER, |frame| frame.at.max(self.heard_at) + patience)
+    }
+
+    /// Acts on an answer that is overdue. A link that is lost puts its packets in `stranded`.
+    pub fn time_out(
+        &mut self,
+        commons: &mut Commons,
+        stranded: &mut Vec<Packet>,
+    ) -> Option<Change> {
+        let now = commons.now;
+        if now >= self.stall_at(commons.channel.delay()) {
+            return self.liveness.stall();
+        } else if now < self.overdue_at(commons.channel.delay()) {
+            return None;
+        }
+        let heard_at = commons.neighbours.get(self.peer).map_or(Time::ZERO, |n| n.last_heard);
+        let wait = self.round_trip.timeout(commons.channel.delay());
+        let change = self.liveness.time_out(now, self.cost.etx(), heard_at, wait)?;
+        if change == Change::Lost {
+            commons.counters.count(Tally::LinksLost);
+            if commons.channel.is_near_motion(now) && self.standing.is_on_route {
+                commons.channel.note_motion(now);
+            }
+            self.cost.note_failure();
+            (self.congestion, self.frame_size) = (Congestion::new(), FrameSize::default());
+        }
+        if change != Change::Stalled {
+            self.withdraw(&|_| true, stranded);
+            self.flight.write_off();
+        }
+        Some(change)
+    }
+}

@@ -1,0 +1,89 @@
+//! A packet in this node's care.
+
+use crate::mesh::commons::Commons;
+use crate::mesh::ip::Summary;
+use crate::mesh::{Span, Time};
+use crate::wire::{Data, Mode, PacketId};
+
+const FIRST_TTL: u8 = 64;
+/// How long one node may keep a packet. By then TCP has sent it again, and a call has moved on.
+const HOLD_LIMIT: Span = Span::secs(2);
+
+#[derive(Clone, Debug)]
+pub struct Packet {
+    pub id: PacketId,
+    pub ttl: u8,
+    pub attempt: u8,
+    /// Ours to the destination, when it was last routed.
+    pub distance: u16,
+    pub flow: u32,
+    pub is_bare_ack: bool,
+    /// When it came into this node's care, and when it joined its present queue.
+    pub arrived: Time,
+    pub queued: Time,
+    pub payload: Vec<u8>,
+}
+
+impl Packet {
+    pub fn first(commons: &mut Commons, id: PacketId, payload: &[u8]) -> Self {
+        let mode = Mode::Unicast;
+        let data = Data { id, ttl: FIRST_TTL + 1, attempt: 0, distance: u16::MAX, mode, payload };
+        Self::relayed(commons, data)
+    }
+
+    pub fn relayed(commons: &mut Commons, data: Data<'_>) -> Self {
+        Self::copy_of(commons, Data { ttl: data.ttl.saturating_sub(1).min(FIRST_TTL), ..data })
+    }
+
+    pub fn copy_of(commons: &mut Commons, data: Data<'_>) -> Self {
+        let summary = Summary::parse(data.payload);
+        Self {
+            id: data.id,
+            ttl: data.ttl,
+            attempt: data.attempt,
+            distance: data.distance,
+            flow: summary.map_or(0, |summary| summary.flow()),
+            is_bare_ack: summary.is_some_and(|summary| summary.is_bare_ack()),
+            arrived: commons.now,
+            queued: commons.now,
+            payload: commons.copy(data.payload),
+        }
+    }
+
+    /// Lets the packet pass nodes that have seen it before.
+    pub fn start_afresh(&mut self, now: Time) {
+        self.attempt = self.attempt.saturating_add(1);
+        self.distance = u16::MAX;
+        self.queued = now;
+    }
+
+    pub fn as_data(&self, mode: Mode) -> Data<'_> {
+        let Self { id, ttl, attempt, distance, .. } = *self;
+        Data { id, ttl, attempt, distance, mode, payload: &self.payload }
+    }
+
+    pub fn wire_len(&self) -> usize {
+        Data::OVERHEAD + self.payload.len()
+    }
+
+    pub fn has_expired(&self, now: Time) -> bool {
+        now - self.arrived > HOLD_LIMIT
+    }
+
+    #[cfg(test)]
+    pub fn sample(origin: u32, flow: u32, len: usize) -> Self {
+        let (origin, destination) = (crate::wire::NodeId(origin), crate::wire::NodeId(0));
+        let (id, payload) = (PacketId { origin, destination, boot: 0, stamp: 0 }, vec![0; len]);
+        Self {
+            id,
+            ttl: 9,
+            attempt: 0,
+            distance: 9,
+            flow,
+            is_bare_ack: false,
+            arrived: Time::ZERO,
+            queued: Time::ZERO,
+            payload,
+        }
+    }
+}

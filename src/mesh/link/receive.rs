@@ -1,0 +1,161 @@
+//! What a link does with a frame: notes it, learns from the answer in it, and sorts its packets.
+
+use super::congestion::{Feedback, MIN_WINDOW};
+use super::frame_size::SAFE_LEN;
+use super::rate::{Supply, Transfer};
+use super::retransmission::Sent;
+use super::{Change, Content, Link, Packet};
+use crate::mesh::commons::Commons;
+use crate::mesh::{Span, Time};
+use crate::wire::{Ack, Data, Hop};
+
+/// A frame this short takes about as long as an empty one.
+const SHORT_FRAME: usize = 300;
+/// Above this ETX, in tenths, a link loses frames of any length.
+const LOSSY_ETX: u16 = 25;
+/// A link whose hellos say this or better should lose nothing through the radio's seven tries.
+const SOUND_ETX: u16 = 40;
+/// A long transfer is timed over this long, and over four round trips.
+const TRANSFER_TIME: Span = Span::millis(100);
+/// A resend has this long, and three round trips, before the packets behind it go on.
+const REORDER_PATIENCE: Span = Span::millis(100);
+
+impl Link {
+    /// Reads the link's header of a frame.
+    pub fn receive(
+        &mut self,
+        commons: &mut Commons,
+        hop: Hop,
+        by_broadcast: bool,
+    ) -> Option<Change> {
+        let now = commons.now;
+        self.heard_at = now;
+        if let Some((sequence, urgency)) = hop.sequence {
+            self.acks.note(now, sequence, urgency);
+            self.answers_by_broadcast = by_broadcast;
+            if self.acks.is_overflowing() {
+                self.send_ack(commons);
+            }
+        }
+        self.holding =
+            hop.order.filter(|&order| self.reorder.admit(now, order)).map(|order| order.number);
+        if hop.ack.is_some_and(|ack| self.read_answer(commons, ack, hop)) {
+            if !self.is_up() {
+                (self.up_since, self.retimings) = (now, 0);
+            }
+            return self.liveness.hear_answer(now, by_broadcast);
+        }
+        if hop.sequence.is_some() && !by_broadcast {
+            self.liveness.hear_unicast(now);
+        }
+        None
+    }
+
+    /// Keeps a packet of the frame being read, if it must wait for an earlier one.
+    pub fn hold(&mut self, commons: &mut Commons, data: Data<'_>) -> bool {
+        commons.channel.note_bytes(commons.now, data.payload.len());
+        self.holding
+            .map(|number| self.reorder.hold(number, Packet::copy_of(commons, data)))
+            .is_some()
+    }
+
+    pub fn held(&self) -> usize {
+        self.reorder.len()
+    }
+
+    /// The next held packet whose turn it is. If memory `is_short`, none waits for a gap.
+    pub fn release(&mut self, now: Time, is_short: bool) -> Option<Packet> {
+        self.reorder.release(now, if is_short { Span::ZERO } else { self.reorder_patience() })
+    }
+
+    pub(super) fn reorder_patience(&self) -> Span {
+        REORDER_PATIENCE + self.round_trip.smoothed() * 3
+    }
+
+    /// False if `ack` names no frame that awaits an answer.
+    fn read_answer(&mut self, commons: &mut Commons, ack: Ack, hop: Hop) -> bool {
+        let now = commons.now;
+        let delay = Span::micros(hop.ack_delay_micros());
+        let Some(newest) = self.flight.named_by(ack) else {
+            let late = self.flight.take_late_answer(ack);
+            return late.map(|sent_at| self.time(commons, now - sent_at - delay, false)).is_some();
+        };
+        let round_trip = now - newest.at - delay;
+        self.time(commons, round_trip, newest.len < SHORT_FRAME && self.flight.frames().len() == 1);
+
+        let window = self.window();
+        let (burst_bytes, has_loss) = self.settle(commons, ack, newest);
+        let (floor, is_loaded) = (
+            self.round_trip.floor().unwrap_or_default(),
+            commons.channel.is_congested(commons.now),
+        );
+        let burst = Transfer { bytes: burst_bytes, elapsed: round_trip, supply: Supply::Burst };
+        self.rate.sample(now, burst, floor, is_loaded);
+        let (since, bytes) = self.transfer;
+        if newest.at - since >= TRANSFER_TIME.max(floor * 4) {
+            let has_backlog = self.queue.len() > 0 && self.queue.occupied_since() <= since;
+            let supply = if has_backlog { Supply::Backlog } else { Supply::Gaps };
+            let transfer = Transfer { bytes, elapsed: newest.at - since + round_trip, supply };
+            self.rate.sample(now, transfer, floor, is_loaded);
+            self.transfer = (now, 0);
+        }
+        let feedback = Feedback {
+            sent_at: newest.at,
+            round_trip,
+            delivered: self.flight.delivered().wrapping_sub(newest.delivered),
+            is_congested: has_loss || hop.congested,
+            in_flight: self.flight.frames().len(),
+        };
+        self.congestion.update(now, feedback, window, &mut self.round_trip);
+        true
+    }
+
+    fn time(&mut self, commons: &mut Commons, round_trip: Span, is_short: bool) {
+        self.round_trip.sample(
+            commons.now,
+            round_trip,
+            is_short && !commons.channel.is_congested(commons.now),
+        );
+        commons.channel.note_delay(round_trip - self.round_trip.floor().unwrap_or_default());
+    }
+
+    /// Settles the frames up to `newest`. Returns the bytes that left with it and have arrived,
+    /// and whether any packets were lost.
+    fn settle(&mut self, commons: &mut Commons, ack: Ack, newest: Sent) -> (usize, bool) {
+        let (now, full) = (commons.now, commons.frame_limit(self.peer.interface));
+        let (mut burst_bytes, mut longest, mut lost, mut has_loss) = (0, 0, None, false);
+        let limit = self.frame_limit(commons);
+        // Frames that meet others on the air are lost for that, and not for the link's sake.
+        let is_alone = self.flight.frames().len() <= MIN_WINDOW
+            && self.queue.len() == 0
+            && !commons.channel.is_near_load(now);
+        let mut recycle = |packet: Packet| commons.recycle(packet.payload);
+        while let Some((frame, has_arrived)) = self.flight.settle_next(ack, &mut recycle) {
+            if frame.content == Content::SizeProbe {
+                self.frame_size.note_probe(now, has_arrived, full, self.cost.etx() > LOSSY_ETX);
+                continue;
+            }
+            self.cost.note_frame(has_arrived);
+            let piece = frame.len.min(full).min(limit);
+            if has_arrived {
+                longest = longest.max(piece);
+                burst_bytes += if frame.at == newest.at { frame.len } else { 0 };
+                self.transfer.1 += if frame.at >= self.transfer.0 { frame.len } else { 0 };
+            } else {
+                lost = lost.into_iter().chain((piece > SAFE_LEN).then_some(piece)).min();
+                has_loss |= frame.content != Content::Probe;
+            }
+        }
+        if is_alone && lost.is_some_and(|lost| lost > longest) {
+            commons.channel.note_long_frame_lost(now);
+        }
+        if is_alone && has_loss && self.cost.etx() <= SOUND_ETX {
+            commons.channel.note_motion(now);
+        }
+        self.frame_size.note(now, longest, lost, full);
+        if has_loss {
+            self.briefed_on = None;
+        }
+        (burst_bytes, has_loss)
+    }
+}

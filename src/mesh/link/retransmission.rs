@@ -1,0 +1,291 @@
+//! Frames that await acknowledgement, and the packets that must be sent again if none comes.
+//!
+//! As in QUIC, every transmission has a new sequence number, so an answer is never ambiguous.
+//! The packets of a frame stay together as a parcel, whose own number tells the receiver their order.
+
+use std::collections::VecDeque;
+
+use super::packet::Packet;
+use crate::mesh::{Span, Time};
+use crate::wire::{Ack, Order, Urgency};
+
+/// With the radio's own seven tries, a link that delivers a tenth passes 99% of parcels.
+pub const MAX_TRANSMISSIONS: u8 = 7;
+/// A receiver sorts no more parcels than this.
+pub const MAX_PARCELS: usize = 1024;
+/// Enough for the probes of a proof that takes a second to be answered.
+const REMEMBERED_PROBES: usize = 16;
+const MAX_SPARE_PARCELS: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Parcel(u16),
+    /// A frame that only asks for an answer. It may be padded, to measure the rate.
+    Probe,
+    /// A frame that is longer than the link is known to pass.
+    SizeProbe,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Sent {
+    pub sequence: u16,
+    pub at: Time,
+    pub len: usize,
+    pub urgency: Urgency,
+    pub content: Content,
+    /// How many frames had been acknowledged when it left.
+    pub delivered: usize,
+}
+
+#[derive(Default)]
+struct Parcel {
+    packets: Vec<Packet>,
+    transmissions: u8,
+}
+
+pub struct Flight {
+    frames: VecDeque<Sent>,
+    /// Frames that were given up on. A slow link may answer them yet.
+    written_off: VecDeque<(u16, Time)>,
+    next_sequence: u16,
+    /// From number `oldest` on. `None` once settled.
+    parcels: VecDeque<Option<Parcel>>,
+    oldest: u16,
+    resends: VecDeque<u16>,
+    spare: Vec<Vec<Packet>>,
+    packets: usize,
+    delivered: usize,
+}
+
+impl Flight {
+    pub fn new(first_sequence: u16) -> Self {
+        let (frames, written_off, parcels, resends, spare) = Default::default();
+        let (next_sequence, oldest) = (first_sequence, first_sequence);
+        Self {
+            frames,
+            written_off,
+            next_sequence,
+            parcels,
+            oldest,
+            resends,
+            spare,
+            packets: 0,
+            delivered: 0,
+        }
+    }
+
+    pub fn frames(&self) -> &VecDeque<Sent> {
+        &self.frames
+    }
+
+    pub fn packet_count(&self) -> usize {
+        self.packets
+    }
+
+    pub fn delivered(&self) -> usize {
+        self.delivered
+    }
+
+    pub fn may_open_parcel(&self) -> bool {
+        self.parcels.len() < MAX_PARCELS
+    }
+
+    /// Makes a parcel of the packets that `next` yields, if any, and returns its number.
+    pub fn open_parcel(&mut self, next: impl Iterator<Item = Packet>) -> Option<u16> {
+        let mut packets = self.spare.pop().unwrap_or_default();
+        packets.extend(next);
+        if packets.is_empty() {
+            self.spare.push(packets);
+            return None;
+        }
+        self.packets += packets.len();
+        self.parcels.push_back(Some(Parcel { packets, transmissions: 0 }));
+        Some(self.oldest.wrapping_add(self.parcels.len() as u16 - 1))
+    }
+
+    fn slot(&mut self, number: u16) -> Option<&mut Option<Parcel>> {
+        self.parcels.get_mut(usize::from(number.wrapping_sub(self.oldest)))
+    }
+
+    /// A parcel's packets, and where the receiver is to sort them in.
+    pub fn parcel(&self, number: u16) -> (&[Packet], Order) {
+        let index = usize::from(number.wrapping_sub(self.oldest)).min(self.parcels.len());
+        let parcel = self.parcels.get(index).and_then(Option::as_ref);
+        let packets = parcel.map_or(&[][..], |parcel| &parcel.packets);
+        let earlier =
+            self.parcels.range(..index).rev().flatten().flat_map(|parcel| &parcel.packets);
+        let follows = |old: &Packet| packets.iter().any(|new| new.flow == old.flow);
+        let is_independent = !earlier.into_iter().any(follows);
+        (packets, Order { number, oldest: self.oldest, is_independent })
+    }
+
+    /// Numbers a frame that is about to leave.
+    pub fn record(&mut self, now: Time, len: usize, urgency: Urgency, content: Content) {
+        if let Some(Some(parcel)) = content.parcel().and_then(|number| self.slot(number)) {
+            parcel.transmissions += 1;
+        }
+        let (sequence, delivered) = (self.next_sequence, self.delivered);
+        self.frames.push_back(Sent { sequence, at: now, len, urgency, content, delivered });
+        self.next_sequence = sequence.wrapping_add(1);
+    }
+
+    pub fn next_sequence(&self) -> u16 {
+        self.next_sequence
+    }
+
+    /// The newest frame that `ack` names, if it is in flight.
+    pub fn named_by(&self, ack: Ack) -> Option<Sent> {
+        let index = ack.latest.wrapping_sub(self.frames.front()?.sequence);
+        self.frames.get(usize::from(index)).copied()
+    }
+
+    /// If `ack` answers a frame that was written off, when that frame left.
+    pub fn take_late_answer(&mut self, ack: Ack) -> Option<Time> {
+        let index = self.written_off.iter().position(|&(sequence, _)| sequence == ack.latest)?;
+        self.written_off.drain(..=index).next_back().map(|(_, at)| at)
+    }
+
+    /// Settles the oldest frame if `ack` speaks of it, and says whether it arrived. A link keeps
+    /// frames in order, so one that is missing before a later one is lost.
+    pub fn settle_next(&mut self, ack: Ack, done: &mut dyn FnMut(Packet)) -> Option<(Sent, bool)> {
+        self.named_by(ack)?;
+        let frame = self.frames.pop_front()?;
+        let behind = ack.latest.wrapping_sub(frame.sequence);
+        let has_arrived = ack.received.checked_shr(behind.into()).unwrap_or(0) & 1 == 1;
+        self.delivered = self.delivered.wrapping_add(has_arrived.into());
+        match frame.content.parcel() {
+            Some(number) if has_arrived => self.close(number, done),
+            number => self.resends.extend(number),
+        }
+        Some((frame, has_arrived))
+    }
+
+    /// The next parcel to send again. Those past their bounds go to `give_up`.
+    pub fn next_resend(&mut self, now: Time, give_up: &mut dyn FnMut(Packet)) -> Option<u16> {
+        while let Some(number) = self.resends.pop_front() {
+            let Some(Some(parcel)) = self.slot(number) else { continue };
+            if parcel.transmissions < MAX_TRANSMISSIONS
+                && parcel.packets.iter().any(|packet| !packet.has_expired(now))
+            {
+                return Some(number);
+            }
+            self.close(number, give_up);
+        }
+        None
+    }
+
+    fn close(&mut self, number: u16, take: &mut dyn FnMut(Packet)) {
+        if let Some(Parcel { mut packets, .. }) = self.slot(number).and_then(Option::take) {
+            self.packets -= packets.len();
+            packets.drain(..).for_each(take);
+            self.spare.extend((self.spare.len() < MAX_SPARE_PARCELS).then_some(packets));
+        }
+        while let Some(None) = self.parcels.front() {
+            self.parcels.pop_front();
+            self.oldest = self.oldest.wrapping_add(1);
+        }
+    }
+
+    /// Takes out the packets that are to go another way. Their frames stay in flight.
+    pub fn withdraw(&mut self, is_chosen: &dyn Fn(&Packet) -> bool, out: &mut Vec<Packet>) {
+        let before = out.len();
+        for parcel in self.parcels.iter_mut().flatten() {
+            for packet in std::mem::take(&mut parcel.packets) {
+                if is_chosen(&packet) { out.push(packet) } else { parcel.packets.push(packet) }
+            }
+        }
+        self.packets -= out.len() - before;
+    }
+
+    /// Stops waiting for answers. Any packets must have been withdrawn.
+    pub fn write_off(&mut self) {
+        self.written_off.extend(self.frames.drain(..).map(|frame| (frame.sequence, frame.at)));
+        self.written_off.drain(..self.written_off.len().saturating_sub(REMEMBERED_PROBES));
+        self.oldest = self.oldest.wrapping_add(self.parcels.len() as u16);
+        (self.parcels, self.resends, self.packets) = Default::default();
+    }
+
+    /// When an answer is overdue, if one takes `wait` and the last came at `answered_at`.
+    pub fn overdue_at(&self, wait: Span, answered_at: Time) -> Time {
+        let due =
+            |frame: &Sent| frame.at.max(answered_at) + wait + super::acks::delay_for(frame.urgency);
+        let ends = [self.frames.front(), self.frames.back()];
+        ends.into_iter().flatten().map(due).min().unwrap_or(Time::NEVER)
+    }
+}
+
+impl Content {
+    fn parcel(self) -> Option<u16> {
+        match self {
+            Self::Parcel(number) => Some(number),
+            Self::Probe | Self::SizeProbe => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn send(flight: &mut Flight, flow: u32) -> u16 {
+        let number = flight.open_parcel([Packet::sample(0, flow, 100)].into_iter()).unwrap();
+        flight.record(Time::ZERO, 100, Urgency::Whenever, Content::Parcel(number));
+        number
+    }
+
+    fn answer(flight: &mut Flight, received: u64) -> Vec<bool> {
+        let ack = Ack { latest: flight.next_sequence().wrapping_sub(1), received, delay_ms: 0 };
+        std::iter::from_fn(|| Some(flight.settle_next(ack, &mut drop)?.1)).collect()
+    }
+
+    #[test]
+    fn only_the_missing_parcel_goes_again_across_the_wrap() {
+        let mut flight = Flight::new(u16::MAX - 1);
+        let numbers = [1, 1, 1].map(|flow| send(&mut flight, flow));
+        assert_eq!(answer(&mut flight, 0b101), [true, false, true]);
+        assert_eq!(flight.next_resend(Time::ZERO, &mut drop), Some(numbers[1]));
+        assert_eq!((flight.next_resend(Time::ZERO, &mut drop), flight.packet_count()), (None, 1));
+        assert_eq!(flight.parcel(numbers[1]).1.oldest, numbers[1]);
+    }
+
+    /// How often a parcel that never arrives is sent, with this long between the tries.
+    fn transmissions(gap: Span) -> u32 {
+        let (mut flight, mut count, mut given_up) = (Flight::new(0), 1, 0);
+        send(&mut flight, 1);
+        loop {
+            flight.record(Time::ZERO, 20, Urgency::Now, Content::Probe);
+            answer(&mut flight, 1);
+            let now = Time::ZERO + gap * count;
+            let Some(number) = flight.next_resend(now, &mut |_| given_up += 1) else { break };
+            flight.record(now, 100, Urgency::Now, Content::Parcel(number));
+            count += 1;
+        }
+        assert_eq!((given_up, flight.packet_count()), (1, 0));
+        count
+    }
+
+    #[test]
+    fn resending_is_bounded_by_count_and_by_age() {
+        assert_eq!(transmissions(Span::millis(1)), u32::from(MAX_TRANSMISSIONS));
+        assert_eq!(transmissions(Span::millis(900)), 3);
+    }
+
+    #[test]
+    fn a_parcel_waits_only_for_its_own_flows() {
+        let mut flight = Flight::new(0);
+        let numbers = [1, 2, 1].map(|flow| send(&mut flight, flow));
+        assert_eq!(numbers.map(|n| flight.parcel(n).1.is_independent), [true, true, false]);
+    }
+
+    #[test]
+    fn a_late_answer_is_timed_from_the_frame_that_it_names() {
+        let mut flight = Flight::new(0);
+        for millis in [0, 20, 140] {
+            flight.record(Time::ZERO + Span::millis(millis), 20, Urgency::Now, Content::Probe);
+            flight.write_off();
+        }
+        let ack = Ack { latest: 1, received: 3, delay_ms: 0 };
+        assert_eq!(flight.take_late_answer(ack), Some(Time::ZERO + Span::millis(20)));
+        assert_eq!(flight.take_late_answer(ack), None);
+    }
+}

@@ -1,0 +1,73 @@
+//! This build beside each earlier release. Nobody upgrades a whole town at once.
+
+use crate::harness::*;
+
+fn releases() -> impl Iterator<Item = String> {
+    let path = |commit| format!("{}/target/releases/{commit}/lifenet", env!("CARGO_MANIFEST_DIR"));
+    include_str!("../releases").lines().map(path)
+}
+
+fn start_mixed(mesh: &mut [Host], release: &str, old: &[usize]) {
+    for (index, host) in mesh.iter_mut().enumerate() {
+        host.start_with(host.command(if old.contains(&index) { release } else { LIFENET }));
+    }
+    eventually("the mesh has formed", || mesh.iter().all(|host| host.peers() == mesh.len() - 1));
+}
+
+fn has_message(host: &Host, text: &str) -> bool {
+    host.json("inbox")["messages"].as_array().unwrap().iter().any(|message| message["text"] == text)
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn old_and_new_routers_carry_each_others_packets_and_messages() {
+    for (release, options) in releases().flat_map(|release| {
+        ["", "option key 'correct horse'"].map(|options| (release.clone(), options))
+    }) {
+        let mut mesh: [Host; 4] = hosts(&[[0, 1], [1, 2], [2, 3]]);
+        mesh.iter().for_each(|host| host.configure(options));
+        start_mixed(&mut mesh, &release, &[1, 3]);
+        mesh.iter().for_each(|host| serve(host, 3_000_000));
+        for [from, to] in [[0, 3], [3, 0], [0, 2], [3, 1]].map(|ends| ends.map(|end| &mesh[end])) {
+            ["ipv4", "ipv6"]
+                .into_iter()
+                .for_each(|family| download(from, &to.address(family), 3_000_000, || {}));
+            stdout(from.lifenet(&["send", &to.name, &from.name]));
+            eventually("the message has come", || has_message(to, &from.name));
+        }
+        for host in &mesh {
+            let drops = &host.json("status")["counters"]["drops"];
+            assert_eq!([&drops["malformed"], &drops["other_version"]], [0, 0], "{}", host.name);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn a_transfer_between_old_and_new_outlives_its_relay() {
+    for (release, old) in
+        releases().flat_map(|release| [[0, 1], [2, 3]].map(|old| (release.clone(), old)))
+    {
+        let mut mesh: [Host; 4] = hosts(&[[0, 1], [0, 2], [1, 3], [2, 3]]);
+        start_mixed(&mut mesh, &release, &old);
+        let [client, relays @ .., server] = &mut mesh;
+        serve(server, 20_000_000);
+        download(client, &server.address("ipv4"), 20_000_000, || kill_busier(relays));
+    }
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn an_upgrade_keeps_the_address_and_the_inbox() {
+    for release in releases() {
+        let mut mesh: [Host; 2] = hosts(&[[0, 1]]);
+        start_mixed(&mut mesh, &release, &[0, 1]);
+        let addresses = |host: &Host| ["ipv4", "ipv6"].map(|family| host.address(family));
+        let before = addresses(&mesh[0]);
+        stdout(mesh[1].lifenet(&["send", "n0", "before"]));
+        eventually("the message has come", || has_message(&mesh[0], "before"));
+        mesh[0].start();
+        assert!(addresses(&mesh[0]) == before && has_message(&mesh[0], "before"));
+        mesh[1].expect_ping(&before[0]);
+    }
+}
