@@ -1,9 +1,11 @@
 //! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
 
-use crate::mesh::{Draft, Identity, Node, Received, Settings, Shelf, Span, Time};
+use crate::mesh::{Identity, InterfaceId, Received, Settings, Span, Time};
+use crate::services::messages::{Draft, Storage};
+use crate::services::{Node, Services};
 use crate::wire::{
-    Announcement, Data, Frame, FrameBuilder, Mac, Mode, NodeId, Note, PacketId, Part, ProfileKind,
-    Reader,
+    Announcement, Boot, Data, Frame, FrameBuilder, Mac, Mode, NodeId, PacketId, Pdu, ProfileKind,
+    Reader, Tlv,
 };
 
 /// What parses must come back the same after being written.
@@ -11,14 +13,13 @@ pub fn frame(bytes: &[u8]) {
     if let Ok(announcement) = Announcement::parse(bytes) {
         assert_eq!(Announcement::parse(&announcement.to_bytes()), Ok(announcement));
     }
-    if let Ok(note) = Note::parse(bytes) {
-        assert_eq!(Note::parse(&note.to_bytes()), Ok(note));
+    if let Ok(pdu) = Pdu::parse(bytes) {
+        assert_eq!(Pdu::parse(&pdu.to_bytes()), Ok(pdu));
     }
     let Ok(frame) = Frame::parse(bytes) else { return };
-    for part in frame.parts().flatten() {
-        let written =
-            FrameBuilder::new(Vec::new(), frame.sender, frame.profile).with(part).finish();
-        assert_eq!(Frame::parse(&written).unwrap().parts().next(), Some(Ok(part)));
+    for tlv in frame.tlvs().flatten() {
+        let written = FrameBuilder::new(Vec::new(), frame.sender, frame.profile).with(tlv).finish();
+        assert_eq!(Frame::parse(&written).unwrap().tlvs().next(), Some(Ok(tlv)));
     }
 }
 
@@ -40,13 +41,13 @@ pub fn stored(bytes: &[u8]) {
     // The fuzzer cannot guess a checksum, so the bytes also go in as the bodies of entries.
     let (mut reader, mut journal) = (Reader(bytes), bytes.to_vec());
     while let Ok(body) = reader.counted() {
-        crate::mesh::wrap_entry(body, &mut journal);
+        crate::services::messages::wrap_entry(body, &mut journal);
     }
     let mut pair = Pair::new(ProfileKind::Adaptive, &journal);
     (0..4).for_each(|_| pair.pass(Span::secs(1)));
 }
 
-/// A script for two neighbours: frames, notes and packets for one of them, and time passing.
+/// A script for two neighbours: frames, datagrams and packets for one of them, and time passing.
 pub fn node(bytes: &[u8]) {
     let Some((&first, rest)) = bytes.split_first() else { return };
     let profile = if first % 4 == 0 { ProfileKind::Classic } else { ProfileKind::Adaptive };
@@ -66,13 +67,17 @@ pub fn node(bytes: &[u8]) {
                     is_urgent: false,
                     lifetime_s: len.into(),
                 };
-                _ = pair.nodes[0].post_mut(now).send(&Default::default(), draft);
+                _ = pair.nodes[0].messages_mut(now).send(&Default::default(), draft);
             }
             3 | 4 => {
                 stamp += 1;
-                let id =
-                    PacketId { origin: NodeId(sender), destination: NodeId(1), boot: 0, stamp };
-                frame.push(Part::Data(Data {
+                let id = PacketId {
+                    origin: NodeId(sender),
+                    destination: NodeId(1),
+                    boot: Boot(0),
+                    stamp,
+                };
+                frame.push(Tlv::Data(Data {
                     id,
                     ttl: 9,
                     attempt: 0,
@@ -89,7 +94,12 @@ pub fn node(bytes: &[u8]) {
         let from = Mac([sender as u8; 6]);
         pair.nodes[0].handle_frame(
             pair.now,
-            Received { interface: 0, from, by_broadcast: action & 8 != 0, bytes: &frame },
+            Received {
+                interface: InterfaceId(0),
+                from,
+                by_broadcast: action & 8 != 0,
+                bytes: &frame,
+            },
         );
         pair.pass(Span::millis(1));
     }
@@ -98,7 +108,7 @@ pub fn node(bytes: &[u8]) {
 
 struct Nowhere;
 
-impl Shelf for Nowhere {
+impl Storage for Nowhere {
     fn append(&mut self, _: &[u8]) -> Result<(), String> {
         Ok(())
     }
@@ -122,10 +132,11 @@ impl Pair {
                 identity,
                 Settings { profile, ..Settings::default() },
                 number.into(),
+                Services::new,
             );
-            node.post_mut(Time::ZERO)
+            node.messages_mut(Time::ZERO)
                 .open(Box::new(Nowhere), if number == 1 { journal } else { &[] });
-            node.set_interface(Time::ZERO, 0, Some((Mac([number; 6]), 1500)));
+            node.set_interface(Time::ZERO, InterfaceId(0), Some((Mac([number; 6]), 1500)));
             node
         });
         let mut pair = Self { nodes, now: Time::ZERO };
@@ -147,7 +158,12 @@ impl Pair {
                         (Mac([from as u8 + 1; 6]), frame.to == Mac::BROADCAST);
                     self.nodes[to].handle_frame(
                         self.now,
-                        Received { interface: 0, from, by_broadcast, bytes: &frame.bytes },
+                        Received {
+                            interface: InterfaceId(0),
+                            from,
+                            by_broadcast,
+                            bytes: &frame.bytes,
+                        },
                     );
                     is_quiet = false;
                 }

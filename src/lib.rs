@@ -1,6 +1,6 @@
 //! LifeNet, a mesh network for the days after a disaster.
 //!
-//! Imports point one way: `cli` and `lab`, then `daemon`, then `mesh`, then `wire`.
+//! Imports point one way: `cli` and `lab`, then `daemon`, then `services`, then `mesh`, then `wire`.
 //! The two commands are the whole public interface; `docs/architecture.md` is the map.
 
 pub mod cli;
@@ -11,4 +11,5 @@ pub mod fuzz;
 #[cfg(feature = "lab")]
 pub mod lab;
 mod mesh;
+mod services;
 mod wire;

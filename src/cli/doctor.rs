@@ -7,8 +7,8 @@ use serde_json::Value;
 use super::client;
 use super::table::{items, text};
 use crate::config::Source;
-use crate::daemon::findings::{Finding, Findings};
-use crate::daemon::kernel::Kernel;
+use crate::daemon::control::findings::{Finding, Findings};
+use crate::daemon::host::kernel::Kernel;
 use crate::daemon::sys::wifi::Nl80211;
 use crate::daemon::{devices_of, explain_tun_error, object};
 

@@ -15,7 +15,7 @@ use std::process::ExitCode;
 use serde_json::Value;
 
 use crate::daemon::{self, object};
-use crate::wire::Letter;
+use crate::wire::Message;
 use arguments::{Arguments, Request};
 
 /// Runs the command on the process's own arguments.
@@ -95,13 +95,13 @@ fn message(arguments: &Arguments) -> Result<Value, String> {
     let mut text = arguments.operands[1..].join(" ");
     if text == "-" {
         text.clear();
-        let mut input = std::io::stdin().take(2 * Letter::MAX_TEXT as u64);
+        let mut input = std::io::stdin().take(2 * Message::MAX_TEXT as u64);
         input
             .read_to_string(&mut text)
             .map_err(|error| format!("cannot read the text: {error}"))?;
     }
-    if text.len() > Letter::MAX_TEXT {
-        return Err(format!("the text is too long; a message holds {} bytes", Letter::MAX_TEXT));
+    if text.len() > Message::MAX_TEXT {
+        return Err(format!("the text is too long; a message holds {} bytes", Message::MAX_TEXT));
     }
     Ok(object([
         ("command", "send".into()),

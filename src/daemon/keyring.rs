@@ -7,6 +7,7 @@ use sha2::Sha256;
 use crate::mesh::Key;
 
 const SALT: &[u8] = b"lifenet mesh key 1";
+/// Part of the key's definition, so it can never change.
 const ROUNDS: u32 = 100_000;
 /// Few enough that the loop keeps forwarding while a key is derived.
 const ROUNDS_PER_SLICE: u32 = 250;

@@ -1,55 +1,47 @@
 //! The daemon: one thread and one loop, which joins a [`Node`] to Linux.
 
-mod control;
-mod dns;
-pub mod findings;
-mod host;
-mod hostnames;
-mod journal;
-pub mod kernel;
+pub mod control;
+pub mod host;
 mod keyring;
-mod mail;
+mod log;
 mod poller;
 mod ports;
-mod report;
-mod requests;
-mod routing;
-mod state;
 mod storage;
 pub mod sys;
 mod tun;
-mod uplink;
 
 use std::io::Read;
 use std::os::fd::AsRawFd;
 
-use log::{error, info, warn};
+use ::log::{error, info, warn};
 use nix::sys::signal::Signal;
 
 use crate::config::{self, Config};
-use crate::mesh::{Identity, Key, Keys, Node, Settings, Span, Time};
+use crate::mesh::{Identity, Key, Keys, Settings, Span, Time};
+use crate::services::{Node, Services};
 use crate::wire::Position;
 use control::Control;
 pub use control::default_socket;
+pub use control::report::object;
 use host::Host;
-use journal::Journal;
-use kernel::Kernel;
+use host::kernel::Kernel;
 use keyring::Keyring;
+use log::Log;
 use poller::{Poller, Source};
 use ports::Ports;
 pub use ports::devices_of;
-pub use report::object;
 use storage::Storage;
 use sys::netlink::Netlink;
 use sys::signals::Signals;
 use tun::Tun;
 pub use tun::explain as explain_tun_error;
 #[cfg(any(fuzzing, test))]
-pub use {requests::Request, state::parse_identity};
+pub use {control::requests::Request, storage::state_dir::parse_identity};
 
 /// Chores ride on the wake-ups that happen anyway, at most this often.
 const CHORE_PERIOD: Span = Span::millis(50);
-const JOURNAL_PERIOD: Span = Span::secs(2);
+/// A fault that lasts less is not worth a line.
+const LOG_PERIOD: Span = Span::secs(2);
 
 struct Daemon {
     source: config::Source,
@@ -63,16 +55,16 @@ struct Daemon {
     control: Control,
     host: Host,
     storage: Storage,
-    journal: Journal,
+    log: Log,
     keyring: Keyring,
     lacks_entropy: bool,
     chores_at: Time,
-    journal_at: Time,
+    log_at: Time,
 }
 
 /// Runs until SIGTERM or SIGINT.
 pub fn run(source: config::Source, socket: &str) -> Result<(), String> {
-    journal::start();
+    log::start();
     Daemon::start(source, socket)?.run()
 }
 
@@ -108,14 +100,14 @@ impl Daemon {
         let identity = storage.identity().unwrap_or_else(|| Identity::random(&mut rng));
         let now = poller.now();
         let mut daemon = Self {
-            node: Node::new(now, identity, config.mesh.clone(), rng.u64(..)),
+            node: Node::new(now, identity, config.mesh.clone(), rng.u64(..), Services::new),
             host: Host::new(kernel, tun.index),
             ports: Ports::default(),
-            journal: Journal::new(),
+            log: Log::new(),
             keyring: Keyring::default(),
             lacks_entropy: false,
             chores_at: now,
-            journal_at: now,
+            log_at: now,
             source,
             config,
             poller,
@@ -126,7 +118,7 @@ impl Daemon {
             storage,
         };
         if let Some(dir) = &daemon.storage.dir {
-            mail::open_post(daemon.node.post_mut(now), dir);
+            storage::journal::open(daemon.node.messages_mut(now), dir);
         }
         daemon.apply_config(now, daemon.config.mesh.position);
         while daemon.keyring.is_changing() {
@@ -183,7 +175,7 @@ impl Daemon {
                 match signal {
                     Signal::SIGHUP => self.reload(now),
                     _ => {
-                        self.node.post_mut(now).save_clock();
+                        self.node.messages_mut(now).save_clock();
                         return Ok(());
                     }
                 }
@@ -228,12 +220,12 @@ impl Daemon {
             self.advance_keys();
         }
         self.storage.keep_identity(now, self.node.identity());
-        if now >= self.journal_at {
-            self.journal_at = now + JOURNAL_PERIOD;
+        if now >= self.log_at {
+            self.log_at = now + LOG_PERIOD;
             let sharing =
                 if gateway.contains(&true) { "; sharing this router's uplink" } else { "" };
             let summary = format!("other routers known: {}{sharing}", self.node.known_nodes() - 1);
-            self.journal.review(now, self.findings(now), summary);
+            self.log.review(now, self.findings(now), summary);
         }
     }
 
@@ -270,7 +262,7 @@ impl Daemon {
     }
 
     fn apply_config(&mut self, now: Time, position: Option<Position>) {
-        log::set_max_level(self.config.log_level.unwrap_or(log::LevelFilter::Info));
+        ::log::set_max_level(self.config.log_level.unwrap_or(::log::LevelFilter::Info));
         self.config.warnings.iter().for_each(|warning| warn!("{warning}"));
         let gateway = self.host.offers(self.config.gateway);
         self.node.configure(now, Settings { gateway, position, ..self.config.mesh.clone() });

@@ -4,12 +4,13 @@ use std::os::fd::AsRawFd;
 
 use log::{info, warn};
 
-use super::kernel::Survey;
+use super::host::kernel::Survey;
 use super::poller::{Poller, Source};
 use super::sys::packet_socket::{BATCH, Inbox, PacketSocket};
 use super::sys::wifi::Nl80211;
 use crate::config::Config;
-use crate::mesh::{Loss, Node, Received, Span, Time, Transmit};
+use crate::mesh::{DropReason, InterfaceId, Received, Span, Time, Transmit};
+use crate::services::Node;
 use crate::wire::Mac;
 
 /// Some drivers ask their firmware, which takes a while.
@@ -61,7 +62,7 @@ impl Ports {
         self.slots.iter().enumerate().filter_map(|(index, slot)| Some((index, slot.as_ref()?)))
     }
 
-    pub fn device(&self, index: usize) -> &str {
+    pub fn device(&self, InterfaceId(index): InterfaceId) -> &str {
         self.slots.get(index).and_then(Option::as_ref).map_or("", |port| &port.device)
     }
 
@@ -72,7 +73,7 @@ impl Ports {
                 .take_if(|port| wanted.iter().all(|(_, device)| *device != port.device))
                 .is_some()
             {
-                node.set_interface(now, index, None);
+                node.set_interface(now, InterfaceId(index), None);
             }
         }
         for (name, device) in wanted {
@@ -118,7 +119,7 @@ impl Ports {
             });
             node.set_interface(
                 now,
-                index,
+                InterfaceId(index),
                 port.binding.as_ref().map(|binding| (binding.to.1, binding.to.2)),
             );
         }
@@ -146,7 +147,10 @@ impl Ports {
             // A frame timed before it came would show a round trip that no link has.
             let (count, now) = (received.unwrap_or(0), poller.now());
             for (from, by_broadcast, bytes) in (0..count).map(|index| self.inbox.frame(index)) {
-                node.handle_frame(now, Received { interface, from, by_broadcast, bytes });
+                node.handle_frame(
+                    now,
+                    Received { interface: InterfaceId(interface), from, by_broadcast, bytes },
+                );
             }
             binding.is_readable = count == BATCH || is_down;
             has_more |= binding.is_readable;
@@ -157,14 +161,14 @@ impl Ports {
     pub fn write(&mut self, node: &mut Node) {
         self.outgoing.extend(std::iter::from_fn(|| node.poll_transmit()));
         for mut run in self.outgoing.chunk_by(|a, b| a.interface == b.interface) {
-            let port = self.slots.get(run[0].interface).and_then(Option::as_ref);
+            let port = self.slots.get(run[0].interface.0).and_then(Option::as_ref);
             let socket = port.and_then(|port| Some(&port.binding.as_ref()?.socket));
             while !run.is_empty() {
                 let frames = run.iter().map(|frame| (frame.to, &frame.bytes[..]));
                 let sent = socket.and_then(|socket| socket.send(frames).ok()).unwrap_or(0);
                 // To the protocol, a frame that the kernel refuses is one more lost on the air.
                 if sent == 0 {
-                    node.counters_mut().lose(Loss::SendFailed);
+                    node.counters_mut().count_drop(DropReason::SendFailed);
                 }
                 run = &run[sent.max(1)..];
             }
@@ -182,7 +186,7 @@ impl Ports {
         for (interface, slot) in self.slots.iter().enumerate() {
             if let Some(Port { binding: Some(Binding { to: (device, ..), .. }), .. }) = slot {
                 wifi.visit_rates(*device, &mut |station, kbits| {
-                    node.hint_rate(interface, station, kbits)
+                    node.hint_rate(InterfaceId(interface), station, kbits)
                 });
             }
         }
@@ -190,7 +194,8 @@ impl Ports {
 
     pub fn count_overruns(&self, node: &mut Node) {
         for binding in self.iter().filter_map(|(_, port)| port.binding.as_ref()) {
-            node.counters_mut().lose_many(Loss::ReceiveOverrun, binding.socket.take_overruns());
+            node.counters_mut()
+                .count_drops(DropReason::ReceiveOverrun, binding.socket.take_overruns());
         }
     }
 }

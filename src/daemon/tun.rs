@@ -5,11 +5,13 @@ use std::os::fd::AsRawFd;
 
 use tun_tap::{Iface, Mode};
 
-use super::kernel::Kernel;
+use super::host::kernel::Kernel;
 use super::poller::{Poller, Source};
 use crate::config::TUN_NAME;
-use crate::mesh::{Loss, Node, Time};
+use crate::mesh::{DropReason, Time};
+use crate::services::Node;
 
+/// As many as the ports read, so that neither side starves the other.
 const READ_BATCH: usize = 32;
 /// Longer than any MTU that the daemon sets.
 const PACKET_ROOM: usize = 2048;
@@ -52,7 +54,7 @@ impl Tun {
     pub fn write(&self, node: &mut Node) {
         while let Some(packet) = node.poll_packet() {
             if self.device.send(&packet).is_err() {
-                node.counters_mut().lose(Loss::TunFailed);
+                node.counters_mut().count_drop(DropReason::TunFailed);
             }
             node.recycle(packet);
         }

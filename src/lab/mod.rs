@@ -1,13 +1,11 @@
 //! The `lifenet-lab` command: a radio model, a simulator and a testbed, and what runs on them.
 
 mod arguments;
-mod experiments;
-mod radio;
-mod scene;
-mod simulator;
+pub(crate) mod experiments;
+pub(crate) mod radio;
+pub(crate) mod scene;
+pub(crate) mod simulator;
 mod testbed;
-#[cfg(test)]
-mod tests;
 
 use std::fmt::Display;
 use std::path::Path;

@@ -14,7 +14,7 @@ macro_rules! named_counters {
 
 named_counters! {
     /// `docs/monitoring.md` explains each.
-    Tally {
+    Counter {
         FramesSent = "frames_sent",
         FramesReceived = "frames_received",
         BytesSent = "bytes_sent",
@@ -24,7 +24,7 @@ named_counters! {
         Forwarded = "packets_forwarded",
         Retransmitted = "retransmissions",
         Replicated = "second_copies",
-        Rescued = "rescues",
+        Rerouted = "rescues",
         Offered = "offers",
         Flooded = "floods",
         LinksLost = "links_lost",
@@ -35,7 +35,7 @@ named_counters! {
 
 named_counters! {
     /// `docs/monitoring.md` explains each.
-    Loss {
+    DropReason {
         Malformed = "malformed",
         OtherVersion = "other_version",
         OtherProfile = "other_profile",
@@ -66,50 +66,50 @@ named_counters! {
 
 #[derive(Clone, Debug, Default)]
 pub struct Counters {
-    tallies: [u64; Tally::NAMES.len()],
-    losses: [u64; Loss::NAMES.len()],
+    counts: [u64; Counter::NAMES.len()],
+    drops: [u64; DropReason::NAMES.len()],
 }
 
 impl Counters {
-    pub fn count(&mut self, tally: Tally) {
-        self.add(tally, 1);
+    pub fn count(&mut self, counter: Counter) {
+        self.add(counter, 1);
     }
 
-    pub fn add(&mut self, tally: Tally, amount: usize) {
-        let total = &mut self.tallies[tally as usize];
+    pub fn add(&mut self, counter: Counter, amount: usize) {
+        let total = &mut self.counts[counter as usize];
         *total = total.wrapping_add(amount as u64);
     }
 
-    pub fn lose(&mut self, reason: Loss) {
-        self.lose_many(reason, 1);
+    pub fn count_drop(&mut self, reason: DropReason) {
+        self.count_drops(reason, 1);
     }
 
-    pub fn lose_many(&mut self, reason: Loss, amount: usize) {
-        let total = &mut self.losses[reason as usize];
+    pub fn count_drops(&mut self, reason: DropReason, amount: usize) {
+        let total = &mut self.drops[reason as usize];
         *total = total.wrapping_add(amount as u64);
     }
 
-    pub fn tallies(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        Tally::NAMES.iter().copied().zip(self.tallies)
+    pub fn counts(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        Counter::NAMES.iter().copied().zip(self.counts)
     }
 
-    pub fn losses(&self) -> impl Iterator<Item = (&'static str, u64)> {
-        Loss::NAMES.iter().copied().zip(self.losses)
-    }
-}
-
-impl std::ops::Index<Tally> for Counters {
-    type Output = u64;
-
-    fn index(&self, tally: Tally) -> &u64 {
-        &self.tallies[tally as usize]
+    pub fn drops(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        DropReason::NAMES.iter().copied().zip(self.drops)
     }
 }
 
-impl std::ops::Index<Loss> for Counters {
+impl std::ops::Index<Counter> for Counters {
     type Output = u64;
 
-    fn index(&self, reason: Loss) -> &u64 {
-        &self.losses[reason as usize]
+    fn index(&self, counter: Counter) -> &u64 {
+        &self.counts[counter as usize]
+    }
+}
+
+impl std::ops::Index<DropReason> for Counters {
+    type Output = u64;
+
+    fn index(&self, reason: DropReason) -> &u64 {
+        &self.drops[reason as usize]
     }
 }

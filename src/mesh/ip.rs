@@ -10,6 +10,7 @@ use etherparse::{
     Ipv6Header, Ipv6HeaderSlice,
 };
 
+/// The usual TTL (RFC 1700).
 const HOP_LIMIT: u8 = 64;
 /// How much of a packet an ICMP error quotes.
 const QUOTE_LEN: usize = 256;

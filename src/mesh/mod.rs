@@ -3,53 +3,46 @@
 //! packets to deliver and its next deadline. `docs/protocol.md` explains the rules.
 
 mod adaptive;
-mod addresses;
-mod broadcast;
 mod classic;
-mod commons;
+mod context;
 mod counters;
-mod dedup;
-mod directory;
-mod gateway;
-mod identity;
+mod crypto;
+mod forwarding;
 mod ip;
 mod link;
 mod node;
-mod post;
-mod presence;
 mod profile;
-mod seal;
+mod routing;
+mod service;
 mod settings;
+#[cfg(all(test, feature = "lab"))]
+pub mod tests;
 mod time;
-mod view;
 
-pub use addresses::is_announceable;
-pub use commons::Transmit;
-pub use counters::{Counters, Loss};
-pub use identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
-pub use link::BitRate;
-pub use link::neighbours::Adjacency;
-pub use node::{Node, Received};
-#[cfg(any(fuzzing, test))]
-pub use post::wrap_entry;
-pub use post::{Draft, MAX_LIFETIME_S, Message, Post, Shelf, State};
-pub use profile::{Estimate, LinkState};
-pub use seal::{Key, Keys};
-pub use settings::Settings;
-pub use time::{Budget, Span, Time};
-pub use view::{Edge, NeighbourView, Peer};
+pub use context::Transmit;
 #[cfg(feature = "lab")]
-pub use {counters::Tally, post::Strategy};
+pub use counters::Counter;
+pub use counters::{Counters, DropReason};
+pub use crypto::identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
+pub use crypto::session::{Key, Keys};
+pub use link::BitRate;
+pub use link::neighbours::{Adjacency, InterfaceId};
+pub use node::{Edge, NeighbourView, Node, Peer, Received};
+pub use profile::{Estimate, LinkState};
+pub use routing::addresses::is_announceable;
+pub use service::{MeshView, Service};
+pub use settings::Settings;
+pub use time::{Span, Time, TokenBucket};
 
 /// Seeded, so that a simulation repeats exactly and a stranger cannot pick colliding keys.
-type Map<K, V> = std::collections::HashMap<K, V, rustc_hash::FxSeededState>;
+pub type Map<K, V> = std::collections::HashMap<K, V, rustc_hash::FxSeededState>;
 
-fn new_map<K, V>(rng: &mut fastrand::Rng) -> Map<K, V> {
+pub fn new_map<K, V>(rng: &mut fastrand::Rng) -> Map<K, V> {
     Map::with_hasher(rustc_hash::FxSeededState::with_seed(rng.u32(..) as usize))
 }
 
 /// FNV-1a. The wire's digests and the stored journal both depend on it, so it cannot change.
-fn checksum<'a>(bytes: impl IntoIterator<Item = &'a u8>) -> u32 {
+pub fn checksum<'a>(bytes: impl IntoIterator<Item = &'a u8>) -> u32 {
     let mix = |hash: u32, &byte: &u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
     bytes.into_iter().fold(0x811c_9dc5, mix)
 }

@@ -1,9 +1,12 @@
 //! The seam between the two profiles: how the EDT is filled, and whether to forward.
 
-use super::commons::Commons;
+use super::context::Context;
+use super::forwarding::delivery::Delivery;
 use super::link::BitRate;
-use super::{Adjacency, Span, Time};
-use crate::wire::{FrameBuilder, Mac, NodeId, PacketId, Part};
+use super::link::neighbours::Neighbours;
+use super::routing::lsdb::Lsdb;
+use super::{Adjacency, InterfaceId, Span, Time};
+use crate::wire::{Cost, FrameBuilder, Mac, NodeId, PacketId, Tlv};
 
 /// One row of the effective distance table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,13 +36,13 @@ pub enum LinkState {
 pub struct LinkReport {
     pub state: LinkState,
     /// While it is up.
-    pub cost: Option<u16>,
+    pub cost: Option<Cost>,
     /// In tenths.
     pub etx: u16,
     pub rate: Option<BitRate>,
     /// When idle.
     pub round_trip: Option<Span>,
-    /// Set if the link drops frames that its interfaces allow.
+    /// Before sealing. Set if the link drops frames that its interfaces allow.
     pub longest_frame: Option<usize>,
 }
 
@@ -50,30 +53,37 @@ pub struct Arrival {
     pub by_broadcast: bool,
 }
 
+/// The tables that outlive a change of profile. A profile lends each of its parts what that needs.
+pub struct Tables {
+    pub neighbours: Neighbours,
+    pub lsdb: Lsdb,
+    pub delivery: Delivery,
+}
+
 pub trait Profile {
     /// Sends a packet that starts at this node.
-    fn originate(&mut self, commons: &mut Commons, id: PacketId, payload: &[u8]);
+    fn originate(&mut self, cx: &mut Context, tables: &mut Tables, id: PacketId, payload: &[u8]);
 
-    /// Sees each part of each frame, after the node has done what is common to both profiles.
-    fn receive(&mut self, commons: &mut Commons, arrival: Arrival, part: Part<'_>);
+    /// Sees each TLV of each frame, after the node has done what is common to both profiles.
+    fn receive(&mut self, cx: &mut Context, tables: &mut Tables, arrival: Arrival, tlv: Tlv<'_>);
 
     /// Does what is due or was queued, and returns when to be called again at the latest.
-    fn advance(&mut self, commons: &mut Commons) -> Time;
+    fn advance(&mut self, cx: &mut Context, tables: &mut Tables) -> Time;
 
     /// Housekeeping, just before each hello.
-    fn tick(&mut self, commons: &mut Commons);
+    fn tick(&mut self, cx: &mut Context, tables: &mut Tables);
 
-    fn extend_hello(&self, _commons: &Commons, _hello: &mut FrameBuilder) {}
+    fn extend_hello(&self, _lsdb: &Lsdb, _hello: &mut FrameBuilder) {}
 
     fn estimate(&self, node: NodeId) -> Option<Estimate>;
 
     /// Changes whenever the set of nodes in reach may have.
     fn revision(&self) -> u32;
 
-    fn link_report(&self, _commons: &Commons, _neighbour: Adjacency) -> Option<LinkReport> {
+    fn link_report(&self, _neighbour: Adjacency) -> Option<LinkReport> {
         None
     }
 
     /// The driver's figure for the rate to a station.
-    fn hint_rate(&mut self, _interface: usize, _station: Mac, _kbits: u32) {}
+    fn hint_rate(&mut self, _interface: InterfaceId, _station: Mac, _kbits: u32) {}
 }

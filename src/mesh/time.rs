@@ -101,23 +101,23 @@ impl Div<u32> for Span {
     }
 }
 
-/// A rate limit. Each use has a price in time, and savings are capped at `burst`.
+/// A rate limit. Tokens are counted by the time that they take to refill, and it holds `burst`.
 #[derive(Clone, Copy, Debug)]
-pub struct Budget {
+pub struct TokenBucket {
     burst: Span,
-    repaid_at: Time,
+    full_at: Time,
 }
 
-impl Budget {
+impl TokenBucket {
     pub const fn new(burst: Span) -> Self {
-        Self { burst, repaid_at: Time::ZERO }
+        Self { burst, full_at: Time::ZERO }
     }
 
-    pub fn spend(&mut self, now: Time, price: Span) -> bool {
-        let repaid_at = self.repaid_at.max(now) + price;
-        let affordable = repaid_at - now <= self.burst || self.repaid_at <= now;
+    pub fn take(&mut self, now: Time, refill: Span) -> bool {
+        let full_at = self.full_at.max(now) + refill;
+        let affordable = full_at - now <= self.burst || self.full_at <= now;
         if affordable {
-            self.repaid_at = repaid_at;
+            self.full_at = full_at;
         }
         affordable
     }
@@ -133,11 +133,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_budget_allows_its_burst_and_then_its_rate() {
-        let mut budget = Budget::new(Span::secs(1));
+    fn a_token_bucket_allows_its_burst_and_then_its_rate() {
+        let mut tokens = TokenBucket::new(Span::secs(1));
         let mut allowed_at = |secs| {
             let now = Time::ZERO + Span::secs(secs);
-            (0..100).filter(|_| budget.spend(now, Span::millis(250))).count()
+            (0..100).filter(|_| tokens.take(now, Span::millis(250))).count()
         };
         assert_eq!([allowed_at(0), allowed_at(0), allowed_at(1), allowed_at(60)], [4, 0, 4, 4]);
     }

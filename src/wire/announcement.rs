@@ -1,9 +1,9 @@
-//! The body of an announcement record: who a node is and what it offers.
+//! The body of an announcement LSA: who a node is and what it offers.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::codec::{Field, Reader, emit_section};
-use super::{Error, Name, Prefix, Result};
+use super::{Boot, Error, Name, Prefix, Result};
 
 const NAME: u8 = 1;
 const NETWORK_V4: u8 = 2;
@@ -16,8 +16,8 @@ const GATEWAY_V6: u8 = 0x04;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcement {
-    /// Random at each start; tells a reboot or a twin from the node itself.
-    pub boot: u32,
+    /// Random at each start; tells a reboot or a duplicate id from the node itself.
+    pub boot: Boot,
     pub ipv4: Ipv4Addr,
     /// Set by the owner, so the node will not give way in a clash.
     pub ipv4_is_fixed: bool,

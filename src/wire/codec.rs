@@ -1,4 +1,4 @@
-//! The pieces that every part is made of: big-endian fields, typed sections and lists.
+//! The pieces that every TLV is made of: big-endian fields, typed sections and lists.
 
 use std::marker::PhantomData;
 
@@ -51,6 +51,28 @@ macro_rules! wire_struct {
     };
 }
 pub(super) use wire_struct;
+
+/// Declares numbers that are not to be mixed up with others of their size.
+macro_rules! wire_number {
+    ($($(#[$doc:meta])* $name:ident($integer:ty);)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub $integer);
+
+        impl Field for $name {
+            const LEN: usize = <$integer>::LEN;
+
+            fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+                reader.field().map(Self)
+            }
+
+            fn emit(&self, out: &mut Vec<u8>) {
+                self.0.emit(out);
+            }
+        }
+    )*};
+}
+pub(super) use wire_number;
 
 /// A type byte and a 16-bit length.
 pub const SECTION_HEADER_LEN: usize = 3;

@@ -1,8 +1,8 @@
-//! The frame header, the trailer of a sealed frame, and building a frame part by part.
+//! The frame header, the trailer of a sealed frame, and building a frame TLV by TLV.
 
 use super::codec::{Field, Reader, SECTION_HEADER_LEN, emit_section};
-use super::part::PADDING;
-use super::{Error, NodeId, Part, ProfileKind, Result, VERSION};
+use super::tlv::PADDING;
+use super::{Error, NodeId, ProfileKind, Result, Tlv, VERSION};
 
 const CLASSIC: u8 = 0x01;
 const SEALED: u8 = 0x02;
@@ -12,7 +12,7 @@ const SEALED: u8 = 0x02;
 pub struct Frame<'a> {
     pub sender: NodeId,
     pub profile: ProfileKind,
-    /// The parts. A sealed frame has none until it is opened.
+    /// The TLVs. A sealed frame has none until it is opened.
     pub body: &'a [u8],
     pub sealed: Option<Sealed<'a>>,
 }
@@ -42,8 +42,8 @@ impl<'a> Frame<'a> {
         Ok(Self { sender, profile, body: &[], sealed: Some(sealed) })
     }
 
-    pub fn parts(&self) -> impl Iterator<Item = Result<Part<'a>>> + use<'a> {
-        Part::parse_all(self.body)
+    pub fn tlvs(&self) -> impl Iterator<Item = Result<Tlv<'a>>> + use<'a> {
+        Tlv::parse_all(self.body)
     }
 }
 
@@ -89,13 +89,13 @@ impl FrameBuilder {
         Self(bytes)
     }
 
-    pub fn push(&mut self, part: Part<'_>) {
-        part.emit(&mut self.0);
+    pub fn push(&mut self, tlv: Tlv<'_>) {
+        tlv.emit(&mut self.0);
     }
 
-    /// Adds parts that have been emitted already.
-    pub fn append(&mut self, parts: &[u8]) {
-        self.0.extend_from_slice(parts);
+    /// Adds TLVs that have been emitted already.
+    pub fn append(&mut self, tlvs: &[u8]) {
+        self.0.extend_from_slice(tlvs);
     }
 
     pub fn pad_to(&mut self, len: usize) {
@@ -104,8 +104,8 @@ impl FrameBuilder {
         }
     }
 
-    pub fn with(mut self, part: Part<'_>) -> Self {
-        self.push(part);
+    pub fn with(mut self, tlv: Tlv<'_>) -> Self {
+        self.push(tlv);
         self
     }
 

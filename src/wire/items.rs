@@ -1,7 +1,7 @@
-//! The items of the lists in hellos, heartbeats and records.
+//! The items of the lists in hellos, heartbeats and LSAs.
 
 use super::codec::{Field, Reader, wire_struct};
-use super::{NodeId, Result};
+use super::{Cost, NodeId, Result};
 
 wire_struct! {
     /// How well the sender of a hello hears one neighbour.
@@ -22,16 +22,11 @@ wire_struct! {
 }
 
 wire_struct! {
-    /// One link in a node's links record.
+    /// One link in a node's links LSA.
     LinkCost {
         neighbour: NodeId,
-        cost: u16,
+        cost: Cost,
     }
-}
-
-impl LinkCost {
-    /// The cost of a link that has just stopped answering.
-    pub const LOST: u16 = u16::MAX;
 }
 
 wire_struct! {

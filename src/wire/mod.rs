@@ -1,34 +1,36 @@
 //! Frames: checked parsing and emitting. `docs/wire-format.md` is the specification.
 //!
-//! A frame is a header and a run of typed [`Part`]s. Parsing borrows from the
-//! input and never panics; parts of unknown type are skipped.
+//! A frame is a header and a run of typed [`Tlv`]s. Parsing borrows from the
+//! input and never panics; TLVs of unknown type are skipped.
 
 mod announcement;
 mod broadcast;
 mod codec;
+mod datagram;
 mod frame;
 mod hop;
 mod items;
-mod note;
-mod part;
+mod messages;
 #[cfg(test)]
 mod tests;
+mod tlv;
 mod types;
 
 pub use announcement::{Announcement, Position};
 pub use broadcast::{Broadcast, Dissemination};
 pub use codec::{Field, List, Reader, emit_counted};
+pub use datagram::{Datagram, Protocol};
 pub use frame::{Frame, FrameBuilder, Sealed, Session};
 pub use hop::{Ack, Hop, Order, Urgency};
 pub use items::{Count, LinkCost, LinkDetails, Report};
-pub use note::{Acquaintance, ChartStamp, Envelope, Letter, Note, Receipt, Verdict};
-pub use part::{Data, Fragment, Heartbeat, Hello, Log, Mode, PacketId, Part, Pull, Record, Stall};
-pub use types::{Mac, Name, NodeId, Prefix, ProfileKind, printable};
+pub use messages::{Envelope, Message, Pdu, Receipt, SummaryEntry, SummaryStamp, Verdict};
+pub use tlv::{Data, Fragment, Heartbeat, Hello, Log, Lsa, Mode, PacketId, Pull, Stall, Tlv};
+pub use types::{Boot, Cost, Mac, MessageId, Name, NodeId, Prefix, ProfileKind, printable};
 
 /// The IEEE's first local experimental EtherType.
 pub const ETHERTYPE: u16 = 0x88B5;
 
-/// Changes only if old and new nodes can no longer mesh; new parts need no new version.
+/// Changes only if old and new nodes can no longer mesh; new TLVs need no new version.
 pub const VERSION: u8 = 1;
 
 /// Bytes that a frame adds to the one IP packet in it.

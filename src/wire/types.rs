@@ -5,27 +5,41 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::str::FromStr;
 
 use super::Result;
-use super::codec::{Field, Reader};
+use super::codec::{Field, Reader, wire_number};
 
-/// A node's identity: random, and kept across reboots.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct NodeId(pub u32);
+wire_number! {
+    /// A node's identity: random, and kept across reboots.
+    NodeId(u32);
+    /// Random, and new for each run of a node.
+    Boot(u32);
+    /// What a link adds to the effective distance.
+    Cost(u16);
+    /// Random, and the same on every copy of a message.
+    MessageId(u64);
+}
+
+impl Cost {
+    /// A link of 54 Mbit/s that loses nothing. Routers that know only ETX call that 10 too.
+    pub const PERFECT: Self = Self(10);
+    /// A link that has just stopped answering.
+    pub const LOST: Self = Self(u16::MAX);
+}
+
+impl From<Cost> for u32 {
+    fn from(cost: Cost) -> Self {
+        cost.0.into()
+    }
+}
+
+impl fmt::Display for MessageId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
 
 impl NodeId {
     /// The destination of what is for all.
     pub const EVERYONE: Self = Self(u32::MAX);
-}
-
-impl Field for NodeId {
-    const LEN: usize = 4;
-
-    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
-        reader.field().map(Self)
-    }
-
-    fn emit(&self, out: &mut Vec<u8>) {
-        self.0.emit(out);
-    }
 }
 
 impl fmt::Display for NodeId {

@@ -8,7 +8,7 @@ use crate::lab::scene::layout::Layout;
 use crate::lab::scene::outcome::millis;
 use crate::lab::scene::{Stage, address_of};
 use crate::lab::simulator::Simulator;
-use crate::mesh::{Settings, Span, Tally, Time};
+use crate::mesh::{Counter, Settings, Span, Time};
 use crate::wire::Dissemination;
 
 pub const SEEDS: u64 = 10;
@@ -45,7 +45,7 @@ pub fn measure(layout: &Layout, broadcast: Dissemination, seeds: u64) -> Result<
         (0..count).try_for_each(|node| simulator.set_power(node, true))?;
         simulator.idle_until(Time::ZERO + Span::secs(20))?;
         let copies = |simulator: &Simulator| -> Vec<u64> {
-            simulator.nodes().map(|node| node.counters()[Tally::BroadcastCopies]).collect()
+            simulator.nodes().map(|node| node.counters()[Counter::BroadcastCopies]).collect()
         };
         for from in (0..count).cycle().take(PACKETS) {
             let mut packet = Vec::new();

@@ -8,7 +8,8 @@ use crate::lab::radio::Conditions;
 use crate::lab::scene::outcome::millis;
 use crate::lab::scene::{Stage, span};
 use crate::lab::simulator::Simulator;
-use crate::mesh::{Draft, MAX_LIFETIME_S, Settings, Span, State, Strategy, Time};
+use crate::mesh::{Settings, Span, Time};
+use crate::services::messages::{Draft, MAX_LIFETIME_S, State, Strategy};
 
 const STRATEGIES: [(&str, Strategy); 4] = [
     ("lifenet", Strategy::Replicate),
@@ -69,7 +70,7 @@ pub fn carry(
         Simulator::new(trace.nodes, Conditions::default(), &Settings::default(), seed);
     for node in 0..trace.nodes {
         simulator.set_power(node, true)?;
-        simulator.with_node(node, |node, now| node.post_mut(now).strategy = strategy);
+        simulator.with_node(node, |node, now| node.messages_mut(now).strategy = strategy);
     }
     let (mut overlaps, mut sent_at, text) = (HashMap::new(), HashMap::new(), "x".repeat(TEXT_LEN));
     for (at, cue) in cues {
@@ -88,28 +89,28 @@ pub fn carry(
                     lifetime_s,
                 };
                 let id = simulator.with_node(from, |node, now| {
-                    node.post_mut(now).send(&Default::default(), draft)
+                    node.messages_mut(now).send(&Default::default(), draft)
                 });
-                sent_at.extend(id.and_then(Result::ok).map(|id| (id, at)));
+                sent_at.extend(id.and_then(|sent| sent.ok()).map(|id| (id, at)));
                 total.sent += 1;
                 total.delay_s += f64::from(lifetime_s);
             }
             Cue::Read => (0..trace.nodes).for_each(|node| {
                 simulator.with_node(node, |node, now| {
-                    let post = node.post_mut(now);
-                    for message in post.messages().filter(|message| message.state == State::Inbox) {
+                    let service = node.messages_mut(now);
+                    for message in service.all().filter(|message| message.state == State::Inbox) {
                         let Some(sent) = sent_at.remove(&message.envelope.id) else { continue };
                         let delay_s = millis(at - sent) / 1000.0
-                            - f64::from(post.clock_s() - message.stored_s);
+                            - f64::from(service.clock_s() - message.stored_s);
                         total.delivered += 1;
                         total.delay_s += delay_s.max(0.0) - f64::from(lifetime_s);
                     }
-                    _ = post.delete(&|message| message.state == State::Inbox);
+                    _ = service.delete(&|message| message.state == State::Inbox);
                 });
             }),
         }
     }
-    total.transmissions += simulator.nodes().map(|node| node.post().letters_sent).sum::<u64>();
+    total.transmissions += simulator.nodes().map(|node| node.messages().messages_sent).sum::<u64>();
     Ok(())
 }
 

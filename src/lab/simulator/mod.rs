@@ -14,7 +14,9 @@ use crate::lab::radio::{
     Cable, Conditions, Delivery, ETHERNET_HEADER_LEN, Radio, mac_of, station_of,
 };
 use crate::lab::scene::{Arrival, Stage, address_of, node_at};
-use crate::mesh::{Identity, Key, Keys, Node, Received, Settings, Shelf, Time, Transmit};
+use crate::mesh::{Identity, InterfaceId, Key, Keys, Received, Settings, Time, Transmit};
+use crate::services::messages::Storage;
+use crate::services::{Node, Services};
 use crate::wire::Name;
 use tcp::Connection;
 
@@ -25,7 +27,7 @@ const MTU: u16 = 1500;
 #[derive(Clone, Default)]
 pub struct Disk(pub Rc<RefCell<Vec<u8>>>);
 
-impl Shelf for Disk {
+impl Storage for Disk {
     fn append(&mut self, bytes: &[u8]) -> Result<()> {
         self.0.borrow_mut().extend_from_slice(bytes);
         Ok(())
@@ -128,7 +130,7 @@ impl Simulator {
             self.packets.push_back((index, packet));
         }
         while let Some(frame) = node.poll_transmit() {
-            let (station, _) = machine.interfaces[frame.interface];
+            let (station, _) = machine.interfaces[frame.interface.0];
             let len = ETHERNET_HEADER_LEN + frame.bytes.len();
             self.radio.send(self.now, station, station_of(frame.to), &frame.bytes, len);
             match &mut self.recording {
@@ -210,7 +212,7 @@ impl Simulator {
             let interface = machine.interface_at(frame.to)?;
             let (from, by_broadcast) = (mac_of(frame.from), frame.by_broadcast);
             (frame.bytes.len() <= machine.interfaces[interface].1.into()).then_some(Received {
-                interface,
+                interface: InterfaceId(interface),
                 from,
                 by_broadcast,
                 bytes: &frame.bytes,
@@ -260,12 +262,17 @@ impl Stage for Simulator {
         }
         if is_on && !self.is_static {
             let settings = machine.settings.clone();
-            let mut node = Node::new(Time::ZERO, machine.identity, settings, self.rng.u64(..));
+            let mut node =
+                Node::new(Time::ZERO, machine.identity, settings, self.rng.u64(..), Services::new);
             for (interface, &(station, mtu)) in machine.interfaces.iter().enumerate() {
-                node.set_interface(Time::ZERO, interface, Some((mac_of(station), mtu)));
+                node.set_interface(
+                    Time::ZERO,
+                    InterfaceId(interface),
+                    Some((mac_of(station), mtu)),
+                );
             }
             let journal = machine.disk.0.borrow().clone();
-            node.post_mut(Time::ZERO).open(Box::new(machine.disk.clone()), &journal);
+            node.messages_mut(Time::ZERO).open(Box::new(machine.disk.clone()), &journal);
             let entropy = std::array::from_fn(|_| self.rng.u8(..));
             node.set_keys(
                 (!machine.keys.is_empty())

@@ -123,7 +123,7 @@ impl Sender {
     fn poll(&mut self, now: Time) -> Option<u32> {
         if now >= self.timeout_at {
             if !self.in_flight.is_empty() {
-                self.lose(now, u32::MAX, Span::ZERO);
+                self.count_drop(now, u32::MAX, Span::ZERO);
                 (self.window, self.timeouts) = (1.0, (self.timeouts + 1).min(6));
             }
             self.timeout_at = now + (self.rtt + MIN_RTO.max(self.rtt)) * (1 << self.timeouts);
@@ -148,7 +148,7 @@ impl Sender {
             self.min_rtt = self.min_rtt.min(sample);
             self.rtt = if number == 0 { sample } else { (self.rtt * 7 + sample) / 8 };
             (self.timeout_at, self.timeouts) = (now + self.rtt + MIN_RTO.max(self.rtt), 0);
-            self.lose(now, number, sample + self.min_rtt / 4);
+            self.count_drop(now, number, sample + self.min_rtt / 4);
             if number >= self.recovers_at {
                 self.grow(now);
             }
@@ -156,7 +156,7 @@ impl Sender {
     }
 
     /// Takes for lost what was sent before transmission `before`, and longer ago than `age`.
-    fn lose(&mut self, now: Time, before: u32, age: Span) {
+    fn count_drop(&mut self, now: Time, before: u32, age: Span) {
         while let Some(oldest) = self.in_flight.first_entry() {
             if *oldest.key() >= before || now - *oldest.get() < age {
                 return;

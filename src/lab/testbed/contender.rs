@@ -4,7 +4,7 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
-use crate::daemon::kernel::{Address, Kernel};
+use crate::daemon::host::kernel::{Address, Kernel};
 use crate::lab::scene::address_of;
 use crate::lab::testbed::namespace::set_sysctl;
 use crate::lab::{Explain, Result};

@@ -19,7 +19,7 @@ use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFl
 use nix::unistd::Pid;
 use tun_tap::{Iface, Mode};
 
-use crate::daemon::kernel::Kernel;
+use crate::daemon::host::kernel::Kernel;
 use crate::daemon::sys::signals::Signals;
 use crate::lab::radio::{Cable, Conditions, ETHERNET_HEADER_LEN, Radio, mac_of, station_of};
 use crate::lab::scene::{Arrival, Stage, address_of, node_at};

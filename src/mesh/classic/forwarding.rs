@@ -1,7 +1,7 @@
 //! Whether to forward: the α and β checks (thesis, chapter 5).
 
 use super::ClassicSettings;
-use crate::mesh::counters::Loss;
+use crate::mesh::counters::DropReason;
 
 /// A received packet that is meant for someone else.
 #[derive(Clone, Copy, Debug)]
@@ -14,15 +14,19 @@ pub struct Candidate {
 }
 
 /// The TTL to forward with, or the reason not to.
-pub fn decide(settings: ClassicSettings, own_distance: u8, packet: Candidate) -> Result<u8, Loss> {
+pub fn decide(
+    settings: ClassicSettings,
+    own_distance: u8,
+    packet: Candidate,
+) -> Result<u8, DropReason> {
     let own = u32::from(own_distance);
     let is_well_placed = own + u32::from(settings.beta) <= packet.source_distance.into();
     if packet.is_own || (packet.is_duplicate && !is_well_placed) {
-        Err(Loss::Duplicate)
+        Err(DropReason::Duplicate)
     } else if own > u32::from(packet.sender_distance) + u32::from(settings.alpha) {
-        Err(Loss::TooFar)
+        Err(DropReason::TooFar)
     } else if packet.ttl <= 1 {
-        Err(Loss::TtlExpired)
+        Err(DropReason::TtlExpired)
     } else {
         Ok(packet.ttl - 1)
     }
@@ -45,7 +49,7 @@ mod tests {
     #[test]
     fn the_worked_example_of_section_5_6() {
         let (node1, node2, node3, node4) = (80, 120, 35, 45);
-        assert_eq!(decide(SETTINGS, node2, FROM_SOURCE), Err(Loss::TooFar));
+        assert_eq!(decide(SETTINGS, node2, FROM_SOURCE), Err(DropReason::TooFar));
         assert_eq!(decide(SETTINGS, node3, FROM_SOURCE), Ok(3));
         assert_eq!(decide(SETTINGS, node4, FROM_SOURCE), Ok(3));
 
@@ -53,18 +57,21 @@ mod tests {
             Candidate { is_duplicate: true, ttl: 3, sender_distance: node3.into(), ..FROM_SOURCE };
         assert_eq!(decide(SETTINGS, node4, from_node3), Ok(2));
         let back_home = Candidate { is_own: true, ..from_node3 };
-        assert_eq!(decide(SETTINGS, node1, back_home), Err(Loss::Duplicate));
+        assert_eq!(decide(SETTINGS, node1, back_home), Err(DropReason::Duplicate));
     }
 
     #[test]
     fn a_duplicate_needs_the_full_margin() {
         let duplicate = Candidate { is_duplicate: true, ..FROM_SOURCE };
         assert_eq!(decide(SETTINGS, 60, duplicate), Ok(3));
-        assert_eq!(decide(SETTINGS, 61, duplicate), Err(Loss::Duplicate));
+        assert_eq!(decide(SETTINGS, 61, duplicate), Err(DropReason::Duplicate));
     }
 
     #[test]
     fn the_last_hop_does_not_forward() {
-        assert_eq!(decide(SETTINGS, 1, Candidate { ttl: 1, ..FROM_SOURCE }), Err(Loss::TtlExpired));
+        assert_eq!(
+            decide(SETTINGS, 1, Candidate { ttl: 1, ..FROM_SOURCE }),
+            Err(DropReason::TtlExpired)
+        );
     }
 }

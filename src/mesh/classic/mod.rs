@@ -3,13 +3,14 @@
 mod forwarding;
 mod sessions;
 
-use super::commons::Commons;
-use super::counters::{Loss, Tally};
-use super::dedup::Sighting;
-use super::profile::{Arrival, Estimate, Profile};
-use super::time::{Budget, broadcast_airtime};
+use super::context::Context;
+use super::counters::{Counter, DropReason};
+use super::forwarding::dedup::Sighting;
+use super::profile::{Arrival, Estimate, Profile, Tables};
+use super::routing::lsdb::Lsdb;
+use super::time::{TokenBucket, broadcast_airtime};
 use super::{Span, Time};
-use crate::wire::{Data, Heartbeat, List, Mode, NodeId, PacketId, Part, Record};
+use crate::wire::{Data, Heartbeat, List, Lsa, Mode, NodeId, PacketId, Tlv};
 use sessions::{HEARTBEAT_INTERVAL, Sessions, UNREACHABLE};
 
 /// Every copy of a heartbeat is relayed, so copies grow exponentially with density.
@@ -37,16 +38,16 @@ pub struct Classic {
     settings: ClassicSettings,
     sessions: Sessions,
     heartbeat_due: Time,
-    relay_budget: Budget,
+    relay_tokens: TokenBucket,
 }
 
 impl Classic {
-    pub fn new(commons: &mut Commons, settings: ClassicSettings) -> Self {
+    pub fn new(cx: &mut Context, settings: ClassicSettings) -> Self {
         Self {
             settings,
-            sessions: Sessions::new(&mut commons.rng),
-            heartbeat_due: commons.now + HEARTBEAT_INTERVAL.jitter(&mut commons.rng),
-            relay_budget: Budget::new(Span::secs(1)),
+            sessions: Sessions::new(cx.rng()),
+            heartbeat_due: cx.now() + HEARTBEAT_INTERVAL.jitter(cx.rng()),
+            relay_tokens: TokenBucket::new(Span::secs(1)),
         }
     }
 
@@ -54,94 +55,105 @@ impl Classic {
         self.estimate(node).map_or(UNREACHABLE, |estimate| estimate.distance as u8)
     }
 
-    fn should_relay(&self, commons: &mut Commons) -> bool {
-        commons.wins_lottery(self.sessions.nearer_than(self.settings.threshold))
+    fn should_relay(&self, cx: &mut Context) -> bool {
+        cx.wins_lottery(self.sessions.nearer_than(self.settings.threshold))
     }
 
     /// A heartbeat travels with its origin's announcement, which is how addresses spread.
-    fn broadcast_heartbeat(commons: &mut Commons, heartbeat: Heartbeat<'_>) {
-        let mut frame = commons.frame();
-        if let Some(record) = commons.directory.record(heartbeat.origin, Record::ANNOUNCEMENT) {
-            frame.push(Part::Record(record));
+    fn broadcast_heartbeat(cx: &mut Context, lsdb: &Lsdb, heartbeat: Heartbeat<'_>) {
+        let mut frame = cx.frame();
+        if let Some(lsa) = lsdb.lsa(heartbeat.origin, Lsa::ANNOUNCEMENT) {
+            frame.push(Tlv::Lsa(lsa));
         }
-        commons.broadcast(frame.with(Part::Heartbeat(heartbeat)));
+        cx.broadcast(frame.with(Tlv::Heartbeat(heartbeat)));
     }
 
-    fn receive_heartbeat(&mut self, commons: &mut Commons, heartbeat: Heartbeat<'_>) {
+    fn receive_heartbeat(
+        &mut self,
+        cx: &mut Context,
+        tables: &mut Tables,
+        heartbeat: Heartbeat<'_>,
+    ) {
         // The origin relays its own too: without those walks, a line has no gradient.
-        if heartbeat.origin != commons.id {
-            self.sessions.count(commons, heartbeat, self.settings.ttl);
+        if heartbeat.origin != cx.id() {
+            self.sessions.count(cx, heartbeat, self.settings.ttl);
         }
         let ttl = heartbeat.ttl.min(self.settings.ttl).saturating_sub(1);
-        let price = broadcast_airtime(heartbeat.counts.as_bytes().len()) * HEARTBEAT_SHARE;
-        if ttl > 0 && self.should_relay(commons) && self.relay_budget.spend(commons.now, price) {
-            Self::broadcast_heartbeat(commons, Heartbeat { ttl, ..heartbeat });
+        let refill = broadcast_airtime(heartbeat.counts.as_bytes().len()) * HEARTBEAT_SHARE;
+        if ttl > 0 && self.should_relay(cx) && self.relay_tokens.take(cx.now(), refill) {
+            Self::broadcast_heartbeat(cx, &tables.lsdb, Heartbeat { ttl, ..heartbeat });
         }
     }
 
-    fn receive_data(&mut self, commons: &mut Commons, data: Data<'_>, source_distance: u8) {
-        if data.id.destination == commons.id {
-            return commons.deliver(data.id, data.payload);
+    fn receive_data(
+        &mut self,
+        cx: &mut Context,
+        tables: &mut Tables,
+        data: Data<'_>,
+        source_distance: u8,
+    ) {
+        if data.id.destination == cx.id() {
+            tables.delivery.deliver(cx, data.id, data.payload);
+            return;
         }
         let distance = self.distance_to(data.id.destination);
         let copy = forwarding::Candidate {
-            is_own: data.id.origin == commons.id,
-            is_duplicate: commons.dedup.check(commons.now, data.id) != Sighting::First,
+            is_own: data.id.origin == cx.id(),
+            is_duplicate: tables.delivery.dedup.check(cx.now(), data.id) != Sighting::First,
             ttl: data.ttl.min(self.settings.ttl),
             sender_distance: data.distance,
             source_distance,
         };
         match forwarding::decide(self.settings, distance, copy) {
-            Err(reason) => commons.counters.lose(reason),
-            Ok(_) if !self.should_relay(commons) => commons.counters.lose(Loss::LeftToOthers),
+            Err(reason) => cx.counters().count_drop(reason),
+            Ok(_) if !self.should_relay(cx) => cx.counters().count_drop(DropReason::LeftToOthers),
             Ok(ttl) => {
-                commons.counters.count(Tally::Forwarded);
+                cx.counters().count(Counter::Forwarded);
                 let data = Data { ttl, distance: distance.into(), ..data };
-                let frame = commons.frame().with(Part::Data(data));
-                commons.broadcast(frame);
+                let frame = cx.frame().with(Tlv::Data(data));
+                cx.broadcast(frame);
             }
         }
     }
 }
 
 impl Profile for Classic {
-    fn originate(&mut self, commons: &mut Commons, id: PacketId, payload: &[u8]) {
+    fn originate(&mut self, cx: &mut Context, _: &mut Tables, id: PacketId, payload: &[u8]) {
         let source_distance = self.distance_to(id.destination);
         let (ttl, distance) = (self.settings.ttl, source_distance.into());
         let mode = Mode::Classic { source_distance };
         for attempt in 0..self.settings.repeats {
             let data = Data { id, ttl, attempt, distance, mode, payload };
-            let frame = commons.frame().with(Part::Data(data));
-            commons.broadcast(frame);
+            let frame = cx.frame().with(Tlv::Data(data));
+            cx.broadcast(frame);
         }
     }
 
-    fn receive(&mut self, commons: &mut Commons, _: Arrival, part: Part<'_>) {
-        match part {
-            Part::Heartbeat(heartbeat) => self.receive_heartbeat(commons, heartbeat),
-            Part::Data(data @ Data { mode: Mode::Classic { source_distance }, .. }) => {
-                self.receive_data(commons, data, source_distance);
+    fn receive(&mut self, cx: &mut Context, tables: &mut Tables, _: Arrival, tlv: Tlv<'_>) {
+        match tlv {
+            Tlv::Heartbeat(heartbeat) => self.receive_heartbeat(cx, tables, heartbeat),
+            Tlv::Data(data @ Data { mode: Mode::Classic { source_distance }, .. }) => {
+                self.receive_data(cx, tables, data, source_distance);
             }
             _ => {}
         }
     }
 
-    fn advance(&mut self, commons: &mut Commons) -> Time {
-        if commons.now >= self.heartbeat_due {
-            let jitter = (HEARTBEAT_INTERVAL / 8).jitter(&mut commons.rng);
-            self.heartbeat_due = commons.now + (HEARTBEAT_INTERVAL - jitter);
+    fn advance(&mut self, cx: &mut Context, tables: &mut Tables) -> Time {
+        if cx.now() >= self.heartbeat_due {
+            let jitter = (HEARTBEAT_INTERVAL / 8).jitter(cx.rng());
+            self.heartbeat_due = cx.now() + (HEARTBEAT_INTERVAL - jitter);
             let session = self.sessions.next_heartbeat();
             let mut storage = Vec::new();
             let counts = List::encode(self.sessions.counts(), &mut storage);
-            let heartbeat =
-                Heartbeat { origin: commons.id, session, ttl: self.settings.ttl, counts };
-            Self::broadcast_heartbeat(commons, heartbeat);
+            let heartbeat = Heartbeat { origin: cx.id(), session, ttl: self.settings.ttl, counts };
+            Self::broadcast_heartbeat(cx, &tables.lsdb, heartbeat);
         }
         self.heartbeat_due
     }
 
-    fn tick(&mut self, commons: &mut Commons) {
-        self.sessions.expire(commons.now);
+    fn tick(&mut self, cx: &mut Context, _: &mut Tables) {
+        self.sessions.expire(cx.now());
     }
 
     fn estimate(&self, node: NodeId) -> Option<Estimate> {

@@ -1,11 +1,12 @@
 //! Heartbeat sessions and the effective distance table that comes of them (thesis, chapter 4).
 
-use crate::mesh::commons::Commons;
-use crate::mesh::counters::Loss;
+use crate::mesh::context::Context;
+use crate::mesh::counters::DropReason;
 use crate::mesh::profile::Estimate;
 use crate::mesh::{Map, Span, Time, new_map};
 use crate::wire::{Count, Heartbeat, NodeId};
 
+/// The thesis's sessions have six heartbeats, and an entry outlives three sessions.
 pub const HEARTBEAT_INTERVAL: Span = Span::secs(1);
 pub const UNREACHABLE: u8 = 255;
 const HEARTBEATS_PER_SESSION: u16 = 6;
@@ -59,16 +60,16 @@ impl Sessions {
     }
 
     /// Counts one copy of another node's heartbeat, and reads what it says about ours.
-    pub fn count(&mut self, commons: &mut Commons, heartbeat: Heartbeat<'_>, full_ttl: u8) {
+    pub fn count(&mut self, cx: &mut Context, heartbeat: Heartbeat<'_>, full_ttl: u8) {
         let Heartbeat { origin, session, .. } = heartbeat;
         if self.peers.len() >= MAX_NODES && !self.peers.contains_key(&origin) {
-            return commons.counters.lose(Loss::TableFull);
+            return cx.counters().count_drop(DropReason::TableFull);
         }
         let fresh = Count { origin, session, copies: 0 };
         let peer = self.peers.entry(origin).or_insert(Peer {
             counting: fresh,
             counted: None,
-            heard_at: commons.now,
+            heard_at: cx.now(),
             hops: [u8::MAX; 2],
             reachability: None,
         });
@@ -82,14 +83,12 @@ impl Sessions {
         }
         peer.counting.copies = peer.counting.copies.saturating_add(1);
         peer.hops[0] = peer.hops[0].min(full_ttl.saturating_sub(heartbeat.ttl).saturating_add(1));
-        peer.heard_at = commons.now;
+        peer.heard_at = cx.now();
 
         let is_recent = |count: &Count| self.session.wrapping_sub(count.session) <= 2;
-        if let Some(count) =
-            heartbeat.counts.iter().find(|c| c.origin == commons.id && is_recent(c))
-        {
+        if let Some(count) = heartbeat.counts.iter().find(|c| c.origin == cx.id() && is_recent(c)) {
             let reachability = u32::from(count.copies) * 100 / u32::from(HEARTBEATS_PER_SESSION);
-            if peer.reachability.replace((reachability, commons.now)).is_none() {
+            if peer.reachability.replace((reachability, cx.now())).is_none() {
                 self.revision = self.revision.wrapping_add(1);
             }
         }

@@ -1,6 +1,6 @@
 //! What a node knows of the air around it: how busy it is, and how quickly its links change.
 
-use crate::mesh::{Budget, Span, Time};
+use crate::mesh::{Span, Time, TokenBucket};
 use crate::wire::Hello;
 
 /// What was seen or heard of counts for this long. It spans a few lost hellos.
@@ -25,7 +25,7 @@ const QUIET_DELAY: Span = Span::millis(4);
 
 pub struct Channel {
     traffic_until: Time,
-    light_traffic: Budget,
+    light_traffic: TokenBucket,
     loaded_since: Time,
     /// Each for this node, and for its neighbours.
     loaded_until: [Time; 2],
@@ -37,7 +37,7 @@ pub struct Channel {
 impl Channel {
     pub const QUIET: Self = Self {
         traffic_until: Time::ZERO,
-        light_traffic: Budget::new(LIGHT_TRAFFIC_BURST),
+        light_traffic: TokenBucket::new(LIGHT_TRAFFIC_BURST),
         loaded_since: Time::ZERO,
         loaded_until: [Time::ZERO; 2],
         moving_until: [Time::ZERO; 2],
@@ -49,7 +49,7 @@ impl Channel {
         if hello.is_loaded {
             self.loaded_until[1] = now + MEMORY;
         }
-        if hello.is_unsettled {
+        if hello.is_moving {
             self.moving_until[1] = now + MEMORY;
         }
     }
@@ -64,7 +64,7 @@ impl Channel {
 
     /// Counts bytes that a link has carried. Enough of them are load.
     pub fn note_bytes(&mut self, now: Time, len: usize) {
-        if !self.light_traffic.spend(now, LIGHT_TRAFFIC_PER_BYTE * len as u32) {
+        if !self.light_traffic.take(now, LIGHT_TRAFFIC_PER_BYTE * len as u32) {
             self.note_load(now);
         }
     }

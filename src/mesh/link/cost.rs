@@ -3,19 +3,19 @@
 use super::neighbours::Neighbour;
 use super::rate::{ASSUMED_AIRTIME, LOAD_MARGIN, Rate};
 use crate::mesh::{Span, Time};
+use crate::wire::Cost;
 
-/// A link of 54 Mbit/s that loses nothing. Routers that know only ETX call that 10 too.
-pub const PERFECT_COST: u16 = 10;
 /// A frame's share of an access, and of a router's time.
 const HOP_OVERHEAD: Span = Span::micros(100);
 /// Delay takes no airtime, yet a tunnel of 20 ms should cost as much as two more good hops.
 const DELAY_DIVISOR: u32 = 32;
 /// 100 kbit/s. Sums of such costs still fit the wire's 16 bits over a few hops.
 const MAX_COST: u64 = 4000;
+/// Beyond it, a window of 32 hellos tells links apart only by chance.
 const WORST_ETX: u32 = 64;
 /// Broadcast is this much slower than unicast.
 const BROADCAST_PENALTY: u64 = 6;
-/// The scale of [`Cost::loss`].
+/// The scale of [`CostEstimator::loss`].
 const CERTAIN: u32 = 1024;
 
 /// ETX in tenths: the tries that a frame and its answer need, going by hellos.
@@ -24,16 +24,16 @@ pub fn etx_of(neighbour: &Neighbour, now: Time) -> u16 {
     (10 * 255 * 255 / both_ways.max(1)).min(10 * WORST_ETX) as u16
 }
 
-/// The delivery, in percent, at which a radio link has this cost. It undoes [`Cost::of`].
+/// The delivery, in percent, at which a radio link has this cost. It undoes [`CostEstimator::of`].
 pub fn reachability_at(cost: u32) -> u32 {
     let [overhead, airtime] = [HOP_OVERHEAD, ASSUMED_AIRTIME].map(|span| span.as_micros() as u32);
-    let time = cost.clamp(PERFECT_COST.into(), MAX_COST as u32) * (overhead + airtime)
-        / u32::from(PERFECT_COST);
+    let time = cost.clamp(Cost::PERFECT.into(), MAX_COST as u32) * (overhead + airtime)
+        / u32::from(Cost::PERFECT);
     200 * airtime / ((overhead * overhead + 4 * airtime * time).isqrt() - overhead)
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Cost {
+pub struct CostEstimator {
     /// By hellos, in tenths.
     etx: u16,
     /// The recent share of frames that were lost despite the radio's own retries.
@@ -42,7 +42,7 @@ pub struct Cost {
     tries: u32,
 }
 
-impl Cost {
+impl CostEstimator {
     pub const UNKNOWN: Self = Self { etx: 10 * WORST_ETX as u16, loss: 0, tries: 10 * WORST_ETX };
 
     pub fn etx(&self) -> u16 {
@@ -75,14 +75,14 @@ impl Cost {
         }
     }
 
-    pub fn of(&self, rate: &Rate, round_trip: Option<Span>, by_broadcast: bool) -> u16 {
+    pub fn of(&self, rate: &Rate, round_trip: Option<Span>, by_broadcast: bool) -> Cost {
         // Rate control slows a link down about as much as it loses.
         let airtime = rate.airtime(ASSUMED_AIRTIME * u32::from(self.etx) / 10);
         let busy = (HOP_OVERHEAD + airtime) * self.tries / 10;
         let time = busy + round_trip.unwrap_or_default() / DELAY_DIVISOR;
-        let cost = time.as_micros() * u64::from(PERFECT_COST)
+        let cost = time.as_micros() * u64::from(Cost::PERFECT.0)
             / (HOP_OVERHEAD + ASSUMED_AIRTIME).as_micros();
-        (cost * if by_broadcast { BROADCAST_PENALTY } else { 1 }).clamp(1, MAX_COST) as u16
+        Cost((cost * if by_broadcast { BROADCAST_PENALTY } else { 1 }).clamp(1, MAX_COST) as u16)
     }
 }
 
@@ -90,8 +90,8 @@ impl Cost {
 mod tests {
     use super::*;
 
-    fn with_etx(etx: u16) -> Cost {
-        let mut cost = Cost::UNKNOWN;
+    fn with_etx(etx: u16) -> CostEstimator {
+        let mut cost = CostEstimator::UNKNOWN;
         cost.review(etx, false);
         cost
     }
@@ -99,14 +99,14 @@ mod tests {
     fn clean(mbits: u32, round_trip_ms: u64) -> u16 {
         let mut rate = Rate::default();
         rate.hint(mbits * 1000);
-        with_etx(10).of(&rate, Some(Span::millis(round_trip_ms)), false)
+        with_etx(10).of(&rate, Some(Span::millis(round_trip_ms)), false).0
     }
 
     #[test]
     fn it_follows_rate_and_delay() {
         assert_eq!([clean(1000, 0), clean(54, 0), clean(6, 0), clean(54, 20)], [3, 10, 65, 29]);
-        assert_eq!(with_etx(10).of(&Rate::default(), None, false), PERFECT_COST);
-        assert_eq!(with_etx(10).of(&Rate::default(), None, true), 6 * PERFECT_COST);
+        assert_eq!(with_etx(10).of(&Rate::default(), None, false), Cost::PERFECT);
+        assert_eq!(with_etx(10).of(&Rate::default(), None, true), Cost(60));
     }
 
     #[test]
@@ -121,7 +121,7 @@ mod tests {
         let mut cost = with_etx(10);
         (0..200).for_each(|_| cost.note_frame(false));
         cost.review(10, false);
-        assert!((36..=40).contains(&cost.of(&Rate::default(), None, false)) && cost.is_erratic());
+        assert!((36..=40).contains(&cost.of(&Rate::default(), None, false).0) && cost.is_erratic());
     }
 
     #[test]

@@ -3,8 +3,10 @@
 use crate::mesh::{Adjacency, Span, Time};
 use crate::wire::{Fragment, Frame};
 
+/// Between them, the two hold reassembly to 128 KB. The longest message fits one frame.
 const MAX_PARTIAL: usize = 16;
 const MAX_FRAME: usize = 8192;
+/// A frame's pieces leave together, so one that is this late is lost.
 const EXPIRY: Span = Span::secs(1);
 
 /// The fragments of `frame`, each of which makes a frame of at most `limit` bytes.
@@ -80,11 +82,12 @@ impl Reassembly {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::mesh::InterfaceId;
     use crate::wire::{Mac, NodeId};
 
     #[test]
     fn a_frame_with_a_piece_missing_is_counted_and_the_next_is_whole() {
-        let from = Adjacency { interface: 0, mac: Mac([2; 6]), id: NodeId(1) };
+        let from = Adjacency { interface: InterfaceId(0), mac: Mac([2; 6]), id: NodeId(1) };
         let frame: Vec<u8> = (0..1500).map(|n| n as u8).collect();
         let damaged = split(&frame, 1, 576).filter(|piece| piece.offset == 0);
         let mut reassembly = Reassembly::default();

@@ -1,11 +1,13 @@
 //! The one-hop heartbeat: when to send it, and what it says.
 
-use crate::mesh::commons::Commons;
-use crate::mesh::profile::Profile;
+use super::neighbours::Neighbours;
+use crate::mesh::context::Context;
 use crate::mesh::{Settings, Span, Time};
-use crate::wire::{Hello, List, Mac, Part, Report};
+use crate::wire::{FrameBuilder, Hello, List, Mac, Report, Tlv};
 
+/// A quiet mesh then says about as much as babeld does with its defaults.
 const IDLE_INTERVAL: Span = Span::secs(1);
+/// Near traffic, a fading link must show in a few seconds.
 const BUSY_INTERVAL: Span = Span::millis(500);
 /// At 15 m/s a link fades in about three seconds, and hellos must show that in time.
 const MOVING_INTERVAL: Span = Span::millis(100);
@@ -21,9 +23,9 @@ pub struct Hellos {
 }
 
 impl Hellos {
-    pub fn new(commons: &mut Commons) -> Self {
-        let due = commons.now + (FIRST_INTERVAL / 4).jitter(&mut commons.rng);
-        Self { due, started: commons.now, sequence: commons.rng.u16(..) }
+    pub fn new(cx: &mut Context) -> Self {
+        let due = cx.now() + (FIRST_INTERVAL / 4).jitter(cx.rng());
+        Self { due, started: cx.now(), sequence: cx.rng().u16(..) }
     }
 
     /// Starts over at the quickest pace, for an interface that has just appeared.
@@ -31,18 +33,20 @@ impl Hellos {
         (self.started, self.due) = (now, self.due.min(now + FIRST_INTERVAL));
     }
 
+    /// `extend` adds what others have to say beside it.
     pub fn send(
         &mut self,
-        commons: &mut Commons,
-        profile: &dyn Profile,
+        cx: &mut Context,
+        neighbours: &Neighbours,
         settings: &Settings,
         heard: &[u16],
+        extend: &dyn Fn(&mut FrameBuilder),
     ) {
-        let now = commons.now;
+        let now = cx.now();
         // A gateway's death must be noticed even while nobody uses it.
-        let is_watched = commons.is_near_traffic() || settings.gateway.contains(&true);
-        let steady = if commons.channel.is_near_motion(now) {
-            let crowd = commons.neighbours.iter().filter(|n| n.inbound(now) > 0).count() as u32;
+        let is_watched = neighbours.are_near_traffic(cx) || settings.gateway.contains(&true);
+        let steady = if cx.channel().is_near_motion(now) {
+            let crowd = neighbours.iter().filter(|n| n.inbound(now) > 0).count() as u32;
             (INTERVAL_PER_NEIGHBOUR * crowd).clamp(MOVING_INTERVAL, BUSY_INTERVAL)
         } else if is_watched {
             BUSY_INTERVAL
@@ -50,33 +54,33 @@ impl Hellos {
             IDLE_INTERVAL
         };
         let interval = steady.min(FIRST_INTERVAL + (now - self.started) / 4);
-        self.due = now + (interval - (interval / 8).jitter(&mut commons.rng));
+        self.due = now + (interval - (interval / 8).jitter(cx.rng()));
         self.sequence = self.sequence.wrapping_add(1);
 
-        for index in 0..commons.interfaces.len() {
-            let Some(interface) = commons.interfaces[index] else { continue };
-            let mut frame = commons.frame();
-            let reports = (commons.neighbours.on(index))
+        for index in cx.interface_ids() {
+            let Some(interface) = cx.interface(index) else { continue };
+            let mut frame = cx.frame();
+            let reports = (neighbours.on(index))
                 .map(|heard| Report { neighbour: heard.at.id, quality: heard.inbound(now) })
                 .filter(|report| report.quality > 0);
-            frame.push(Part::Hello(Hello {
-                boot: commons.boot,
+            frame.push(Tlv::Hello(Hello {
+                boot: cx.boot(),
                 sequence: self.sequence,
                 interval_ms: interval.as_millis() as u16,
                 mtu: interface.mtu,
-                carries_traffic: commons.channel.carries_traffic(now),
-                is_loaded: commons.channel.is_loaded(commons.now),
-                is_unsettled: commons.channel.is_in_motion(now),
+                carries_traffic: cx.channel().carries_traffic(now),
+                is_loaded: cx.channel().is_loaded(cx.now()),
+                is_moving: cx.channel().is_in_motion(now),
                 reports: List::encode(reports, &mut Vec::new()),
             }));
             if !heard.is_empty() {
-                frame.push(Part::Heard(List::encode(heard.iter().copied(), &mut Vec::new())));
+                frame.push(Tlv::Heard(List::encode(heard.iter().copied(), &mut Vec::new())));
             }
-            if commons.neighbours.on(index).any(|other| other.profile != commons.profile) {
-                frame.push(Part::Name(settings.name.as_str().as_bytes()));
+            if neighbours.on(index).any(|other| other.profile != cx.profile()) {
+                frame.push(Tlv::Name(settings.name.as_str().as_bytes()));
             }
-            profile.extend_hello(commons, &mut frame);
-            commons.send(index, Mac::BROADCAST, frame);
+            extend(&mut frame);
+            cx.send(index, Mac::BROADCAST, frame);
         }
     }
 }

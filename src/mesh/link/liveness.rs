@@ -1,7 +1,7 @@
 //! Whether a link works. Hellos say that it might; only answered frames prove it.
 
 use crate::mesh::profile::LinkState;
-use crate::mesh::{Budget, Span, Time};
+use crate::mesh::{Span, Time, TokenBucket};
 
 /// The pause before a silent link is probed again doubles from here, this many times.
 const RETRY_PAUSE: Span = Span::millis(60);
@@ -34,6 +34,18 @@ pub enum Change {
     Lost,
     /// A link that was not up has failed to prove itself.
     Unanswered,
+}
+
+impl Change {
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::CameUp => "is up, as it has answered",
+            Self::Stalled => "has stalled, as its answer is overdue",
+            Self::Resumed => "has answered after all",
+            Self::Lost => "is lost, as its probes went unanswered",
+            Self::Unanswered => "stays down, as its probes went unanswered",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -167,14 +179,20 @@ impl Liveness {
         RETRY_PAUSE * (1 << self.failures.min(MAX_DOUBLINGS))
     }
 
-    /// Puts off a proof until `budget` allows it, the poorest links longest. An unanswered probe
+    /// Puts off a proof until `tokens` allows it, the poorest links longest. An unanswered probe
     /// takes the channel for all of the radio's retries.
-    pub fn ration_proof(&mut self, now: Time, budget: &mut Budget, channel_delay: Span, etx: u16) {
+    pub fn ration_proof(
+        &mut self,
+        now: Time,
+        tokens: &mut TokenBucket,
+        channel_delay: Span,
+        etx: u16,
+    ) {
         if self.is_up() || self.is_in_doubt() || now < self.probe_at {
             return;
         }
-        let price = channel_delay * 16 + if self.is_lost() { Span::ZERO } else { PROOF_INTERVAL };
-        if !budget.spend(now, price) {
+        let refill = channel_delay * 16 + if self.is_lost() { Span::ZERO } else { PROOF_INTERVAL };
+        if !tokens.take(now, refill) {
             self.probe_at = now + PROOF_INTERVAL * u32::from(etx / 10).min(16);
         }
     }

@@ -22,22 +22,25 @@ mod receive;
 mod reorder;
 mod retransmission;
 mod round_trip;
+mod table;
 mod transmit;
 
-use super::commons::Commons;
-use super::counters::{Loss, Tally};
+use log::debug;
+
+use super::context::Context;
+use super::counters::{Counter, DropReason};
 use super::profile::LinkReport;
-use super::{Adjacency, Budget, Span, Time};
-use crate::wire::Mac;
+use super::{Adjacency, Span, Time, TokenBucket};
+use crate::wire::{Boot, Cost, Mac};
 use acks::Acks;
 use channel::Channel;
 use congestion::Congestion;
-use cost::Cost;
-pub use cost::{PERFECT_COST, etx_of, reachability_at};
+use cost::CostEstimator;
+pub use cost::{etx_of, reachability_at};
 use frame_size::FrameSize;
 use liveness::Liveness;
 pub use liveness::{Change, PAUSE_GRACE};
-use neighbours::Neighbour;
+use neighbours::{Neighbour, Neighbours};
 pub use packet::Packet;
 use queue::Queue;
 pub use rate::BitRate;
@@ -45,7 +48,9 @@ use rate::Rate;
 use reorder::Reorder;
 use retransmission::{Content, Flight};
 use round_trip::RoundTrip;
-pub use transmit::{Allowance, Briefing};
+pub use table::Links;
+use transmit::Allowance;
+pub use transmit::Briefing;
 
 /// Above this ETX, in tenths, a full frame that is lost by its length fails every third try.
 const WEAK_ETX: u16 = 12;
@@ -56,7 +61,7 @@ const MAX_SILENCE: Span = Span::millis(250);
 
 pub struct Link {
     pub peer: Adjacency,
-    boot: Option<u32>,
+    boot: Option<Boot>,
     liveness: Liveness,
     queue: Queue,
     flight: Flight,
@@ -64,7 +69,7 @@ pub struct Link {
     round_trip: RoundTrip,
     rate: Rate,
     frame_size: FrameSize,
-    cost: Cost,
+    cost: CostEstimator,
     acks: Acks,
     reorder: Reorder,
     /// Whether the frame that we owe an answer came by broadcast.
@@ -96,7 +101,7 @@ pub struct Link {
 /// What the rest of the node knows about a link's worth.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Standing {
-    /// The cost of the best way round it.
+    /// The effective distance of the best way round it.
     pub detour: Option<u32>,
     /// There is no sound way to the neighbour.
     pub is_needed: bool,
@@ -122,7 +127,7 @@ impl Link {
             round_trip: RoundTrip::UNKNOWN,
             rate: Rate::default(),
             frame_size: FrameSize::default(),
-            cost: Cost::UNKNOWN,
+            cost: CostEstimator::UNKNOWN,
             acks: Acks::NONE,
             reorder: Reorder::default(),
             answers_by_broadcast: false,
@@ -157,25 +162,25 @@ impl Link {
         if self.liveness.uses_broadcast() { Mac::BROADCAST } else { self.peer.mac }
     }
 
-    pub fn cost(&self) -> u16 {
+    pub fn cost(&self) -> Cost {
         self.cost.of(&self.rate, self.round_trip.floor(), self.liveness.uses_broadcast())
     }
 
-    pub fn report(&self, seal_overhead: usize) -> LinkReport {
+    pub fn report(&self) -> LinkReport {
         LinkReport {
             state: self.liveness.state(),
             cost: self.is_up().then(|| self.cost()),
             etx: self.cost.etx(),
             rate: self.rate.report(),
             round_trip: self.round_trip.floor(),
-            longest_frame: self.frame_size.hard_limit().map(|limit| limit + seal_overhead),
+            longest_frame: self.frame_size.hard_limit(),
         }
     }
 
     /// Frames that are longer are cut up.
-    pub fn frame_limit(&self, commons: &Commons) -> usize {
+    pub fn frame_limit(&self, cx: &Context) -> usize {
         let is_weak = self.cost.etx() > WEAK_ETX || self.rate.is_slow();
-        if is_weak && commons.channel.punishes_length(commons.now) {
+        if is_weak && cx.channel().punishes_length(cx.now()) {
             return frame_size::SAFE_LEN;
         }
         self.frame_size.limit()
@@ -203,18 +208,18 @@ impl Link {
         self.flight.packet_count()
     }
 
-    pub fn enqueue(&mut self, commons: &mut Commons, packet: Packet) {
+    pub fn enqueue(&mut self, cx: &mut Context, packet: Packet) {
         if self.queue.len() >= queue::MAX_PACKETS {
-            self.shed(commons);
+            self.shed(cx);
         }
 
-        self.queue.push(commons.now, packet);
+        self.queue.push(cx.now(), packet);
     }
 
-    pub fn shed(&mut self, commons: &mut Commons) {
+    pub fn shed(&mut self, cx: &mut Context) {
         self.is_overloaded = true;
         if let Some(packet) = self.queue.shed() {
-            commons.discard(packet.payload, Loss::QueueFull);
+            cx.discard(packet.payload, DropReason::QueueFull);
         }
     }
 
@@ -236,9 +241,9 @@ impl Link {
     }
 
     /// Frames of this length that ask for no acknowledgement seem not to arrive.
-    pub fn suspect_frame_size(&mut self, commons: &Commons, len: usize) {
+    pub fn suspect_frame_size(&mut self, cx: &Context, len: usize) {
         if len > frame_size::SAFE_LEN && !self.frame_size.is_searching() {
-            self.frame_size.suspect(commons.now, commons.frame_limit(self.peer.interface));
+            self.frame_size.suspect(cx.now(), cx.frame_limit(self.peer.interface));
         }
     }
 
@@ -247,7 +252,7 @@ impl Link {
         self.cost.note_frame(true);
     }
 
-    pub fn hear_hello(&mut self, now: Time, boot: u32) {
+    pub fn hear_hello(&mut self, now: Time, boot: Boot) {
         self.heard_at = now;
         let has_rebooted = self.boot.replace(boot).is_some_and(|old| old != boot);
         if has_rebooted {
@@ -295,6 +300,10 @@ impl Link {
                 neighbour.inbound(now).min(neighbour.outbound) >= neighbours::AUDIBLE && !is_silent;
             self.liveness.court(now, standing.is_needed || (is_better && !is_silent), is_audible);
         } else if standing.detour.is_some_and(|detour| cost > detour * 3) && self.is_idle() {
+            debug!(
+                "link to {} is let go, as a detour costs under a third as much; {self}",
+                self.peer
+            );
             self.liveness.let_go();
         } else if is_silent || standing.is_doubted || self.liveness.is_unicast_retrial_due(now) {
             self.check(now);
@@ -312,8 +321,8 @@ impl Link {
         self.flight.frames().is_empty() && self.flight.packet_count() + self.queue.len() == 0
     }
 
-    pub fn ration_proof(&mut self, commons: &Commons, budget: &mut Budget) {
-        self.liveness.ration_proof(commons.now, budget, commons.channel.delay(), self.cost.etx());
+    fn ration_proof(&mut self, cx: &Context, tokens: &mut TokenBucket) {
+        self.liveness.ration_proof(cx.now(), tokens, cx.channel().delay(), self.cost.etx());
     }
 
     fn overdue_at(&self, channel_delay: Span) -> Time {
@@ -332,22 +341,23 @@ impl Link {
     /// Acts on an answer that is overdue. A link that is lost puts its packets in `stranded`.
     pub fn time_out(
         &mut self,
-        commons: &mut Commons,
+        cx: &mut Context,
+        neighbours: &Neighbours,
         stranded: &mut Vec<Packet>,
     ) -> Option<Change> {
-        let now = commons.now;
-        if now >= self.stall_at(commons.channel.delay()) {
+        let now = cx.now();
+        if now >= self.stall_at(cx.channel().delay()) {
             return self.liveness.stall();
-        } else if now < self.overdue_at(commons.channel.delay()) {
+        } else if now < self.overdue_at(cx.channel().delay()) {
             return None;
         }
-        let heard_at = commons.neighbours.get(self.peer).map_or(Time::ZERO, |n| n.last_heard);
-        let wait = self.round_trip.timeout(commons.channel.delay());
+        let heard_at = neighbours.get(self.peer).map_or(Time::ZERO, |n| n.last_heard);
+        let wait = self.round_trip.timeout(cx.channel().delay());
         let change = self.liveness.time_out(now, self.cost.etx(), heard_at, wait)?;
         if change == Change::Lost {
-            commons.counters.count(Tally::LinksLost);
-            if commons.channel.is_near_motion(now) && self.standing.is_on_route {
-                commons.channel.note_motion(now);
+            cx.counters().count(Counter::LinksLost);
+            if cx.channel().is_near_motion(now) && self.standing.is_on_route {
+                cx.channel_mut().note_motion(now);
             }
             self.cost.note_failure();
             (self.congestion, self.frame_size) = (Congestion::new(), FrameSize::default());
@@ -357,5 +367,22 @@ impl Link {
             self.flight.write_off();
         }
         Some(change)
+    }
+}
+
+/// What its cost is made of, for the log.
+impl std::fmt::Display for Link {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (etx, rate) = (self.cost.etx(), self.rate.report().map_or(0, BitRate::kbits));
+        let [idle, lately] =
+            [self.round_trip.floor().unwrap_or_default(), self.round_trip.smoothed()]
+                .map(Span::as_micros);
+        write!(
+            f,
+            "cost {}, ETX {}.{}, {rate} kbit/s, round trip {idle} us idle and {lately} us lately",
+            self.cost().0,
+            etx / 10,
+            etx % 10
+        )
     }
 }

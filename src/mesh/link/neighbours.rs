@@ -1,15 +1,19 @@
 //! The nodes within earshot, and how well each direction delivers.
 
 use super::channel::{Channel, TRAFFIC_MEMORY};
+use crate::mesh::context::Context;
 use crate::mesh::{Span, Time};
-use crate::wire::{Hello, Mac, Name, NodeId, ProfileKind, Report};
+use crate::wire::{Boot, Hello, Mac, Name, NodeId, ProfileKind, Report};
 
+/// Their reports fit one unfragmented hello on a link of 576 bytes.
 pub const MAX_NEIGHBOURS: usize = 64;
+/// A link that delivers a tenth is silent this long once in 25 times.
 const EXPIRY: Span = Span::secs(30);
 /// A hello may wait this long for the channel before it counts as missed.
 const HELLO_GRACE: Span = Span::millis(100);
 /// Hellos that a newcomer is deemed to have missed, so that a link must prove steady.
 const PROBATION: u32 = 3;
+/// The long window is the bits of one word. The short one shows a fade in four seconds.
 const LONG_WINDOW: u32 = 32;
 const SHORT_WINDOW: u32 = 8;
 /// A neighbour that speaks more often is on the move, and its older hellos say little.
@@ -18,14 +22,25 @@ const HURRIED: Span = Span::millis(250);
 const CHANCE: u32 = 64;
 /// Below this quality, of 255, a link is seldom used.
 pub const AUDIBLE: u8 = 64;
+/// With less, a fragment's headers and seal leave little room.
 const MIN_MTU: u16 = 256;
+
+/// The caller's number for one of the node's interfaces.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct InterfaceId(pub usize);
 
 /// One way to reach a neighbour. A node with two radios may have two.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Adjacency {
-    pub interface: usize,
+    pub interface: InterfaceId,
     pub mac: Mac,
     pub id: NodeId,
+}
+
+impl std::fmt::Display for Adjacency {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} at {}", self.id, self.mac)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -34,7 +49,7 @@ pub struct Neighbour {
     pub profile: ProfileKind,
     /// Sent only by a neighbour on the other profile.
     pub name: Name,
-    pub boot: Option<u32>,
+    pub boot: Option<Boot>,
     pub mtu: u16,
     pub carries_traffic: bool,
     pub is_loaded: bool,
@@ -170,12 +185,19 @@ impl Neighbours {
         self.0.iter()
     }
 
-    pub fn on(&self, interface: usize) -> impl Iterator<Item = &Neighbour> {
+    pub fn on(&self, interface: InterfaceId) -> impl Iterator<Item = &Neighbour> {
         self.0.iter().filter(move |known| known.at.interface == interface)
     }
 
+    /// Whether traffic is flowing here or next door, so that staleness would cost packets.
+    pub fn are_near_traffic(&self, cx: &Context) -> bool {
+        let carries_traffic =
+            |n: &Neighbour| n.carries_traffic && cx.now() - n.last_heard < TRAFFIC_MEMORY;
+        cx.channel().carries_traffic(cx.now()) || self.iter().any(carries_traffic)
+    }
+
     /// How many neighbours compete for `interface`'s channel. Until they have said, all that can may.
-    pub fn contenders(&self, now: Time, interface: usize, channel: &Channel) -> usize {
+    pub fn contenders(&self, now: Time, interface: InterfaceId, channel: &Channel) -> usize {
         let may_contend = |n: &Neighbour| n.outbound > AUDIBLE && !channel.has_settled_load(now);
         let present = self.on(interface).filter(|n| now - n.last_heard < TRAFFIC_MEMORY);
         present.filter(|n| n.is_loaded || may_contend(n)).count()
@@ -185,7 +207,7 @@ impl Neighbours {
         self.0.retain(|known| now - known.last_heard < EXPIRY);
     }
 
-    pub fn forget_interface(&mut self, interface: usize) {
+    pub fn forget_interface(&mut self, interface: InterfaceId) {
         self.0.retain(|known| known.at.interface != interface);
     }
 }
@@ -198,7 +220,7 @@ mod tests {
     const OWN: NodeId = NodeId(1);
 
     fn at(id: u32) -> Adjacency {
-        Adjacency { interface: 0, mac: Mac([2; 6]), id: NodeId(id) }
+        Adjacency { interface: InterfaceId(0), mac: Mac([2; 6]), id: NodeId(id) }
     }
 
     fn second(n: u16) -> Time {
@@ -210,13 +232,13 @@ mod tests {
         let reports = List::encode([Report { neighbour: OWN, quality: 200 }], &mut storage);
         let sequence = n.wrapping_sub(20);
         let hello = Hello {
-            boot: 9,
+            boot: Boot(9),
             sequence,
             interval_ms: 1000,
             mtu: 1500,
             carries_traffic: false,
             is_loaded: false,
-            is_unsettled: false,
+            is_moving: false,
             reports,
         };
         table.hear(second(n), at(id), ProfileKind::Adaptive);

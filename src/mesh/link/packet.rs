@@ -1,10 +1,11 @@
 //! A packet in this node's care.
 
-use crate::mesh::commons::Commons;
+use crate::mesh::context::Context;
 use crate::mesh::ip::Summary;
 use crate::mesh::{Span, Time};
 use crate::wire::{Data, Mode, PacketId};
 
+/// IP's usual TTL, and four times the width of Freifunk Leipzig.
 const FIRST_TTL: u8 = 64;
 /// How long one node may keep a packet. By then TCP has sent it again, and a call has moved on.
 const HOLD_LIMIT: Span = Span::secs(2);
@@ -25,17 +26,17 @@ pub struct Packet {
 }
 
 impl Packet {
-    pub fn first(commons: &mut Commons, id: PacketId, payload: &[u8]) -> Self {
+    pub fn first(cx: &mut Context, id: PacketId, payload: &[u8]) -> Self {
         let mode = Mode::Unicast;
         let data = Data { id, ttl: FIRST_TTL + 1, attempt: 0, distance: u16::MAX, mode, payload };
-        Self::relayed(commons, data)
+        Self::relayed(cx, data)
     }
 
-    pub fn relayed(commons: &mut Commons, data: Data<'_>) -> Self {
-        Self::copy_of(commons, Data { ttl: data.ttl.saturating_sub(1).min(FIRST_TTL), ..data })
+    pub fn relayed(cx: &mut Context, data: Data<'_>) -> Self {
+        Self::copy_of(cx, Data { ttl: data.ttl.saturating_sub(1).min(FIRST_TTL), ..data })
     }
 
-    pub fn copy_of(commons: &mut Commons, data: Data<'_>) -> Self {
+    pub fn copy_of(cx: &mut Context, data: Data<'_>) -> Self {
         let summary = Summary::parse(data.payload);
         Self {
             id: data.id,
@@ -44,9 +45,9 @@ impl Packet {
             distance: data.distance,
             flow: summary.map_or(0, |summary| summary.flow()),
             is_bare_ack: summary.is_some_and(|summary| summary.is_bare_ack()),
-            arrived: commons.now,
-            queued: commons.now,
-            payload: commons.copy(data.payload),
+            arrived: cx.now(),
+            queued: cx.now(),
+            payload: cx.copy(data.payload),
         }
     }
 
@@ -73,7 +74,8 @@ impl Packet {
     #[cfg(test)]
     pub fn sample(origin: u32, flow: u32, len: usize) -> Self {
         let (origin, destination) = (crate::wire::NodeId(origin), crate::wire::NodeId(0));
-        let (id, payload) = (PacketId { origin, destination, boot: 0, stamp: 0 }, vec![0; len]);
+        let (id, payload) =
+            (PacketId { origin, destination, boot: crate::wire::Boot(0), stamp: 0 }, vec![0; len]);
         Self {
             id,
             ttl: 9,

@@ -46,6 +46,13 @@ pub enum BitRate {
     Driver(u32),
 }
 
+impl BitRate {
+    pub fn kbits(self) -> u32 {
+        let (Self::Measured(kbits) | Self::AtLeast(kbits) | Self::Driver(kbits)) = self;
+        kbits
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Rate {
     known: Option<Bound>,

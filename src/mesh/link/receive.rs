@@ -5,7 +5,7 @@ use super::frame_size::SAFE_LEN;
 use super::rate::{Supply, Transfer};
 use super::retransmission::Sent;
 use super::{Change, Content, Link, Packet};
-use crate::mesh::commons::Commons;
+use crate::mesh::context::Context;
 use crate::mesh::{Span, Time};
 use crate::wire::{Ack, Data, Hop};
 
@@ -22,24 +22,19 @@ const REORDER_PATIENCE: Span = Span::millis(100);
 
 impl Link {
     /// Reads the link's header of a frame.
-    pub fn receive(
-        &mut self,
-        commons: &mut Commons,
-        hop: Hop,
-        by_broadcast: bool,
-    ) -> Option<Change> {
-        let now = commons.now;
+    pub fn receive(&mut self, cx: &mut Context, hop: Hop, by_broadcast: bool) -> Option<Change> {
+        let now = cx.now();
         self.heard_at = now;
         if let Some((sequence, urgency)) = hop.sequence {
             self.acks.note(now, sequence, urgency);
             self.answers_by_broadcast = by_broadcast;
             if self.acks.is_overflowing() {
-                self.send_ack(commons);
+                self.send_ack(cx);
             }
         }
         self.holding =
             hop.order.filter(|&order| self.reorder.admit(now, order)).map(|order| order.number);
-        if hop.ack.is_some_and(|ack| self.read_answer(commons, ack, hop)) {
+        if hop.ack.is_some_and(|ack| self.read_answer(cx, ack, hop)) {
             if !self.is_up() {
                 (self.up_since, self.retimings) = (now, 0);
             }
@@ -52,11 +47,10 @@ impl Link {
     }
 
     /// Keeps a packet of the frame being read, if it must wait for an earlier one.
-    pub fn hold(&mut self, commons: &mut Commons, data: Data<'_>) -> bool {
-        commons.channel.note_bytes(commons.now, data.payload.len());
-        self.holding
-            .map(|number| self.reorder.hold(number, Packet::copy_of(commons, data)))
-            .is_some()
+    pub fn hold(&mut self, cx: &mut Context, data: Data<'_>) -> bool {
+        let now = cx.now();
+        cx.channel_mut().note_bytes(now, data.payload.len());
+        self.holding.map(|number| self.reorder.hold(number, Packet::copy_of(cx, data))).is_some()
     }
 
     pub fn held(&self) -> usize {
@@ -73,22 +67,20 @@ impl Link {
     }
 
     /// False if `ack` names no frame that awaits an answer.
-    fn read_answer(&mut self, commons: &mut Commons, ack: Ack, hop: Hop) -> bool {
-        let now = commons.now;
+    fn read_answer(&mut self, cx: &mut Context, ack: Ack, hop: Hop) -> bool {
+        let now = cx.now();
         let delay = Span::micros(hop.ack_delay_micros());
         let Some(newest) = self.flight.named_by(ack) else {
             let late = self.flight.take_late_answer(ack);
-            return late.map(|sent_at| self.time(commons, now - sent_at - delay, false)).is_some();
+            return late.map(|sent_at| self.time(cx, now - sent_at - delay, false)).is_some();
         };
         let round_trip = now - newest.at - delay;
-        self.time(commons, round_trip, newest.len < SHORT_FRAME && self.flight.frames().len() == 1);
+        self.time(cx, round_trip, newest.len < SHORT_FRAME && self.flight.frames().len() == 1);
 
         let window = self.window();
-        let (burst_bytes, has_loss) = self.settle(commons, ack, newest);
-        let (floor, is_loaded) = (
-            self.round_trip.floor().unwrap_or_default(),
-            commons.channel.is_congested(commons.now),
-        );
+        let (burst_bytes, has_loss) = self.settle(cx, ack, newest);
+        let (floor, is_loaded) =
+            (self.round_trip.floor().unwrap_or_default(), cx.channel().is_congested(cx.now()));
         let burst = Transfer { bytes: burst_bytes, elapsed: round_trip, supply: Supply::Burst };
         self.rate.sample(now, burst, floor, is_loaded);
         let (since, bytes) = self.transfer;
@@ -110,26 +102,26 @@ impl Link {
         true
     }
 
-    fn time(&mut self, commons: &mut Commons, round_trip: Span, is_short: bool) {
+    fn time(&mut self, cx: &mut Context, round_trip: Span, is_short: bool) {
         self.round_trip.sample(
-            commons.now,
+            cx.now(),
             round_trip,
-            is_short && !commons.channel.is_congested(commons.now),
+            is_short && !cx.channel().is_congested(cx.now()),
         );
-        commons.channel.note_delay(round_trip - self.round_trip.floor().unwrap_or_default());
+        cx.channel_mut().note_delay(round_trip - self.round_trip.floor().unwrap_or_default());
     }
 
     /// Settles the frames up to `newest`. Returns the bytes that left with it and have arrived,
     /// and whether any packets were lost.
-    fn settle(&mut self, commons: &mut Commons, ack: Ack, newest: Sent) -> (usize, bool) {
-        let (now, full) = (commons.now, commons.frame_limit(self.peer.interface));
+    fn settle(&mut self, cx: &mut Context, ack: Ack, newest: Sent) -> (usize, bool) {
+        let (now, full) = (cx.now(), cx.frame_limit(self.peer.interface));
         let (mut burst_bytes, mut longest, mut lost, mut has_loss) = (0, 0, None, false);
-        let limit = self.frame_limit(commons);
+        let limit = self.frame_limit(cx);
         // Frames that meet others on the air are lost for that, and not for the link's sake.
         let is_alone = self.flight.frames().len() <= MIN_WINDOW
             && self.queue.len() == 0
-            && !commons.channel.is_near_load(now);
-        let mut recycle = |packet: Packet| commons.recycle(packet.payload);
+            && !cx.channel().is_near_load(now);
+        let mut recycle = |packet: Packet| cx.recycle(packet.payload);
         while let Some((frame, has_arrived)) = self.flight.settle_next(ack, &mut recycle) {
             if frame.content == Content::SizeProbe {
                 self.frame_size.note_probe(now, has_arrived, full, self.cost.etx() > LOSSY_ETX);
@@ -147,10 +139,10 @@ impl Link {
             }
         }
         if is_alone && lost.is_some_and(|lost| lost > longest) {
-            commons.channel.note_long_frame_lost(now);
+            cx.channel_mut().note_long_frame_lost(now);
         }
         if is_alone && has_loss && self.cost.etx() <= SOUND_ETX {
-            commons.channel.note_motion(now);
+            cx.channel_mut().note_motion(now);
         }
         self.frame_size.note(now, longest, lost, full);
         if has_loss {

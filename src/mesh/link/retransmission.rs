@@ -15,6 +15,7 @@ pub const MAX_TRANSMISSIONS: u8 = 7;
 pub const MAX_PARCELS: usize = 1024;
 /// Enough for the probes of a proof that takes a second to be answered.
 const REMEMBERED_PROBES: usize = 16;
+/// What one acknowledgement can settle.
 const MAX_SPARE_PARCELS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,12 +2,13 @@
 
 use super::codel::Tolerance;
 use super::congestion::MIN_WINDOW;
+use super::neighbours::Neighbours;
 use super::rate::ASSUMED_AIRTIME;
 use super::{Content, Link, Packet};
-use crate::mesh::commons::Commons;
-use crate::mesh::counters::{Loss, Tally};
-use crate::mesh::{Budget, Span, Time};
-use crate::wire::{Frame, FrameBuilder, Hop, Mac, Mode, Order, Part, Urgency};
+use crate::mesh::context::Context;
+use crate::mesh::counters::{Counter, DropReason};
+use crate::mesh::{Span, Time, TokenBucket};
+use crate::wire::{Frame, FrameBuilder, Hop, Mac, Mode, Order, Tlv, Urgency};
 
 /// TCP's acknowledgements wait no longer for company. It is half of TCP's own delay for them.
 const MAX_PACKING_TIME: Span = Span::millis(20);
@@ -27,14 +28,15 @@ const PROBE_GAP: Span = Span::millis(60);
 pub struct Briefing {
     /// Changes with the news.
     pub number: u32,
-    /// Whole parts, as they go in a frame.
-    pub parts: Vec<u8>,
+    /// Whole TLVs, as they go in a frame.
+    pub tlvs: Vec<u8>,
 }
 
 /// What all of a node's links share.
 pub struct Allowance<'a> {
     pub briefing: &'a Briefing,
-    pub probes: &'a mut Budget,
+    pub neighbours: &'a Neighbours,
+    pub probes: &'a mut TokenBucket,
     /// Whether the node can keep more packets in flight than each link's minimum.
     pub has_memory: bool,
     /// Takes the packets that have been sent too often, or for too long.
@@ -43,22 +45,26 @@ pub struct Allowance<'a> {
 
 impl Link {
     /// Sends what is due and allowed, and returns when there may be more to do.
-    pub fn transmit(&mut self, commons: &mut Commons, allowance: &mut Allowance<'_>) -> Time {
-        let (now, mut deadline) = (commons.now, Time::NEVER);
+    pub fn transmit(&mut self, cx: &mut Context, allowance: &mut Allowance<'_>) -> Time {
+        let (now, mut deadline) = (cx.now(), Time::NEVER);
         if self.is_up() && !self.liveness.is_in_doubt() {
-            deadline = self.probe_size(commons).min(self.probe_rate(commons, allowance.probes));
-            deadline = deadline.min(self.send_parcels(commons, allowance));
+            deadline = self.probe_size(cx).min(self.probe_rate(
+                cx,
+                allowance.probes,
+                allowance.neighbours,
+            ));
+            deadline = deadline.min(self.send_parcels(cx, allowance));
         }
         if now >= self.liveness.probe_at() {
             let to = if self.liveness.send_probe(now) { Mac::BROADCAST } else { self.peer.mac };
-            self.send_probe(commons, to, 0, Content::Probe, Urgency::Now);
+            self.send_probe(cx, to, 0, Content::Probe, Urgency::Now);
         }
         if now >= self.acks.due {
-            self.send_ack(commons);
+            self.send_ack(cx);
         }
         let timers = [
-            self.overdue_at(commons.channel.delay()),
-            self.stall_at(commons.channel.delay()),
+            self.overdue_at(cx.channel().delay()),
+            self.stall_at(cx.channel().delay()),
             self.liveness.probe_at(),
             self.acks.due,
             self.reorder.deadline(self.reorder_patience()),
@@ -70,29 +76,29 @@ impl Link {
         self.congestion.window(self.rate.airtime(ASSUMED_AIRTIME), self.standing.contenders)
     }
 
-    fn frame_room(&self, commons: &Commons) -> usize {
-        commons.frame_limit(self.peer.interface).min(self.frame_limit(commons))
+    fn frame_room(&self, cx: &Context) -> usize {
+        cx.frame_limit(self.peer.interface).min(self.frame_limit(cx))
     }
 
     /// Returns until when a part-filled frame waits for company.
-    fn send_parcels(&mut self, commons: &mut Commons, allowance: &mut Allowance<'_>) -> Time {
-        let now = commons.now;
+    fn send_parcels(&mut self, cx: &mut Context, allowance: &mut Allowance<'_>) -> Time {
+        let now = cx.now();
         while let Some(number) =
             self.flight.next_resend(now, &mut |packet| allowance.exhausted.push(packet))
         {
-            commons.counters.add(Tally::Retransmitted, self.flight.parcel(number).0.len());
-            self.send_parcel(commons, number, Urgency::Now, allowance.briefing);
+            cx.counters().add(Counter::Retransmitted, self.flight.parcel(number).0.len());
+            self.send_parcel(cx, number, Urgency::Now, allowance.briefing);
         }
         while self.queue.len() > 0 {
             let window = if allowance.has_memory { self.window() } else { MIN_WINDOW };
             if self.flight.frames().len() >= window || !self.flight.may_open_parcel() {
                 self.congestion.note_limited();
                 if now - self.queue.occupied_since() > STANDING_QUEUE && self.queue.len() > window {
-                    commons.channel.note_load(commons.now);
+                    cx.channel_mut().note_load(now);
                 }
                 break;
             }
-            let room = self.frame_room(commons);
+            let room = self.frame_room(cx);
             let full_at = self.queue.occupied_since() + self.packing_time();
             // An acknowledgement that is due takes a frame anyway.
             if self.queue.bytes() < room / 2 && now < full_at.min(self.acks.due) {
@@ -106,16 +112,15 @@ impl Link {
                 .take_while(|frame| frame.urgency == Urgency::Whenever)
                 .count();
             let is_filling = (unasked + 1) * 2 >= window;
-            let urgency = if is_filling
-                || (self.cost.is_leaky() && !commons.channel.is_congested(commons.now))
-            {
-                Urgency::Soon
-            } else {
-                Urgency::Whenever
-            };
+            let urgency =
+                if is_filling || (self.cost.is_leaky() && !cx.channel().is_congested(cx.now())) {
+                    Urgency::Soon
+                } else {
+                    Urgency::Whenever
+                };
 
-            let Some(number) = self.pack(commons, room) else { break };
-            self.send_parcel(commons, number, urgency, allowance.briefing);
+            let Some(number) = self.pack(cx, room) else { break };
+            self.send_parcel(cx, number, urgency, allowance.briefing);
         }
         Time::NEVER
     }
@@ -128,9 +133,9 @@ impl Link {
         }
     }
 
-    fn pack(&mut self, commons: &mut Commons, frame_room: usize) -> Option<u16> {
-        let (now, tolerance) = (commons.now, Tolerance::for_round_trip(self.round_trip.smoothed()));
-        let mut discard = |packet: Packet| commons.discard(packet.payload, Loss::QueueDelay);
+    fn pack(&mut self, cx: &mut Context, frame_room: usize) -> Option<u16> {
+        let (now, tolerance) = (cx.now(), Tolerance::for_round_trip(self.round_trip.smoothed()));
+        let mut discard = |packet: Packet| cx.discard(packet.payload, DropReason::QueueDelay);
         let (mut len, mut wait) = (0, Span::ZERO);
         let number = self.flight.open_parcel(std::iter::from_fn(|| {
             // The first packet goes whatever its size: the frame is cut to fit later.
@@ -146,58 +151,62 @@ impl Link {
 
     fn send_parcel(
         &mut self,
-        commons: &mut Commons,
+        cx: &mut Context,
         number: u16,
         urgency: Urgency,
         briefing: &Briefing,
     ) {
-        let (packets, order) = self.flight.parcel(number);
+        let (now, (packets, order)) = (cx.now(), self.flight.parcel(number));
         let len = HEADERS_LEN + packets.iter().map(Packet::wire_len).sum::<usize>();
-        let mut spare = self.frame_room(commons).checked_sub(len).unwrap_or(usize::MAX);
+        let mut spare = self.frame_room(cx).checked_sub(len).unwrap_or(usize::MAX);
         let is_briefed = self.briefed_on.replace(briefing.number) == Some(briefing.number);
-        let mut news = if is_briefed { &[] } else { &briefing.parts[..] };
+        let mut news = if is_briefed { &[] } else { &briefing.tlvs[..] };
         if news.len() > spare {
-            let mut frame = self.open_frame(commons, None, None, true);
+            let mut frame = self.open_frame(cx, None, None, true);
             frame.append(std::mem::take(&mut news));
-            self.send(commons, self.address(), frame);
+            self.send(cx, self.address(), frame);
         }
         spare -= news.len();
-        let mut frame = self.open_frame(commons, Some(urgency), Some(order), spare >= Hop::ACK_LEN);
+        let mut frame = self.open_frame(cx, Some(urgency), Some(order), spare >= Hop::ACK_LEN);
         frame.append(news);
         for packet in self.flight.parcel(number).0 {
-            frame.push(Part::Data(packet.as_data(Mode::Unicast)));
+            frame.push(Tlv::Data(packet.as_data(Mode::Unicast)));
         }
-        commons.channel.note_bytes(commons.now, frame.len());
-        self.flight.record(commons.now, frame.len(), urgency, Content::Parcel(number));
-        self.send(commons, self.address(), frame);
+        cx.channel_mut().note_bytes(now, frame.len());
+        self.flight.record(cx.now(), frame.len(), urgency, Content::Parcel(number));
+        self.send(cx, self.address(), frame);
     }
 
-    fn probe_size(&mut self, commons: &mut Commons) -> Time {
-        if let Some(len) = (commons.now >= self.frame_size.probe_at())
-            .then(|| self.frame_size.take_probe())
-            .flatten()
+    fn probe_size(&mut self, cx: &mut Context) -> Time {
+        if let Some(len) =
+            (cx.now() >= self.frame_size.probe_at()).then(|| self.frame_size.take_probe()).flatten()
         {
-            self.send_probe(commons, self.address(), len, Content::SizeProbe, Urgency::Whenever);
+            self.send_probe(cx, self.address(), len, Content::SizeProbe, Urgency::Whenever);
             // If the long one vanishes, the answer to this one says so at once.
-            self.send_probe(commons, self.address(), 0, Content::Probe, Urgency::Now);
+            self.send_probe(cx, self.address(), 0, Content::Probe, Urgency::Now);
         }
         self.frame_size.probe_at()
     }
 
     /// A short probe, for the idle round trip, takes turns with full frames.
-    fn probe_rate(&mut self, commons: &mut Commons, budget: &mut Budget) -> Time {
-        let (now, (probe_at, is_train_next)) = (commons.now, self.rate_probe);
+    fn probe_rate(
+        &mut self,
+        cx: &mut Context,
+        tokens: &mut TokenBucket,
+        neighbours: &Neighbours,
+    ) -> Time {
+        let (now, (probe_at, is_train_next)) = (cx.now(), self.rate_probe);
         let is_probed = self.cost.etx() <= MAX_PROBED_ETX
             && (self.standing.is_on_route || self.rate.is_slow())
             && now - self.up_since >= PROBE_AFTER
-            && (self.standing.has_fallback || !commons.channel.is_near_motion(now))
+            && (self.standing.has_fallback || !cx.channel().is_near_motion(now))
             && !self.liveness.uses_broadcast();
         let frames = self.rate.wanted_probe(
             now,
-            commons.channel.is_congested(commons.now),
+            cx.channel().is_congested(cx.now()),
             self.standing.has_fallback,
         );
-        let Some(frames) = frames.filter(|_| is_probed && self.frame_limit(commons) == usize::MAX)
+        let Some(frames) = frames.filter(|_| is_probed && self.frame_limit(cx) == usize::MAX)
         else {
             return Time::NEVER;
         };
@@ -207,53 +216,53 @@ impl Link {
             return Time::NEVER;
         }
         let airtime = self.rate.airtime(ASSUMED_AIRTIME * 4) * frames as u32;
-        let crowd = commons.neighbours.on(self.peer.interface).count() as u32 + 1;
+        let crowd = neighbours.on(self.peer.interface).count() as u32 + 1;
         if is_train_next {
             self.rate.note_probe(now);
-            let len = self.frame_room(commons);
+            let len = self.frame_room(cx);
             for left in (0..frames).rev() {
                 let urgency = if left == 0 { Urgency::Now } else { Urgency::Whenever };
-                self.send_probe(commons, self.peer.mac, len, Content::Probe, urgency);
+                self.send_probe(cx, self.peer.mac, len, Content::Probe, urgency);
             }
-        } else if budget.spend(now, airtime * PROBE_SHARE * crowd) {
-            self.send_probe(commons, self.peer.mac, 0, Content::Probe, Urgency::Now);
+        } else if tokens.take(now, airtime * PROBE_SHARE * crowd) {
+            self.send_probe(cx, self.peer.mac, 0, Content::Probe, Urgency::Now);
         } else {
             return Time::NEVER;
         }
-        let gap = PROBE_GAP + PROBE_GAP.jitter(&mut commons.rng) + self.round_trip.smoothed();
+        let gap = PROBE_GAP + PROBE_GAP.jitter(cx.rng()) + self.round_trip.smoothed();
         self.rate_probe = (now + gap, !is_train_next);
         now + gap
     }
 
     fn send_probe(
         &mut self,
-        commons: &mut Commons,
+        cx: &mut Context,
         to: Mac,
         len: usize,
         content: Content,
         urgency: Urgency,
     ) {
-        let mut frame = self.open_frame(commons, Some(urgency), None, len == 0);
+        let mut frame = self.open_frame(cx, Some(urgency), None, len == 0);
         frame.pad_to(len);
-        self.flight.record(commons.now, frame.len(), urgency, content);
-        commons.send(self.peer.interface, to, frame);
+        self.flight.record(cx.now(), frame.len(), urgency, content);
+        cx.send(self.peer.interface, to, frame);
     }
 
-    pub(super) fn send_ack(&mut self, commons: &mut Commons) {
-        let frame = self.open_frame(commons, None, None, true);
+    pub(super) fn send_ack(&mut self, cx: &mut Context) {
+        let frame = self.open_frame(cx, None, None, true);
         let to = if self.answers_by_broadcast { Mac::BROADCAST } else { self.address() };
-        self.send(commons, to, frame);
+        self.send(cx, to, frame);
     }
 
     fn open_frame(
         &mut self,
-        commons: &mut Commons,
+        cx: &mut Context,
         urgency: Option<Urgency>,
         order: Option<Order>,
         has_room_for_ack: bool,
     ) -> FrameBuilder {
-        let answer = has_room_for_ack.then(|| self.acks.report(commons.now)).flatten();
-        commons.frame().with(Part::Hop(Hop {
+        let answer = has_room_for_ack.then(|| self.acks.report(cx.now())).flatten();
+        cx.frame().with(Tlv::Hop(Hop {
             receiver: self.peer.id,
             sequence: urgency.map(|urgency| (self.flight.next_sequence(), urgency)),
             order,
@@ -263,8 +272,8 @@ impl Link {
         }))
     }
 
-    fn send(&self, commons: &mut Commons, to: Mac, frame: FrameBuilder) {
-        commons.send_within(self.frame_limit(commons), self.peer.interface, to, frame);
+    fn send(&self, cx: &mut Context, to: Mac, frame: FrameBuilder) {
+        cx.send_within(self.frame_limit(cx), self.peer.interface, to, frame);
     }
 }
 

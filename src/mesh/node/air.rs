@@ -1,18 +1,18 @@
 //! The node's side toward the air: frames in and frames out.
 
 use super::Node;
-use crate::mesh::commons::Interface;
-use crate::mesh::counters::{Loss, Tally};
-use crate::mesh::directory::Learned;
+use crate::mesh::context::Interface;
+use crate::mesh::counters::{Counter, DropReason};
 use crate::mesh::link::fragments;
 use crate::mesh::profile::Arrival;
-use crate::mesh::{Adjacency, Time, Transmit};
-use crate::wire::{Error, Frame, List, Mac, Name, Part};
+use crate::mesh::routing::lsdb::Learned;
+use crate::mesh::{Adjacency, InterfaceId, Service, Time, Transmit};
+use crate::wire::{Error, Frame, List, Mac, Name, Tlv};
 
 /// A frame as it came off an interface.
 #[derive(Clone, Copy, Debug)]
 pub struct Received<'a> {
-    pub interface: usize,
+    pub interface: InterfaceId,
     pub from: Mac,
     pub by_broadcast: bool,
     pub bytes: &'a [u8],
@@ -26,44 +26,46 @@ pub struct Oddities {
     pub own_frame: Option<(Mac, Time)>,
 }
 
-impl Node {
+impl<S: Service> Node<S> {
     pub fn handle_frame(&mut self, now: Time, received: Received<'_>) {
         self.stir(now);
-        self.commons.counters.count(Tally::FramesReceived);
-        self.commons.counters.add(Tally::BytesReceived, received.bytes.len());
+        self.cx.counters().count(Counter::FramesReceived);
+        self.cx.counters().add(Counter::BytesReceived, received.bytes.len());
         if let Err(reason) = self.admit(received) {
             match reason {
-                Loss::OtherVersion => self.oddities.other_version = Some((received.from, now)),
-                Loss::OtherKey => self.oddities.other_key = Some((received.from, now)),
-                Loss::OwnFrame => self.oddities.own_frame = Some((received.from, now)),
+                DropReason::OtherVersion => {
+                    self.oddities.other_version = Some((received.from, now))
+                }
+                DropReason::OtherKey => self.oddities.other_key = Some((received.from, now)),
+                DropReason::OwnFrame => self.oddities.own_frame = Some((received.from, now)),
                 _ => {}
             }
-            self.commons.counters.lose(reason);
+            self.cx.counters().count_drop(reason);
         }
     }
 
     /// On a private mesh, nothing that fails here touches any table.
-    fn admit(&mut self, received: Received<'_>) -> Result<(), Loss> {
-        let Some(&Some(interface)) = self.commons.interfaces.get(received.interface) else {
+    fn admit(&mut self, received: Received<'_>) -> Result<(), DropReason> {
+        let Some(interface) = self.cx.interface(received.interface) else {
             return Ok(());
         };
         let frame = parse(received.bytes)?;
         let from =
             Adjacency { interface: received.interface, mac: received.from, id: frame.sender };
         let arrival = Arrival { from, by_broadcast: received.by_broadcast };
-        match (&mut self.seal, frame.sealed) {
+        match (&mut self.sessions, frame.sealed) {
             (None, None) => self.read_frame(arrival, frame, true),
             (Some(seal), Some(sealed)) => {
                 let to = if received.by_broadcast { Mac::BROADCAST } else { interface.mac };
-                let mut plain = self.commons.copy(&[]);
-                let outcome = match seal.open(&mut self.commons, from, to, sealed, &mut plain) {
+                let mut plain = self.cx.copy(&[]);
+                let outcome = match seal.open(&mut self.cx, from, to, sealed, &mut plain) {
                     Ok(true) => self.read_frame(arrival, Frame { body: &plain, ..frame }, true),
                     other => other.map(drop),
                 };
-                self.commons.recycle(plain);
+                self.cx.recycle(plain);
                 outcome
             }
-            _ => Err(Loss::OtherKey),
+            _ => Err(DropReason::OtherKey),
         }
     }
 
@@ -72,108 +74,110 @@ impl Node {
         arrival: Arrival,
         frame: Frame<'_>,
         may_be_fragment: bool,
-    ) -> Result<(), Loss> {
+    ) -> Result<(), DropReason> {
         let from = arrival.from;
-        if frame.sender == self.commons.id {
+        if frame.sender == self.cx.id() {
             return self.read_frame_in_own_name(frame);
         }
-        let now = self.commons.now;
-        self.commons.neighbours.hear(now, from, frame.profile).ok_or(Loss::TableFull)?;
+        let now = self.cx.now();
+        self.tables.neighbours.hear(now, from, frame.profile).ok_or(DropReason::TableFull)?;
 
         let mut heard = None;
-        for part in frame.parts() {
-            let part = part.map_err(|_| Loss::Malformed)?;
-            match part {
-                Part::Hello(_) | Part::Name(_) => {
-                    self.read_greeting(from, part);
+        for tlv in frame.tlvs() {
+            let tlv = tlv.map_err(|_| DropReason::Malformed)?;
+            match tlv {
+                Tlv::Hello(_) | Tlv::Name(_) => {
+                    self.read_greeting(from, tlv);
                     heard = heard.or(List::parse(&[]).ok());
                 }
-                Part::Heard(tags) => heard = Some(tags),
-                Part::Fragment(_) if !may_be_fragment => return Err(Loss::Malformed),
-                Part::Fragment(piece) => {
+                Tlv::Heard(tags) => heard = Some(tags),
+                Tlv::Fragment(_) if !may_be_fragment => return Err(DropReason::Malformed),
+                Tlv::Fragment(piece) => {
                     if let Some(whole) = self.reassembly.add(now, from, piece) {
                         self.read_frame(arrival, parse(&whole)?, false)?;
                     }
                 }
-                _ if frame.profile != self.commons.profile => return Err(Loss::OtherProfile),
-                Part::Hop(hop) if hop.receiver != self.commons.id => break,
-                Part::Broadcast(packet) => {
-                    self.broadcasts.receive(&mut self.commons, from, arrival.by_broadcast, packet)
-                }
-                Part::Record(record) => match self.commons.directory.learn(now, record) {
-                    Learned::Outbid => self.presence.note_outbid(&self.commons, record),
-                    Learned::NoRoom => self.commons.counters.lose(Loss::TableFull),
+                _ if frame.profile != self.cx.profile() => return Err(DropReason::OtherProfile),
+                Tlv::Hop(hop) if hop.receiver != self.cx.id() => break,
+                Tlv::Broadcast(packet) => self.broadcasts.receive(
+                    &mut self.cx,
+                    &self.tables.neighbours,
+                    &mut self.tables.delivery,
+                    from,
+                    arrival.by_broadcast,
+                    packet,
+                ),
+                Tlv::Lsa(lsa) => match self.tables.lsdb.learn(now, lsa) {
+                    Learned::SequenceBumped => self.announcer.note_sequence_bump(&self.cx, lsa),
+                    Learned::NoRoom => self.cx.counters().count_drop(DropReason::TableFull),
                     Learned::News | Learned::Nothing => {}
                 },
                 _ => {}
             }
-            if frame.profile == self.commons.profile {
-                self.profile.receive(&mut self.commons, arrival, part);
+            if frame.profile == self.cx.profile() {
+                self.profile.receive(&mut self.cx, &mut self.tables, arrival, tlv);
             }
         }
-        if let Some(tags) = heard.filter(|_| frame.profile == self.commons.profile) {
-            self.broadcasts.repair(&mut self.commons, from, tags);
+        if let Some(tags) = heard.filter(|_| frame.profile == self.cx.profile()) {
+            self.broadcasts.repair(&mut self.cx, &self.tables.neighbours, from, tags);
         }
         Ok(())
     }
 
-    /// Either our own frame, come back through a bridge or a second radio, or a twin's.
-    fn read_frame_in_own_name(&mut self, frame: Frame<'_>) -> Result<(), Loss> {
-        match frame.parts().next() {
-            Some(Ok(Part::Hello(hello))) if hello.boot != self.commons.boot => {
-                self.presence.note_twin(&self.commons, hello.boot);
+    /// Either our own frame, come back through a bridge or a second radio, or that of a node with our id.
+    fn read_frame_in_own_name(&mut self, frame: Frame<'_>) -> Result<(), DropReason> {
+        match frame.tlvs().next() {
+            Some(Ok(Tlv::Hello(hello))) if hello.boot != self.cx.boot() => {
+                self.announcer.note_duplicate_id(&self.cx, hello.boot);
                 Ok(())
             }
-            _ => Err(Loss::OwnFrame),
+            _ => Err(DropReason::OwnFrame),
         }
     }
 
-    fn read_greeting(&mut self, from: Adjacency, part: Part<'_>) {
-        let (now, own_id) = (self.commons.now, self.commons.id);
-        let Some(neighbour) = self.commons.neighbours.get_mut(from) else { return };
-        match part {
-            Part::Hello(hello) => {
+    fn read_greeting(&mut self, from: Adjacency, tlv: Tlv<'_>) {
+        let (now, own_id) = (self.cx.now(), self.cx.id());
+        let Some(neighbour) = self.tables.neighbours.get_mut(from) else { return };
+        match tlv {
+            Tlv::Hello(hello) => {
                 let old_mtu = neighbour.mtu;
                 neighbour.hear_hello(now, own_id, hello);
-                self.commons.channel.hear_hello(now, &hello);
+                self.cx.channel_mut().hear_hello(now, &hello);
                 if neighbour.mtu != old_mtu {
                     self.update_frame_limits();
                 }
             }
-            Part::Name(name) => neighbour.name = Name::from_bytes(name),
+            Tlv::Name(name) => neighbour.name = Name::from_bytes(name),
             _ => {}
         }
     }
 
     pub(super) fn update_frame_limits(&mut self) {
-        let overhead = self.seal_overhead();
-        self.commons.seal_overhead = overhead;
-        for (index, interface) in self.commons.interfaces.iter_mut().enumerate() {
-            if let Some(interface) = interface {
-                let theirs = self.commons.neighbours.on(index).map(|neighbour| neighbour.mtu);
-                interface.frame_limit =
-                    usize::from(theirs.fold(interface.mtu, u16::min)) - overhead;
-            }
+        for id in self.cx.interface_ids() {
+            let Some(interface) = self.cx.interface(id) else { continue };
+            let theirs = self.tables.neighbours.on(id).map(|neighbour| neighbour.mtu);
+            let frame_limit =
+                usize::from(theirs.fold(interface.mtu, u16::min)) - self.seal_overhead();
+            self.cx.set_interface(id, Some(Interface { frame_limit, ..interface }));
         }
     }
 
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
         self.advance();
         while self.departures.is_empty() {
-            let frame = self.commons.outbox.pop_front()?;
+            let frame = self.cx.take_frame()?;
             self.fit_to_link(frame);
         }
         let frame = self.departures.pop_front()?;
-        self.commons.counters.count(Tally::FramesSent);
-        self.commons.counters.add(Tally::BytesSent, frame.bytes.len());
+        self.cx.counters().count(Counter::FramesSent);
+        self.cx.counters().add(Counter::BytesSent, frame.bytes.len());
         Some(frame)
     }
 
     fn fit_to_link(&mut self, frame: Transmit) {
-        let Some(&Some(Interface { mac, frame_limit: limit, .. })) =
-            self.commons.interfaces.get(frame.interface)
+        let Some(Interface { mac, frame_limit: limit, .. }) = self.cx.interface(frame.interface)
         else {
-            return self.commons.counters.lose(Loss::SendFailed);
+            return self.cx.counters().count_drop(DropReason::SendFailed);
         };
         let limit = limit.min(frame.limit);
         if frame.bytes.len() <= limit {
@@ -181,24 +185,27 @@ impl Node {
         }
         self.fragmented_frames = self.fragmented_frames.wrapping_add(1);
         for piece in fragments::split(&frame.bytes, self.fragmented_frames, limit) {
-            let bytes = self.commons.frame().with(Part::Fragment(piece)).finish();
+            let bytes = self.cx.frame().with(Tlv::Fragment(piece)).finish();
             self.depart(Transmit { bytes, ..frame }, mac);
         }
-        self.commons.recycle(frame.bytes);
+        self.cx.recycle(frame.bytes);
     }
 
     fn depart(&mut self, mut frame: Transmit, from: Mac) {
-        match self.seal.as_mut().map_or(Ok(()), |seal| seal.close(&mut frame.bytes, from, frame.to))
+        match self
+            .sessions
+            .as_mut()
+            .map_or(Ok(()), |seal| seal.close(&mut frame.bytes, from, frame.to))
         {
             Ok(()) => self.departures.push_back(frame),
-            Err(reason) => self.commons.counters.lose(reason),
+            Err(reason) => self.cx.counters().count_drop(reason),
         }
     }
 }
 
-fn parse(bytes: &[u8]) -> Result<Frame<'_>, Loss> {
+fn parse(bytes: &[u8]) -> Result<Frame<'_>, DropReason> {
     Frame::parse(bytes).map_err(|error| match error {
-        Error::Malformed => Loss::Malformed,
-        Error::Unsupported => Loss::OtherVersion,
+        Error::Malformed => DropReason::Malformed,
+        Error::Unsupported => DropReason::OtherVersion,
     })
 }

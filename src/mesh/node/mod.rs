@@ -5,49 +5,56 @@
 
 mod air;
 mod host;
+mod view;
 
 use std::collections::VecDeque;
 
 use super::adaptive::Adaptive;
-use super::addresses::{AddressBook, announcements};
-use super::broadcast::Broadcasts;
 use super::classic::Classic;
-use super::commons::{Commons, Interface};
-use super::counters::{Counters, Loss};
-use super::dedup::Stamps;
-use super::directory::Directory;
-use super::gateway::GatewayChoice;
-use super::post::Post;
-use super::presence::Presence;
-use super::profile::Profile;
-use super::seal::{Keys, Seal};
-use super::{Identity, Settings, Span, Time, Transmit};
-use crate::mesh::link::fragments::Reassembly;
-use crate::mesh::link::hello::Hellos;
-use crate::wire::{Mac, PACKET_OVERHEAD, ProfileKind, Record, Sealed};
-pub use air::{Oddities, Received};
+use super::context::{Context, Interface};
+use super::counters::{Counters, DropReason};
+use super::crypto::session::{Keys, Sessions};
+use super::forwarding::broadcast::Broadcasts;
+use super::forwarding::dedup::Stamps;
+use super::forwarding::delivery::Delivery;
+use super::link::fragments::Reassembly;
+use super::link::hello::Hellos;
+use super::link::neighbours::Neighbours;
+use super::profile::{Profile, Tables};
+use super::routing::addresses::AddressBook;
+use super::routing::announce::Announcer;
+use super::routing::gateway::GatewayChoice;
+use super::routing::lsdb::Lsdb;
+use super::{Identity, InterfaceId, MeshView, Service, Settings, Span, Time, Transmit};
+use crate::wire::{Boot, Lsa, Mac, NodeId, PACKET_OVERHEAD, ProfileKind, Sealed};
+use air::Oddities;
+pub use air::Received;
+pub use view::{Edge, NeighbourView, Peer};
 
 /// IPv6 needs this much; shorter links are bridged by fragments.
 const MIN_PACKET_MTU: usize = 1280;
+/// Holds a packet of 1,500 bytes with its headers and seal.
 const MAX_LINK_MTU: u16 = 1600;
+/// With less, a fragment's headers and seal leave little room.
 const MIN_LINK_MTU: u16 = 256;
 
 /// Housekeeping walks every table, so it does not keep up with the quickest hellos.
 const MIN_TICK_GAP: Span = Span::millis(150);
 
-pub struct Node {
-    pub(super) commons: Commons,
-    pub(super) profile: Box<dyn Profile>,
-    pub(super) settings: Settings,
-    pub(super) presence: Presence,
-    pub(super) book: AddressBook,
-    pub(super) gateways: [GatewayChoice; 2],
-    pub(super) oddities: Oddities,
+pub struct Node<S> {
+    cx: Context,
+    tables: Tables,
+    profile: Box<dyn Profile>,
+    settings: Settings,
+    announcer: Announcer,
+    book: AddressBook,
+    gateways: [GatewayChoice; 2],
+    oddities: Oddities,
     hellos: Hellos,
     broadcasts: Broadcasts,
-    post: Post,
+    service: S,
     /// Present on a private mesh.
-    seal: Option<Seal>,
+    sessions: Option<Sessions>,
     stamps: Stamps,
     reassembly: Reassembly,
     fragmented_frames: u16,
@@ -55,32 +62,40 @@ pub struct Node {
     departures: VecDeque<Transmit>,
     /// Packets for addresses that no node has announced yet, with their deadlines.
     unresolved: VecDeque<(Time, Vec<u8>)>,
-    /// The directory's and the profile's revisions that `book` was built from, and when.
+    /// The database's and the profile's revisions that `book` was built from, and when.
     book_source: ([u32; 2], Time),
     /// Counts the changes to addresses, networks, gateways and the MTU.
-    pub(super) revision: u32,
+    revision: u32,
     /// Whether anything has happened since the profile last advanced.
     is_stirred: bool,
     deadline: Time,
     ticked_at: Time,
 }
 
-impl Node {
-    pub fn new(now: Time, identity: Identity, settings: Settings, seed: u64) -> Self {
-        let rng = fastrand::Rng::with_seed(seed);
-        let mut commons = Commons::new(now, identity.id, settings.profile, rng);
-        let presence = Presence::new(identity);
-        presence.publish(&mut commons, &settings);
+impl<S: Service> Node<S> {
+    pub fn new(
+        now: Time,
+        identity: Identity,
+        settings: Settings,
+        seed: u64,
+        service: impl FnOnce(NodeId, fastrand::Rng) -> S,
+    ) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut cx = Context::new(now, identity.id, settings.profile, Boot(rng.u32(..)), rng);
+        let (mut lsdb, announcer) = (Lsdb::new(identity.id, cx.rng()), Announcer::new(identity));
+        announcer.publish(&cx, &mut lsdb, &settings);
+        let tables =
+            Tables { neighbours: Neighbours::default(), lsdb, delivery: Delivery::new(cx.rng()) };
         Self {
-            profile: new_profile(&mut commons, &settings),
-            book: AddressBook::new(&mut commons.rng),
+            profile: new_profile(&mut cx, &tables.lsdb, &settings),
+            book: AddressBook::new(cx.rng()),
             gateways: Default::default(),
             oddities: Oddities::default(),
-            hellos: Hellos::new(&mut commons),
+            hellos: Hellos::new(&mut cx),
             broadcasts: Broadcasts::default(),
-            post: Post::new(identity.id, commons.rng.fork()),
-            seal: None,
-            stamps: Stamps::new(&mut commons.rng),
+            service: service(identity.id, cx.rng().fork()),
+            sessions: None,
+            stamps: Stamps::new(cx.rng()),
             reassembly: Reassembly::default(),
             fragmented_frames: 0,
             departures: VecDeque::new(),
@@ -90,9 +105,10 @@ impl Node {
             is_stirred: true,
             deadline: now,
             ticked_at: now,
-            commons,
+            cx,
+            tables,
             settings,
-            presence,
+            announcer,
         }
     }
 
@@ -106,21 +122,21 @@ impl Node {
         {
             self.restart_profile();
         }
-        self.presence.publish(&mut self.commons, &self.settings);
+        self.announcer.publish(&self.cx, &mut self.tables.lsdb, &self.settings);
     }
 
     /// Makes the mesh private, changes its keys, or opens it.
     pub fn set_keys(&mut self, keys: Option<&Keys>) {
-        match (&mut self.seal, keys) {
+        match (&mut self.sessions, keys) {
             (Some(seal), Some(keys)) if seal.has_keys() => seal.set_keys(&keys.keys),
-            (seal, keys) => *seal = keys.map(Seal::new),
+            (seal, keys) => *seal = keys.map(Sessions::new),
         }
         self.update_frame_limits();
         self.revision = self.revision.wrapping_add(1);
     }
 
     pub fn is_private(&self) -> bool {
-        self.seal.is_some()
+        self.sessions.is_some()
     }
 
     fn seal_overhead(&self) -> usize {
@@ -128,32 +144,30 @@ impl Node {
     }
 
     /// Brings interface number `index` up with this address and MTU, or takes it down.
-    pub fn set_interface(&mut self, now: Time, index: usize, link: Option<(Mac, u16)>) {
+    pub fn set_interface(&mut self, now: Time, index: InterfaceId, link: Option<(Mac, u16)>) {
         self.stir(now);
-        let interfaces = &mut self.commons.interfaces;
-        interfaces.resize(interfaces.len().max(index + 1), None);
-        interfaces[index] = link.map(|(mac, mtu)| Interface {
+        let interface = link.map(|(mac, mtu)| Interface {
             mac,
             mtu: mtu.clamp(MIN_LINK_MTU, MAX_LINK_MTU),
             frame_limit: MIN_LINK_MTU.into(),
         });
+        self.cx.set_interface(index, interface);
         self.update_frame_limits();
         match link {
             Some(_) => self.hellos.hurry(now),
-            None => self.commons.neighbours.forget_interface(index),
+            None => self.tables.neighbours.forget_interface(index),
         }
         self.tick();
     }
 
     /// Takes the driver's figure for the rate to a station, until the link has been measured.
-    pub fn hint_rate(&mut self, interface: usize, station: Mac, kbits: u32) {
+    pub fn hint_rate(&mut self, interface: InterfaceId, station: Mac, kbits: u32) {
         self.profile.hint_rate(interface, station, kbits);
     }
 
     /// The longest IP packet that fits one frame on each of this node's interfaces.
     pub fn packet_mtu(&self) -> usize {
-        let smallest =
-            self.commons.interfaces.iter().flatten().map(|interface| interface.mtu).min();
+        let smallest = self.cx.interfaces().map(|interface| interface.mtu).min();
         (usize::from(smallest.unwrap_or(1500)) - PACKET_OVERHEAD - self.seal_overhead())
             .clamp(MIN_PACKET_MTU, 1500)
     }
@@ -161,14 +175,16 @@ impl Node {
     pub fn handle_timeout(&mut self, now: Time) {
         self.stir(now);
         if now >= self.hellos.due {
-            if now - self.ticked_at >= MIN_TICK_GAP || !self.commons.channel.is_near_motion(now) {
+            if now - self.ticked_at >= MIN_TICK_GAP || !self.cx.channel().is_near_motion(now) {
                 self.tick();
             }
+            let extend = |hello: &mut _| self.profile.extend_hello(&self.tables.lsdb, hello);
             self.hellos.send(
-                &mut self.commons,
-                &*self.profile,
+                &mut self.cx,
+                &self.tables.neighbours,
                 &self.settings,
                 &self.broadcasts.tags(now),
+                &extend,
             );
         }
     }
@@ -179,26 +195,39 @@ impl Node {
 
     /// Takes back the buffer of a frame or a packet that the node handed out.
     pub fn recycle(&mut self, buffer: Vec<u8>) {
-        self.commons.recycle(buffer);
+        self.cx.recycle(buffer);
     }
 
-    pub fn post(&self) -> &Post {
-        &self.post
+    pub fn service(&self) -> &S {
+        &self.service
     }
 
-    pub fn post_mut(&mut self, now: Time) -> &mut Post {
+    pub fn service_mut(&mut self, now: Time) -> &mut S {
         self.stir(now);
-        self.post.set_time(now);
-        &mut self.post
+        &mut self.service
+    }
+
+    fn with_service<T>(&mut self, call: impl FnOnce(&mut S, &MeshView<'_>) -> T) -> T {
+        let (now, own_id, channel_delay) = (self.cx.now(), self.cx.id(), self.cx.channel().delay());
+        call(
+            &mut self.service,
+            &MeshView {
+                now,
+                own_id,
+                channel_delay,
+                profile: &*self.profile,
+                lsdb: &self.tables.lsdb,
+            },
+        )
     }
 
     /// For losses that only the caller can see.
     pub fn counters_mut(&mut self) -> &mut Counters {
-        &mut self.commons.counters
+        self.cx.counters()
     }
 
     fn stir(&mut self, now: Time) {
-        self.commons.now = now;
+        self.cx.set_time(now);
         self.is_stirred = true;
     }
 
@@ -207,77 +236,83 @@ impl Node {
         if !std::mem::take(&mut self.is_stirred) {
             return;
         }
-        if self.presence.has_twin {
-            self.presence.take_new_identity(&mut self.commons);
-            (self.commons.id, self.post.id) =
-                (self.presence.identity.id, self.presence.identity.id);
-            self.commons.directory = Directory::new(self.commons.id, &mut self.commons.rng);
+        if self.announcer.has_duplicate_id {
+            self.announcer.take_new_identity(&mut self.cx);
+            self.tables.lsdb = Lsdb::new(self.announcer.identity.id, self.cx.rng());
             self.restart_profile();
-            self.presence.publish(&mut self.commons, &self.settings);
+            self.announcer.publish(&self.cx, &mut self.tables.lsdb, &self.settings);
         }
         // New addresses reach the host at once, and not at the next tick.
-        if self.commons.directory.revision(Record::ANNOUNCEMENT) != self.book_source.0[0] {
+        if self.tables.lsdb.revision(Lsa::ANNOUNCEMENT) != self.book_source.0[0] {
             self.update_book();
         }
         let retry_at = self
             .retry_unresolved()
-            .min(self.send_notes())
-            .min(self.broadcasts.advance(&mut self.commons, &*self.profile));
-        self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
-        if self.return_bounces() {
-            self.deadline = self.profile.advance(&mut self.commons).min(retry_at);
+            .min(self.send_datagram())
+            .min(self.broadcasts.advance(&mut self.cx, &self.tables.neighbours, &*self.profile));
+        self.deadline = self.profile.advance(&mut self.cx, &mut self.tables).min(retry_at);
+        if self.send_unreachables() {
+            self.deadline = self.profile.advance(&mut self.cx, &mut self.tables).min(retry_at);
         }
     }
 
     fn restart_profile(&mut self) {
-        self.commons.profile = self.settings.profile;
-        self.commons.boot = self.commons.rng.u32(..);
-        self.profile = new_profile(&mut self.commons, &self.settings);
-        self.hellos.hurry(self.commons.now);
+        self.cx.restart(self.announcer.identity.id, self.settings.profile);
+        self.profile = new_profile(&mut self.cx, &self.tables.lsdb, &self.settings);
+        self.hellos.hurry(self.cx.now());
     }
 
     fn tick(&mut self) {
-        let commons = &mut self.commons;
-        let now = commons.now;
+        let cx = &mut self.cx;
+        let now = cx.now();
         self.ticked_at = now;
-        commons.neighbours.expire(now);
-        commons.dedup.expire(now);
+        self.tables.neighbours.expire(now);
+        self.tables.delivery.dedup.expire(now);
         self.stamps.expire(now);
-        commons.counters.lose_many(Loss::Incomplete, self.reassembly.expire(now));
-        self.profile.tick(commons);
-        commons.directory.age(now, |node| self.profile.estimate(node).is_some());
-        self.post.set_time(now);
-        self.post.tick();
+        cx.counters().count_drops(DropReason::Incomplete, self.reassembly.expire(now));
+        self.profile.tick(cx, &mut self.tables);
+        self.tables.lsdb.age(now, |node| self.profile.estimate(node).is_some());
+        self.with_service(S::tick);
         self.update_frame_limits();
         self.update_book();
-        self.presence.settle_clash(&mut self.commons, &self.settings, &self.book);
+        self.announcer.settle_clash(
+            &mut self.cx,
+            &mut self.tables.lsdb,
+            &self.settings,
+            &self.book,
+        );
         self.update_book();
     }
 
     fn update_book(&mut self) {
-        let (now, directory) = (self.commons.now, &self.commons.directory);
-        let source = [directory.revision(Record::ANNOUNCEMENT), self.profile.revision()];
+        let (now, lsdb) = (self.cx.now(), &self.tables.lsdb);
+        let source = [lsdb.revision(Lsa::ANNOUNCEMENT), self.profile.revision()];
         let (built_from, built_at) = self.book_source;
         // The work grows with the mesh, and so does the pause between two rounds of it.
-        if source != built_from && now - built_at >= Span::micros(200) * directory.len() as u32 {
-            self.book.rebuild(&self.commons, &*self.profile, self.presence.ipv4(&self.settings));
+        if source != built_from && now - built_at >= Span::micros(200) * lsdb.len() as u32 {
+            self.book.rebuild(lsdb, &*self.profile, self.announcer.ipv4(&self.settings));
             self.book_source = (source, now);
-            self.post.set_time(now);
-            let mut names = announcements(&self.commons).map(|(id, about)| (id, about.name));
-            self.post.take_roll(&mut names, &*self.profile);
+            self.with_service(S::review_reach);
             self.revision = self.revision.wrapping_add(1);
         }
         for (choice, offers) in self.gateways.iter_mut().zip(&self.book.gateways) {
             let old = choice.current;
             choice.review(now, offers, &*self.profile);
-            self.revision = self.revision.wrapping_add(u32::from(choice.current != old));
+            if choice.current != old {
+                log::debug!(
+                    "gateway is now {:08x?}; it was {old:08x?}, and {} offer",
+                    choice.current,
+                    offers.len()
+                );
+                self.revision = self.revision.wrapping_add(1);
+            }
         }
     }
 }
 
-fn new_profile(commons: &mut Commons, settings: &Settings) -> Box<dyn Profile> {
+fn new_profile(cx: &mut Context, lsdb: &Lsdb, settings: &Settings) -> Box<dyn Profile> {
     match settings.profile {
-        ProfileKind::Adaptive => Box::new(Adaptive::new(commons)),
-        ProfileKind::Classic => Box::new(Classic::new(commons, settings.classic)),
+        ProfileKind::Adaptive => Box::new(Adaptive::new(cx, lsdb)),
+        ProfileKind::Classic => Box::new(Classic::new(cx, settings.classic)),
     }
 }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use crate::daemon::sys::packet_socket::{Inbox, PacketSocket};
 use crate::lab::scene::address_of;
 use crate::wire::{
-    Ack, Announcement, Frame, FrameBuilder, Hello, Hop, LinkCost, List, Mac, Name, NodeId, Part,
-    ProfileKind, Record, Report,
+    Ack, Announcement, Boot, Cost, Frame, FrameBuilder, Hello, Hop, LinkCost, List, Lsa, Mac, Name,
+    NodeId, ProfileKind, Report, Tlv,
 };
 
 const SPEAKER: NodeId = NodeId(1);
@@ -19,7 +19,7 @@ fn frame() -> FrameBuilder {
     FrameBuilder::new(Vec::new(), SPEAKER, ProfileKind::Adaptive)
 }
 
-fn records_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
+fn lsas_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
     let (origin, side) = (NodeId(number as u32 + 1), size.isqrt());
     let around = [1, side - 1, side, side + 1]
         .into_iter()
@@ -27,9 +27,9 @@ fn records_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
     let neighbours = around.filter(|&other| other < size).map(|other| NodeId(other as u32 + 1));
     let links = neighbours
         .chain((origin == SPEAKER).then_some(daemon))
-        .map(|neighbour| LinkCost { neighbour, cost: 12 });
+        .map(|neighbour| LinkCost { neighbour, cost: Cost(12) });
     let announcement = Announcement {
-        boot: 1,
+        boot: Boot(1),
         ipv4: address_of(number + 10),
         ipv4_is_fixed: false,
         ipv6: std::net::Ipv6Addr::from_bits(origin.0.into()),
@@ -38,11 +38,11 @@ fn records_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
         gateway: [false; 2],
         position: None,
     };
-    let record = |kind, body| Part::Record(Record { origin, kind, version: 1, body });
+    let lsa = |kind, body| Tlv::Lsa(Lsa { origin, kind, version: 1, body });
     let (about, mut storage) = (announcement.to_bytes(), Vec::new());
     frame()
-        .with(record(Record::ANNOUNCEMENT, &about))
-        .with(record(Record::LINKS, List::encode(links, &mut storage).as_bytes()))
+        .with(lsa(Lsa::ANNOUNCEMENT, &about))
+        .with(lsa(Lsa::LINKS, List::encode(links, &mut storage).as_bytes()))
 }
 
 pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
@@ -54,11 +54,10 @@ pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
         let count = socket.receive(&mut inbox).unwrap_or(0);
         for heard in (0..count).filter_map(|index| Frame::parse(inbox.frame(index).2).ok()) {
             daemon = Some(heard.sender);
-            if let Some(Ok(Part::Hop(Hop { sequence: Some((latest, _)), .. }))) =
-                heard.parts().next()
+            if let Some(Ok(Tlv::Hop(Hop { sequence: Some((latest, _)), .. }))) = heard.tlvs().next()
             {
                 let ack = Some(Ack { latest, received: u64::MAX, delay_ms: 0 });
-                send(frame().with(Part::Hop(Hop {
+                send(frame().with(Tlv::Hop(Hop {
                     receiver: heard.sender,
                     sequence: None,
                     ack,
@@ -73,18 +72,18 @@ pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
             let mut storage = Vec::new();
             let reports = List::encode([Report { neighbour, quality: u8::MAX }], &mut storage);
             let sequence = (tick / TICKS_PER_HELLO) as u16;
-            send(frame().with(Part::Hello(Hello {
-                boot: 1,
+            send(frame().with(Tlv::Hello(Hello {
+                boot: Boot(1),
                 sequence,
                 interval_ms: 1100,
                 mtu: 1500,
                 carries_traffic: false,
                 is_loaded: false,
-                is_unsettled: false,
+                is_moving: false,
                 reports,
             })));
         }
-        (told..size.min(told + 4)).for_each(|number| send(records_of(number, size, neighbour)));
+        (told..size.min(told + 4)).for_each(|number| send(lsas_of(number, size, neighbour)));
         told += 4;
     }
 }

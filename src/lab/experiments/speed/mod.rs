@@ -9,7 +9,7 @@ mod wired;
 use std::process::Command;
 use std::time::Duration;
 
-use crate::daemon::kernel::Kernel;
+use crate::daemon::host::kernel::Kernel;
 use crate::lab::scene::address_of;
 use crate::lab::scene::outcome::percentile;
 use crate::lab::testbed::contender::Contender;

@@ -7,7 +7,7 @@ use crate::lab::radio::Conditions;
 use crate::lab::scene::Stage;
 use crate::lab::scene::layout::{Point, link_by_distance};
 use crate::lab::simulator::Simulator;
-use crate::mesh::{Settings, Span, Tally};
+use crate::mesh::{Counter, Settings, Span};
 use crate::wire::ProfileKind;
 use metrics::Network;
 
@@ -68,7 +68,7 @@ fn switch_on(points: &[Point], running: usize, settings: &Settings) -> Result<Si
 /// Sends one packet a second from the moment of a change, and then reads the tables.
 fn measure(simulator: &mut Simulator) -> Result<Step> {
     let forwards = |simulator: &Simulator| {
-        simulator.nodes().map(|n| n.counters()[Tally::Forwarded]).sum::<u64>()
+        simulator.nodes().map(|n| n.counters()[Counter::Forwarded]).sum::<u64>()
     };
     let (before, mut arrived) = (forwards(simulator), 0);
     for _ in 0..PINGS {

@@ -1,0 +1,226 @@
+//! What is wrong and what to do about it, in words for someone who is no network engineer.
+
+use serde_json::{Value, json};
+
+use crate::config::GatewayMode;
+use crate::daemon::Daemon;
+use crate::daemon::host::kernel::Survey;
+use crate::daemon::host::uplink::Health;
+use crate::mesh::{LinkState, NeighbourView, Span, Time};
+use crate::wire::{Mac, NodeId};
+
+/// How long a node or a link may take to get going before it is worth a remark.
+const GRACE: Span = Span::secs(5);
+/// A neighbour or an odd frame is spoken of for this long after it was last heard.
+const MEMORY: Span = Span::secs(10);
+/// Sixty neighbours with one fault would bury every other finding.
+const MAX_PER_CODE: usize = 5;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Finding {
+    /// For programs. `docs/troubleshooting.md` lists them.
+    pub code: &'static str,
+    pub problem: String,
+    pub advice: &'static str,
+}
+
+impl Finding {
+    pub fn to_json(&self) -> Value {
+        json!({ "code": self.code, "problem": self.problem, "advice": self.advice })
+    }
+}
+
+#[derive(Default)]
+pub struct Findings(pub Vec<Finding>);
+
+impl Findings {
+    pub fn add(&mut self, code: &'static str, problem: String, advice: &'static str) {
+        if self.0.iter().filter(|finding| finding.code == code).count() < MAX_PER_CODE {
+            self.0.push(Finding { code, problem, advice });
+        }
+    }
+
+    /// Needs no running daemon.
+    pub fn check_devices<'a>(&mut self, names: impl Iterator<Item = &'a str>, survey: &Survey) {
+        let mut names = names.peekable();
+        if names.peek().is_none() {
+            self.add(
+                "no_interface",
+                "No mesh interface is set.".into(),
+                "On OpenWrt, run lifenet-setup. Elsewhere, start lifenet with --interface.",
+            );
+        }
+        for name in names {
+            let Some(device) = survey.named(name) else {
+                self.add(
+                    "interface_missing",
+                    format!("The interface {name} does not exist."),
+                    "LifeNet waits for it. Check its name, and that its radio is switched on.",
+                );
+                continue;
+            };
+            if !device.is_up || !device.has_carrier {
+                self.add(
+                    "interface_down",
+                    format!("The interface {name} is down."),
+                    "Switch its radio on, or plug its cable in.",
+                );
+            }
+            if let Some(bridge) = device.master.and_then(|index| survey.numbered(index)) {
+                self.add(
+                    "interface_bridged",
+                    format!(
+                        "The interface {name} is part of the bridge {}, which takes its frames.",
+                        bridge.name
+                    ),
+                    "Take it out of the bridge, or name the bridge as the mesh interface.",
+                );
+            }
+        }
+    }
+}
+
+impl Daemon {
+    pub fn findings(&self, now: Time) -> Vec<Finding> {
+        let mut findings = Findings::default();
+        findings.check_devices(
+            self.ports.iter().map(|(_, port)| port.device.as_str()),
+            &self.host.survey,
+        );
+        self.check_air(now, &mut findings);
+        self.check_addresses(&mut findings);
+        if self.config.gateway == GatewayMode::Auto
+            && self.host.uplinks[0].health == Health::Dead
+            && self.host.uplinks[1].health != Health::Working
+        {
+            findings.add(
+                "uplink_dead",
+                "This router's own internet connection does not answer, so it is not shared."
+                    .into(),
+                "If it does work, set other probe targets, or set gateway to on.",
+            );
+        }
+        if self.lacks_entropy {
+            findings.add(
+                "no_entropy",
+                "The system has too little randomness to use the key safely, so nothing is sent."
+                    .into(),
+                "Wait a minute. If this happens at each boot, install urngd.",
+            );
+        }
+        if self.node.is_overfull() {
+            findings.add("mesh_too_large", "The mesh has more routers than this one can keep track of.".into(), "Routers already known keep working. Split the mesh, or set a key to keep strangers out.");
+        }
+        if self.node.messages().is_inbox_full() {
+            findings.add(
+                "inbox_full",
+                "The inbox is full, so new messages wait at their senders.".into(),
+                "Delete some, on the Messages page or with `lifenet delete`.",
+            );
+        }
+        if let Some(problem) = self.storage.problem.as_deref().or(self.node.messages().problem()) {
+            findings.add("storage", format!("Nothing can be saved: {problem}."), "The mesh works, but this router takes no messages and may change address when it restarts. Free some space, or set another state_dir.");
+        }
+        findings.0
+    }
+
+    fn check_air(&self, now: Time, findings: &mut Findings) {
+        let mut neighbours = self.node.neighbours();
+        neighbours.retain(|neighbour| neighbour.silence < MEMORY);
+        neighbours.iter().for_each(|neighbour| self.check_neighbour(neighbour, findings));
+
+        let recent = |oddity: Option<(Mac, Time)>| {
+            oddity.filter(|&(_, at)| now - at < MEMORY).map(|(mac, _)| mac)
+        };
+        let oddities = self.node.oddities();
+        if let Some(mac) = recent(oddities.other_version) {
+            findings.add(
+                "other_version",
+                format!("The router {mac} speaks another version of LifeNet."),
+                "Install the same version on both.",
+            );
+        }
+        if let Some(mac) = recent(oddities.other_key) {
+            let problem = match self.node.is_private() {
+                true => format!("The router {mac} has another key, or none."),
+                false => format!("The router {mac} is on a private mesh, and this one has no key."),
+            };
+            findings.add("other_key", problem, "If it is one of yours, set the same key on both.");
+        }
+        // Two radios of one router may well hear each other.
+        if recent(oddities.own_frame).is_some() && self.ports.iter().count() == 1 {
+            findings.add(
+                "own_frames",
+                "This router hears its own frames come back.".into(),
+                "Look for a bridge, a repeater or a cable that makes a loop.",
+            );
+        }
+        if neighbours.is_empty() && findings.0.is_empty() && now - Time::ZERO > GRACE {
+            findings.add(
+                "nobody_heard",
+                "No other LifeNet router is heard.".into(),
+                "Bring one closer, and check that both use the same channel, mode and mesh name.",
+            );
+        }
+    }
+
+    fn check_neighbour(&self, neighbour: &NeighbourView, findings: &mut Findings) {
+        let who = format!("\"{}\" ({})", neighbour.name.as_str(), neighbour.at.mac);
+        let device = self.host.survey.named(self.ports.device(neighbour.at.interface));
+        if neighbour.profile != self.config.mesh.profile {
+            findings.add(
+                "other_profile",
+                format!(
+                    "The router {who} uses the {} profile, and this one does not.",
+                    neighbour.profile.name()
+                ),
+                "Set the same profile on both.",
+            );
+        } else if device.is_some_and(|device| device.mac == Some(neighbour.at.mac)) {
+            findings.add(
+                "same_mac",
+                format!("The router {who} has the same MAC address as this one."),
+                "Give one of the two radios another MAC address.",
+            );
+        } else if is_one_way(neighbour) {
+            findings.add(
+                "one_way",
+                format!("This router hears {who}, but is not heard by it."),
+                "Check this router's antenna and transmit power, or move the two closer.",
+            );
+        } else if neighbour.state == LinkState::BroadcastOnly {
+            findings.add(
+                "broadcast_only",
+                format!("Only broadcasts reach {who}, which is slow."),
+                "Move the two closer, or check that their Wi-Fi settings match.",
+            );
+        } else if let Some(len) = neighbour.link.and_then(|link| link.longest_frame) {
+            findings.add("frames_too_long", format!("Something on the way to {who} drops frames of more than {len} bytes, so longer ones are cut in two, which is slower."),
+"Raise the MTU of the switch or tunnel between the two, or set this interface's MTU to that number.");
+        }
+    }
+
+    fn check_addresses(&self, findings: &mut Findings) {
+        let own = self.node.announcement();
+        let name = |id: NodeId| {
+            format!("\"{}\" ({id})", self.node.name_of(id).unwrap_or_default().as_str())
+        };
+        for clash in self.node.clashes().iter().filter(|clash| clash.is_fixed && own.ipv4_is_fixed)
+        {
+            findings.add(
+                "address_clash",
+                format!("The router {} is also set to the address {}.", name(clash.with), own.ipv4),
+                "Change or remove the ipv4 option on one of the two.",
+            );
+        }
+        for overlap in &self.host.plan.overlaps {
+            findings.add("network_overlap", format!("The router {} announces {}, which overlaps this router's own {}.", name(overlap.by), overlap.announced, overlap.attached), "This router keeps its own network. Give one of the two another, with lifenet-setup --own-lan.");
+        }
+    }
+}
+
+/// A quality falls to a quarter after eight missed hellos, and to zero only much later.
+fn is_one_way(neighbour: &NeighbourView) -> bool {
+    let is_unheard = neighbour.outbound <= 64 && neighbour.state != LinkState::Up;
+    is_unheard && neighbour.inbound >= 160 && neighbour.age > GRACE
+}

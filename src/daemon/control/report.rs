@@ -1,0 +1,226 @@
+//! The answers to `status` and `topology`. `docs/monitoring.md` describes the fields.
+
+use serde_json::{Map, Value, json};
+
+use super::findings::Finding;
+use crate::daemon::Daemon;
+use crate::daemon::host::hostnames::Hostnames;
+use crate::daemon::host::uplink::Health;
+use crate::mesh::{BitRate, Edge, LinkState, NeighbourView, Peer, Time};
+use crate::wire::{Announcement, LinkDetails, NodeId, ProfileKind};
+
+/// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
+const CONNECTED_DISTANCE: u16 = 100;
+
+/// Whole numbers of small units, as the fraction that they stand for.
+fn fraction(count: impl Into<f64>, per_unit: u32) -> f64 {
+    count.into() / f64::from(per_unit)
+}
+
+/// Smaller in code than `json!`, which serialises each field by its own type.
+pub fn object<const N: usize>(fields: [(&str, Value); N]) -> Value {
+    let mut object = Value::Object(Map::new());
+    extend(&mut object, &mut fields.into_iter());
+    object
+}
+
+fn extend(object: &mut Value, fields: &mut dyn Iterator<Item = (&str, Value)>) {
+    fields.for_each(|(key, value)| object[key] = value);
+}
+
+/// The text of `head` with one more field, a list. Built as one tree, a list of a thousand
+/// nodes would take several times the memory of the whole daemon.
+pub fn with_list(mut head: Vec<u8>, key: &str, items: &mut dyn Iterator<Item = Value>) -> Vec<u8> {
+    head.pop();
+    let comma = if head.len() > 1 { "," } else { "" };
+    head.extend(format!("{comma}\"{key}\":[").bytes());
+    for (index, item) in items.enumerate() {
+        head.extend((index > 0).then_some(b','));
+        head.extend(item.to_string().bytes());
+    }
+    head.extend(b"]}");
+    head
+}
+
+fn describe(id: NodeId, about: &Announcement, hostnames: &Hostnames) -> Value {
+    let position = about.position.map(|position| {
+        let degrees = |millionths: i32| fraction(millionths, 1_000_000).into();
+        object([
+            ("latitude", degrees(position.latitude)),
+            ("longitude", degrees(position.longitude)),
+        ])
+    });
+    object([
+        ("id", id.to_string().into()),
+        ("name", about.name.as_str().into()),
+        ("hostname", hostnames.of(id, &about.name).next().map(|label| label + ".mesh").into()),
+        ("ipv4", about.ipv4.to_string().into()),
+        ("ipv6", about.ipv6.to_string().into()),
+        ("networks", about.networks.iter().map(ToString::to_string).collect()),
+        ("gateway", about.gateway.contains(&true).into()),
+        ("position", position.into()),
+    ])
+}
+
+fn link_properties(edge: Edge) -> Value {
+    let tenths = |of: fn(LinkDetails) -> u16| {
+        edge.details.map(of).filter(|&tenths| tenths > 0).map(|tenths| fraction(tenths, 10))
+    };
+    let is_minimum = edge.details.is_some_and(|details| details.flags & LinkDetails::AT_LEAST != 0);
+    object([
+        ("effective_distance", edge.cost.0.into()),
+        ("rate_mbits", tenths(|details| details.rate).into()),
+        ("rate_is_minimum", is_minimum.into()),
+        ("round_trip_ms", tenths(|details| details.round_trip).into()),
+    ])
+}
+
+impl Daemon {
+    pub(super) fn hostnames(&self) -> Hostnames {
+        let own = (self.node.identity().id, self.config.mesh.name.clone());
+        let names: Vec<_> =
+            self.node.acquaintances().map(|(id, about)| (id, about.name)).chain([own]).collect();
+        Hostnames::new(names.iter().map(|(id, name)| (*id, name)))
+    }
+
+    pub(super) fn status(&self, now: Time) -> Vec<u8> {
+        let (node, hostnames, peers) = (&self.node, self.hostnames(), self.node.peers());
+        let is_adaptive = self.config.mesh.profile == ProfileKind::Adaptive;
+        let is_connected = |peer: &&Peer| {
+            peer.estimate.is_sound && (is_adaptive || peer.estimate.distance <= CONNECTED_DISTANCE)
+        };
+        let known = node.acquaintances().count().max(1);
+        let connectivity = (peers.iter().filter(is_connected).count() * 100 / known) as u32;
+
+        let (mut counters, mut drops) = (object([]), object([]));
+        extend(&mut drops, &mut node.counters().drops().map(|(name, count)| (name, count.into())));
+        extend(
+            &mut counters,
+            &mut node.counters().counts().map(|(name, count)| (name, count.into())),
+        );
+        counters["drops"] = drops;
+        let interfaces = self.ports.iter().map(|(_, port)| {
+            let is_up =
+                self.host.survey.named(&port.device).is_some_and(|device| device.has_carrier);
+            object([
+                ("name", port.name.as_str().into()),
+                ("device", port.device.as_str().into()),
+                ("up", is_up.into()),
+            ])
+        });
+        let head = object([
+            ("version", env!("CARGO_PKG_VERSION").into()),
+            ("uptime_s", (now - Time::ZERO).as_secs().into()),
+            ("profile", self.config.mesh.profile.name().into()),
+            ("node", describe(node.identity().id, &node.announcement(), &hostnames)),
+            ("private", node.is_private().into()),
+            ("mtu", node.packet_mtu().into()),
+            ("interfaces", interfaces.collect()),
+            ("connectivity", fraction(connectivity, 100).into()),
+            ("internet", self.internet()),
+            ("neighbours", node.neighbours().iter().map(|view| self.neighbour(view)).collect()),
+            ("counters", counters),
+            ("findings", self.findings(now).iter().map(Finding::to_json).collect()),
+        ]);
+        let mut rows = peers.iter().map(|Peer { id, announcement, estimate, silence }| {
+            let mut row = describe(*id, announcement, &hostnames);
+            let fields = [
+                ("effective_distance", estimate.distance.into()),
+                ("reachability", fraction(estimate.reachability, 100).into()),
+                ("hops", estimate.hops.into()),
+                ("via", estimate.via.map(|via| via.to_string()).into()),
+                ("last_heard_s", silence.as_secs().into()),
+            ];
+            extend(&mut row, &mut fields.into_iter());
+            row
+        });
+        with_list(head.to_string().into(), "peers", &mut rows)
+    }
+
+    fn internet(&self) -> Value {
+        let uplinks = &self.host.uplinks;
+        let uplink = match uplinks.each_ref().map(|uplink| uplink.health) {
+            [Health::Working, _] | [Health::Unknown, Health::Working] => "working",
+            [Health::Dead, _] | [_, Health::Dead] => "dead",
+            _ if uplinks.iter().any(|uplink| uplink.device.is_some()) => "untested",
+            _ => "none",
+        };
+        let gateway = self.node.gateways().into_iter().flatten().next();
+        let gateway =
+            gateway.filter(|_| matches!(uplink, "dead" | "none")).map(|id| id.to_string());
+        object([("uplink", uplink.into()), ("gateway", gateway.into())])
+    }
+
+    fn neighbour(&self, view: &NeighbourView) -> Value {
+        let share = |quality: u8| fraction(u32::from(quality) * 100 / 255, 100).into();
+        let state = match view.state {
+            LinkState::Heard => "heard",
+            LinkState::Up => "up",
+            LinkState::BroadcastOnly => "broadcast_only",
+            LinkState::Lost => "lost",
+        };
+        let link = view.link.filter(|link| link.cost.is_some());
+        let round_trip = link.and_then(|link| link.round_trip);
+        let rate = link.and_then(|link| link.rate).map(|rate| match rate {
+            BitRate::Measured(kbits) => (kbits, "measured"),
+            BitRate::AtLeast(kbits) => (kbits, "at_least"),
+            BitRate::Driver(kbits) => (kbits, "driver"),
+        });
+        object([
+            ("id", view.at.id.to_string().into()),
+            ("name", view.name.as_str().into()),
+            ("mac", view.at.mac.to_string().into()),
+            ("interface", self.ports.device(view.at.interface).into()),
+            ("profile", view.profile.name().into()),
+            ("state", state.into()),
+            ("quality_in", share(view.inbound)),
+            ("quality_out", share(view.outbound)),
+            ("last_heard_s", view.silence.as_secs().into()),
+            ("cost", link.and_then(|link| link.cost).map(|cost| cost.0).into()),
+            ("rate_mbits", rate.map(|(kbits, _)| fraction(kbits.div_ceil(100), 10)).into()),
+            ("rate_source", rate.map(|(_, source)| source).into()),
+            (
+                "round_trip_ms",
+                round_trip.map(|span| fraction(span.as_micros().div_ceil(100) as u32, 10)).into(),
+            ),
+            ("longest_frame", link.and_then(|link| link.longest_frame).into()),
+        ])
+    }
+
+    /// A NetJSON NetworkGraph.
+    pub(super) fn topology(&self) -> Vec<u8> {
+        let (own_id, hostnames) = (self.node.identity().id, self.hostnames());
+        let head = json!({
+            "type": "NetworkGraph",
+            "protocol": "lifenet",
+            "version": env!("CARGO_PKG_VERSION"),
+            "metric": "etx",
+            "router_id": own_id.to_string(),
+        });
+        let peers = self.node.peers().into_iter().map(|peer| (peer.id, peer.announcement));
+        let all: Vec<_> = [(own_id, self.node.announcement())].into_iter().chain(peers).collect();
+        let mut nodes = all.iter().map(|(id, about)| {
+            object([
+                ("id", id.to_string().into()),
+                ("label", about.name.as_str().into()),
+                ("local_addresses", vec![about.ipv4.to_string(), about.ipv6.to_string()].into()),
+                ("properties", describe(*id, about, &hostnames)),
+            ])
+        });
+        let is_listed = |id| self.node.name_of(id).is_some();
+        let edges =
+            self.node.edges().into_iter().filter(|edge| is_listed(edge.from) && is_listed(edge.to));
+        let mut links = edges.map(|edge| {
+            object([
+                ("source", edge.from.to_string().into()),
+                ("target", edge.to.to_string().into()),
+                (
+                    "cost",
+                    fraction(edge.details.map_or(edge.cost.0, |details| details.etx), 10).into(),
+                ),
+                ("properties", link_properties(edge)),
+            ])
+        });
+        with_list(with_list(head.to_string().into(), "nodes", &mut nodes), "links", &mut links)
+    }
+}

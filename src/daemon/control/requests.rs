@@ -1,0 +1,110 @@
+//! What the control socket can be asked. `docs/monitoring.md` has the protocol.
+
+use serde_json::Value;
+
+use crate::config::{POSITION, parse_position};
+use crate::daemon::Daemon;
+use crate::mesh::{Settings, Time};
+use crate::services::messages::MAX_LIFETIME_S;
+use crate::wire::Position;
+
+/// Answers given before the packets get another turn.
+const REQUESTS_PER_TURN: usize = 4;
+/// The three days that relief agencies tell people to manage alone.
+const DEFAULT_LIFETIME_S: u32 = 3 * 86_400;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Request {
+    Status,
+    Topology,
+    Send { to: String, text: String, is_urgent: bool, lifetime_s: u32 },
+    Inbox,
+    Outbox,
+    Contacts,
+    Delete(String),
+    Position(Option<Position>),
+}
+
+impl Request {
+    pub fn parse(line: &[u8]) -> Result<Self, String> {
+        let json: Value = serde_json::from_slice(line)
+            .map_err(|error| format!("the request is not JSON: {error}"))?;
+        let text = |key: &str| {
+            json[key]
+                .as_str()
+                .filter(|text| !text.trim().is_empty())
+                .ok_or(format!("the {key} is empty"))
+        };
+        Ok(match text("command")? {
+            "status" => Self::Status,
+            "topology" => Self::Topology,
+            "inbox" => Self::Inbox,
+            "outbox" => Self::Outbox,
+            "contacts" => Self::Contacts,
+            "delete" => Self::Delete(text("id")?.into()),
+            "position" => Self::Position(match text("position")? {
+                "off" => None,
+                place => {
+                    Some(parse_position(place).ok_or(format!("a position is {POSITION}, or off"))?)
+                }
+            }),
+            "send" => Self::Send {
+                to: text("name")?.into(),
+                text: text("text")?.into(),
+                is_urgent: json["urgent"] == true,
+                lifetime_s: match (&json["lifetime_s"], json["lifetime_s"].as_u64()) {
+                    (Value::Null, _) => DEFAULT_LIFETIME_S,
+                    (_, Some(seconds @ 1..)) if seconds <= MAX_LIFETIME_S.into() => seconds as u32,
+                    _ => return Err("a lifetime is from 1 second to 30 days".into()),
+                },
+            },
+            _ => {
+                return Err(
+                    "the daemon does not know this command; restart it if lifenet was upgraded"
+                        .into(),
+                );
+            }
+        })
+    }
+}
+
+impl Daemon {
+    /// Says whether more requests may be waiting.
+    pub fn serve_clients(&mut self, now: Time) -> bool {
+        for _ in 0..REQUESTS_PER_TURN {
+            let Some((client, request)) = self.control.next_request(now, &self.poller) else {
+                return false;
+            };
+            let answer = request.and_then(|request| self.answer(now, request));
+            self.control.answer(client, answer);
+        }
+        true
+    }
+
+    fn answer(&mut self, now: Time, request: Request) -> Result<Vec<u8>, String> {
+        self.ports.count_overruns(&mut self.node);
+        // Sets the clock by which the answers reckon the age of messages.
+        self.node.messages_mut(now);
+        Ok(match request {
+            Request::Status => self.status(now),
+            Request::Topology => self.topology(),
+            Request::Send { to, text, is_urgent, lifetime_s } => {
+                let draft = crate::services::messages::Draft {
+                    to: self.resolve(&to)?,
+                    text: &text,
+                    is_urgent,
+                    lifetime_s,
+                };
+                self.send_message(now, draft)?.to_string().into()
+            }
+            Request::Inbox => self.list_messages(true),
+            Request::Outbox => self.list_messages(false),
+            Request::Contacts => self.list_contacts(),
+            Request::Delete(id) => self.delete_messages(now, &id)?.to_string().into(),
+            Request::Position(position) => {
+                self.node.configure(now, Settings { position, ..self.node.settings().clone() });
+                b"{}".into()
+            }
+        })
+    }
+}

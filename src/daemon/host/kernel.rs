@@ -1,0 +1,212 @@
+//! The kernel's devices, addresses and routes: reading them and changing them.
+
+use std::io;
+use std::net::IpAddr;
+
+use nix::libc;
+use nix::sys::socket::SockProtocol;
+
+use crate::daemon::sys::netlink::{Message, Netlink, attribute, u32_at};
+use crate::wire::{Mac, Prefix};
+
+/// Marks our routes in `ip route`.
+const ROUTE_PROTOCOL: u8 = 77;
+const IFLA_INET6_ADDR_GEN_MODE: u16 = 8;
+const ADDR_GEN_MODE_NONE: u8 = 1;
+
+#[derive(Clone, Debug)]
+pub struct Device {
+    pub index: u32,
+    pub name: String,
+    pub mac: Option<Mac>,
+    pub mtu: u32,
+    pub is_up: bool,
+    pub has_carrier: bool,
+    /// The bridge that it is a port of.
+    pub master: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Address {
+    pub device: u32,
+    pub address: IpAddr,
+    pub network: Prefix,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Route {
+    pub network: Prefix,
+    pub device: u32,
+    pub metric: u32,
+}
+
+/// The kernel's state at one moment.
+#[derive(Clone, Debug, Default)]
+pub struct Survey {
+    pub devices: Vec<Device>,
+    pub addresses: Vec<Address>,
+    pub our_routes: Vec<Route>,
+    pub default_routes: Vec<Route>,
+}
+
+impl Survey {
+    pub fn named(&self, name: &str) -> Option<&Device> {
+        self.devices.iter().find(|device| device.name == name)
+    }
+
+    pub fn numbered(&self, index: u32) -> Option<&Device> {
+        self.devices.iter().find(|device| device.index == index)
+    }
+}
+
+pub struct Kernel(Netlink);
+
+impl Kernel {
+    pub fn open() -> io::Result<Self> {
+        Netlink::open(SockProtocol::NetlinkRoute, 0).map(Self)
+    }
+
+    /// A socket that becomes readable when a new survey would differ.
+    pub fn watch() -> io::Result<Netlink> {
+        let addresses = libc::RTMGRP_IPV4_IFADDR | libc::RTMGRP_IPV6_IFADDR;
+        let routes = libc::RTMGRP_IPV4_ROUTE | libc::RTMGRP_IPV6_ROUTE;
+        Netlink::open(SockProtocol::NetlinkRoute, (libc::RTMGRP_LINK | addresses | routes) as u32)
+    }
+
+    pub fn survey(&mut self) -> io::Result<Survey> {
+        let mut survey = Survey::default();
+        let mut dump = |kind, header: &[u8], visit: &mut dyn FnMut(&[u8])| {
+            self.0.ask(kind, libc::NLM_F_DUMP, Message::new(&[header]), visit)
+        };
+        dump(libc::RTM_GETLINK, &[0; 16], &mut |body| survey.devices.extend(parse_device(body)))?;
+        dump(libc::RTM_GETADDR, &[0; 8], &mut |body| survey.addresses.extend(parse_address(body)))?;
+        dump(libc::RTM_GETROUTE, &[0; 12], &mut |body| match parse_route(body) {
+            Some((route, ROUTE_PROTOCOL)) => survey.our_routes.push(route),
+            Some((route, _)) if route.network.len() == 0 => survey.default_routes.push(route),
+            _ => {}
+        })?;
+        Ok(survey)
+    }
+
+    pub fn bring_up(&mut self, device: u32) -> io::Result<()> {
+        self.change(libc::RTM_NEWLINK, 0, link_header(device, libc::IFF_UP as u32))
+    }
+
+    pub fn set_mtu(&self, name: &str, mtu: u32) -> io::Result<()> {
+        crate::daemon::sys::set_mtu(&self.0, name, mtu)
+    }
+
+    #[cfg(feature = "lab")]
+    pub fn set_mac(&mut self, device: u32, mac: Mac) -> io::Result<()> {
+        self.change(libc::RTM_NEWLINK, 0, link_header(device, 0).with(libc::IFLA_ADDRESS, &mac.0))
+    }
+
+    #[cfg(feature = "lab")]
+    pub fn forgo_arp(&mut self, device: u32) -> io::Result<()> {
+        self.change(libc::RTM_NEWLINK, 0, link_header(device, libc::IFF_NOARP as u32))
+    }
+
+    /// Keeps the kernel from giving a device a link-local address, and from chatting with it.
+    pub fn forgo_link_local(&mut self, device: u32) -> io::Result<()> {
+        let mode = Message::default().with(IFLA_INET6_ADDR_GEN_MODE, &[ADDR_GEN_MODE_NONE]);
+        let families = Message::default().with_nested(libc::AF_INET6 as u16, mode);
+        self.change(
+            libc::RTM_NEWLINK,
+            0,
+            link_header(device, 0).with_nested(libc::IFLA_AF_SPEC, families),
+        )
+    }
+
+    pub fn set_address(
+        &mut self,
+        Address { device, address, network }: Address,
+        is_wanted: bool,
+    ) -> io::Result<()> {
+        let fields = [family(address), network.len(), libc::IFA_F_NODAD as u8, 0];
+        let message = Message::new(&[&fields, &device.to_ne_bytes()])
+            .with_address(libc::IFA_LOCAL, address)
+            .with_address(libc::IFA_ADDRESS, address);
+        match is_wanted {
+            true => {
+                self.change(libc::RTM_NEWADDR, libc::NLM_F_CREATE | libc::NLM_F_REPLACE, message)
+            }
+            false => self.change(libc::RTM_DELADDR, 0, message),
+        }
+    }
+
+    pub fn set_route(
+        &mut self,
+        Route { network, device, metric }: Route,
+        is_wanted: bool,
+    ) -> io::Result<()> {
+        let destination = [family(network.address()), network.len(), 0, 0];
+        let kind = [libc::RT_TABLE_MAIN, ROUTE_PROTOCOL, libc::RT_SCOPE_LINK, libc::RTN_UNICAST];
+        let message = Message::new(&[&destination, &kind, &[0; 4]])
+            .with_address(libc::RTA_DST, network.address())
+            .with(libc::RTA_OIF, &device.to_ne_bytes())
+            .with(libc::RTA_PRIORITY, &metric.to_ne_bytes());
+        match is_wanted {
+            true => self.change(libc::RTM_NEWROUTE, libc::NLM_F_CREATE, message),
+            false => self.change(libc::RTM_DELROUTE, 0, message),
+        }
+    }
+
+    fn change(&mut self, kind: u16, flags: i32, message: Message) -> io::Result<()> {
+        self.0.ask(kind, flags, message, &mut |_| {})
+    }
+}
+
+/// A change to a device that also sets these flags.
+fn link_header(device: u32, flags: u32) -> Message {
+    Message::new(&[&[0; 4], &device.to_ne_bytes(), &flags.to_ne_bytes(), &flags.to_ne_bytes()])
+}
+
+fn family(address: IpAddr) -> u8 {
+    (if address.is_ipv4() { libc::AF_INET } else { libc::AF_INET6 }) as u8
+}
+
+/// An absent attribute is the family's zero address.
+fn parse_ip(family: u8, value: Option<&[u8]>) -> Option<IpAddr> {
+    let bytes = value.unwrap_or(&[0; 16]);
+    match family.into() {
+        libc::AF_INET => Some(IpAddr::from(*bytes.first_chunk::<4>()?)),
+        libc::AF_INET6 => Some(IpAddr::from(*bytes.first_chunk::<16>()?)),
+        _ => None,
+    }
+}
+
+fn parse_device(body: &[u8]) -> Option<Device> {
+    let (flags, attributes) = (u32_at(body, 8)? as i32, body.get(16..)?);
+    let find = |kind| attribute(attributes, kind);
+    let name = find(libc::IFLA_IFNAME)?.split(|&byte| byte == 0).next()?;
+    Some(Device {
+        index: u32_at(body, 4)?,
+        name: String::from_utf8_lossy(name).into(),
+        mac: find(libc::IFLA_ADDRESS).and_then(|mac| mac.try_into().ok()).map(Mac),
+        mtu: u32_at(find(libc::IFLA_MTU)?, 0)?,
+        is_up: flags & libc::IFF_UP != 0,
+        has_carrier: flags & libc::IFF_LOWER_UP != 0,
+        master: find(libc::IFLA_MASTER).and_then(|index| u32_at(index, 0)),
+    })
+}
+
+fn parse_address(body: &[u8]) -> Option<Address> {
+    let (&[family, len, ..], attributes) = body.split_first_chunk::<8>()?;
+    let value = attribute(attributes, libc::IFA_LOCAL).or(attribute(attributes, libc::IFA_ADDRESS));
+    let address = parse_ip(family, value)?;
+    Some(Address { device: u32_at(body, 4)?, address, network: Prefix::new(address, len)? })
+}
+
+/// A unicast route of the main table that serves any source, and the protocol that made it.
+fn parse_route(body: &[u8]) -> Option<(Route, u8)> {
+    let (&[family, len, source_len, _, table, protocol, _, kind, ..], attributes) =
+        body.split_first_chunk::<12>()?;
+    let number = |kind, offset| u32_at(attribute(attributes, kind)?, offset);
+    let route = Route {
+        network: Prefix::new(parse_ip(family, attribute(attributes, libc::RTA_DST))?, len)?,
+        device: number(libc::RTA_OIF, 0).or(number(libc::RTA_MULTIPATH, 4))?,
+        metric: number(libc::RTA_PRIORITY, 0).unwrap_or(0),
+    };
+    (table == libc::RT_TABLE_MAIN && source_len == 0 && kind == libc::RTN_UNICAST)
+        .then_some((route, protocol))
+}

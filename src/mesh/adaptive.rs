@@ -1,0 +1,295 @@
+//! The `adaptive` profile: one acknowledged path while the mesh is steady, and redundancy
+//! only where and when it is not. It joins [`super::link`], [`super::routing`] and
+//! [`super::forwarding`], and tells each what has happened in the others.
+
+use log::debug;
+
+use super::context::Context;
+use super::counters::{Counter, DropReason};
+use super::forwarding::Forwarder;
+use super::forwarding::local_repair::LocalRepair;
+use super::forwarding::loop_guard::LoopGuard;
+use super::link::{Briefing, Change, Link, Links, Packet, Standing};
+use super::profile::{Arrival, Estimate, LinkReport, Profile, Tables};
+use super::routing::advertise::{self, Advertiser};
+use super::routing::details::Details;
+use super::routing::lsdb::Lsdb;
+use super::routing::shortest_paths::{LOST_LIFETIME, Routes};
+use super::routing::sync::DatabaseSync;
+use super::{Adjacency, InterfaceId, Span, Time};
+use crate::wire::{FrameBuilder, Lsa, Mac, Mode, NodeId, PacketId, Tlv};
+
+pub struct Adaptive {
+    links: Links,
+    advertiser: Advertiser,
+    details: Details,
+    sync: DatabaseSync,
+    routes: Routes,
+    loop_guard: LoopGuard,
+    repair: LocalRepair,
+    briefing: Briefing,
+    /// The urgent news of our own, and the stalls, that the briefing was made from.
+    briefing_source: (Time, u32),
+}
+
+impl Adaptive {
+    pub fn new(cx: &mut Context, lsdb: &Lsdb) -> Self {
+        Self {
+            links: Links::default(),
+            advertiser: Advertiser::default(),
+            details: Details::default(),
+            sync: DatabaseSync::new(lsdb),
+            routes: Routes::new(cx.id(), cx.rng()),
+            loop_guard: LoopGuard::new(cx.rng()),
+            repair: LocalRepair::default(),
+            briefing: Briefing::default(),
+            briefing_source: (Time::ZERO, 0),
+        }
+    }
+
+    fn forwarder<'a>(&'a mut self, cx: &'a mut Context, tables: &'a mut Tables) -> Forwarder<'a> {
+        let Self { routes, links, loop_guard, repair, .. } = self;
+        let Tables { neighbours, lsdb, delivery } = tables;
+        Forwarder { cx, neighbours, lsdb, routes, links, loop_guard, repair, delivery }
+    }
+
+    /// The index of the link to a neighbour that has just been heard, made if need be.
+    fn link_to(&mut self, cx: &mut Context, tables: &mut Tables, peer: Adjacency) -> usize {
+        self.links.index_of(peer).unwrap_or_else(|| {
+            self.drop_orphaned_links(cx, tables);
+            self.links.add(cx, peer)
+        })
+    }
+
+    fn drop_orphaned_links(&mut self, cx: &mut Context, tables: &mut Tables) {
+        let mut stranded = Vec::new();
+        self.advertiser.is_due |= self.links.drop_orphans(cx, &tables.neighbours, &mut stranded);
+        self.reroute(cx, tables, stranded);
+    }
+
+    fn advertise(&mut self, cx: &Context, tables: &mut Tables) {
+        let is_near_traffic = tables.neighbours.are_near_traffic(cx);
+        self.advertiser.review(cx, &mut tables.lsdb, &self.links, &self.routes, is_near_traffic);
+    }
+
+    /// Finds other ways for the packets of a link that is gone.
+    fn reroute(&mut self, cx: &mut Context, tables: &mut Tables, stranded: Vec<Packet>) {
+        if self.advertiser.is_due {
+            self.advertise(cx, tables);
+        }
+        for packet in stranded {
+            cx.counters().count(Counter::Rerouted);
+            self.forwarder(cx, tables).reroute(packet);
+        }
+    }
+
+    /// Tells link `index` what the routes make of it, so that it proves itself or is let go.
+    fn reconsider(&mut self, cx: &Context, Tables { neighbours, lsdb, .. }: &Tables, index: usize) {
+        let link = &self.links[index];
+        let Some(neighbour) = neighbours.get(link.peer) else { return };
+        let route = self.routes.get(link.peer.id);
+        let longer = route.filter(|route| route.is_sound() && route.via != link.peer.id);
+        let detours = [
+            advertise::detour(lsdb, &self.links, link),
+            longer.map(|route| route.distance().into()),
+        ];
+        let is_beside = |other: &Link| other.peer.id == link.peer.id && other.peer != link.peer;
+        let standing = Standing {
+            detour: detours.into_iter().flatten().min(),
+            is_needed: !route.is_some_and(|route| route.is_sound()),
+            is_doubted: advertise::reports_lost(cx.now(), lsdb, link.peer.id, cx.id()),
+            contenders: neighbours.contenders(cx.now(), link.peer.interface, cx.channel()),
+            is_on_route: route.is_some_and(|route| route.via == link.peer.id),
+            has_fallback: self.links.iter().any(|other| other.is_up() && is_beside(other)),
+        };
+        self.links[index].reconsider(cx.now(), neighbour, standing, cx.channel());
+    }
+
+    /// Passes on the packets that were waiting for an earlier one of their link.
+    fn release_held(&mut self, cx: &mut Context, tables: &mut Tables) {
+        let is_short = self.links.hold_too_much();
+        for index in 0..self.links.len() {
+            while let Some(packet) = self.links[index].release(cx.now(), is_short) {
+                let from = self.links[index].peer;
+                self.forwarder(cx, tables).receive(from, packet.as_data(Mode::Unicast));
+                cx.recycle(packet.payload);
+            }
+        }
+    }
+
+    fn time_out_links(&mut self, cx: &mut Context, tables: &mut Tables) {
+        let mut stranded = Vec::new();
+        for index in 0..self.links.len() {
+            let change = self.links[index].time_out(cx, &tables.neighbours, &mut stranded);
+            if change == Some(Change::Stalled) {
+                self.go_round(cx, &tables.lsdb, index, &mut stranded);
+            }
+            self.note_change(cx, index, change);
+        }
+        self.reroute(cx, tables, stranded);
+    }
+
+    fn note_change(&mut self, cx: &Context, index: usize, change: Option<Change>) {
+        let (Some(change), link) = (change, &self.links[index]) else { return };
+        debug!("link to {} {}; {link}", link.peer, change.reason());
+        self.advertiser.is_due |= matches!(change, Change::CameUp | Change::Lost);
+        if matches!(change, Change::Resumed | Change::Lost) {
+            self.routes.stalls.clear(cx.id(), link.peer.id);
+        }
+    }
+
+    /// Takes from a stalled link the packets that have another way.
+    fn go_round(
+        &mut self,
+        cx: &mut Context,
+        lsdb: &Lsdb,
+        index: usize,
+        stranded: &mut Vec<Packet>,
+    ) {
+        cx.counters().count(Counter::LinksStalled);
+        let neighbour = self.links[index].peer.id;
+        let has_fallback =
+            self.links.best_to(neighbour).is_some_and(|best| !self.links[best].is_stalled());
+        if !has_fallback {
+            self.routes.stalls.begin(cx.now(), cx.id(), neighbour);
+            self.routes.refresh(cx.now(), lsdb);
+        }
+        let has_other_way = |packet: &Packet| {
+            has_fallback
+                || self
+                    .routes
+                    .get(packet.id.destination)
+                    .is_some_and(|route| route.via != neighbour)
+        };
+        self.links[index].withdraw(&has_other_way, stranded);
+    }
+
+    fn update_briefing(&mut self, cx: &Context, lsdb: &Lsdb) {
+        let (briefing, stalls) = (&mut self.briefing, &self.routes.stalls);
+        let source = (self.advertiser.urgent_at, stalls.revision());
+        briefing.number = briefing.number.wrapping_add(u32::from(source != self.briefing_source));
+        self.briefing_source = source;
+        briefing.tlvs.clear();
+        let is_fresh = cx.now() - self.advertiser.urgent_at < LOST_LIFETIME;
+        let lsa = is_fresh.then(|| lsdb.lsa(cx.id(), Lsa::LINKS)).flatten();
+        let tlvs = lsa.map(Tlv::Lsa).into_iter().chain(stalls.notices(cx.now()).map(Tlv::Stall));
+        tlvs.for_each(|tlv| tlv.emit(&mut briefing.tlvs));
+    }
+
+    fn transmit(&mut self, cx: &mut Context, tables: &mut Tables) -> Time {
+        self.update_briefing(cx, &tables.lsdb);
+        let (mut deadline, mut exhausted) = (Time::NEVER, Vec::new());
+        for index in 0..self.links.len() {
+            deadline = deadline.min(self.links.transmit(
+                cx,
+                &tables.neighbours,
+                index,
+                &self.briefing,
+                &mut exhausted,
+            ));
+            for packet in exhausted.drain(..) {
+                let mut forwarder = self.forwarder(cx, tables);
+                if forwarder.next_hop(packet.id.destination).is_some_and(|(_, best)| best == index)
+                {
+                    cx.discard(packet.payload, DropReason::RetryLimit);
+                } else {
+                    forwarder.reroute(packet);
+                    deadline = cx.now();
+                }
+            }
+        }
+        deadline
+    }
+}
+
+impl Profile for Adaptive {
+    fn originate(&mut self, cx: &mut Context, tables: &mut Tables, id: PacketId, payload: &[u8]) {
+        let packet = Packet::first(cx, id, payload);
+        self.forwarder(cx, tables).forward(packet);
+    }
+
+    fn receive(&mut self, cx: &mut Context, tables: &mut Tables, arrival: Arrival, tlv: Tlv<'_>) {
+        let from = arrival.from;
+        match tlv {
+            Tlv::Hello(hello) => {
+                let index = self.link_to(cx, tables, from);
+                self.links[index].hear_hello(cx.now(), hello.boot);
+                self.reconsider(cx, tables, index);
+            }
+            Tlv::Hop(hop) => {
+                let index = self.link_to(cx, tables, from);
+                let change = self.links[index].receive(cx, hop, arrival.by_broadcast);
+                self.note_change(cx, index, change);
+            }
+            Tlv::Data(data) => {
+                let link = (data.mode == Mode::Unicast).then(|| self.link_to(cx, tables, from));
+                let is_held = link.is_some_and(|index| self.links[index].hold(cx, data));
+                if !is_held {
+                    self.forwarder(cx, tables).receive(from, data);
+                }
+            }
+            Tlv::Stall(stall) if stall.from != cx.id() && stall.to != cx.id() => {
+                self.routes.stalls.learn(cx.now(), stall);
+            }
+            Tlv::Claim(id) => self.repair.stand_down(cx, from.id, id),
+            Tlv::Log(log) => {
+                let index = self.link_to(cx, tables, from);
+                self.sync.hear_log(cx, &tables.lsdb, &tables.neighbours, &self.links[index], log);
+            }
+            Tlv::Pull(pull) => {
+                let index = self.link_to(cx, tables, from);
+                self.sync.answer_pull(cx, &tables.lsdb, &mut self.links[index], pull);
+            }
+            Tlv::Lsa(lsa)
+                if lsa.kind == Lsa::LINKS
+                    && advertise::reports_lost(cx.now(), &tables.lsdb, lsa.origin, cx.id()) =>
+            {
+                let links = self.links.iter_mut().filter(|link| link.peer.id == lsa.origin);
+                links.for_each(|link| link.check(cx.now()));
+            }
+            _ => {}
+        }
+    }
+
+    fn advance(&mut self, cx: &mut Context, tables: &mut Tables) -> Time {
+        self.release_held(cx, tables);
+        self.time_out_links(cx, tables);
+        self.forwarder(cx, tables).advance_repairs();
+        let deadline = self.sync.advance(cx, &tables.lsdb, &tables.neighbours, &self.links);
+        deadline.min(self.transmit(cx, tables)).min(self.repair.deadline())
+    }
+
+    fn tick(&mut self, cx: &mut Context, tables: &mut Tables) {
+        self.drop_orphaned_links(cx, tables);
+        self.routes.refresh(cx.now(), &tables.lsdb);
+        (0..self.links.len()).for_each(|index| self.reconsider(cx, tables, index));
+        self.links.iter_mut().for_each(Link::forgive);
+        self.advertise(cx, tables);
+        self.details.review(cx, &mut tables.lsdb, &self.links);
+        cx.channel_mut().note_delay(Span::ZERO);
+        self.sync.tick(&tables.neighbours);
+        self.loop_guard.expire(cx.now());
+    }
+
+    fn extend_hello(&self, lsdb: &Lsdb, hello: &mut FrameBuilder) {
+        hello.push(Tlv::Log(self.sync.summary(lsdb)));
+    }
+
+    fn estimate(&self, node: NodeId) -> Option<Estimate> {
+        Some(self.routes.get(node)?.estimate())
+    }
+
+    fn revision(&self) -> u32 {
+        self.routes.revision
+    }
+
+    fn link_report(&self, neighbour: Adjacency) -> Option<LinkReport> {
+        Some(self.links[self.links.index_of(neighbour)?].report())
+    }
+
+    fn hint_rate(&mut self, interface: InterfaceId, station: Mac, kbits: u32) {
+        let is_named =
+            |link: &&mut Link| (link.peer.interface, link.peer.mac) == (interface, station);
+        self.links.iter_mut().filter(is_named).for_each(|link| link.hint_rate(kbits));
+    }
+}

@@ -1,0 +1,4 @@
+//! Who a node is, and how its frames are kept private.
+
+pub mod identity;
+pub mod session;

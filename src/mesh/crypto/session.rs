@@ -1,0 +1,286 @@
+//! A private mesh: every frame is encrypted and authenticated, and none counts twice.
+//!
+//! A node numbers its frames within a random session. A neighbour believes a session only
+//! once it has answered a fresh challenge, as in RFC 8967, so no clock and no disk is needed.
+//! `docs/security.md` has the threat model.
+
+use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305, XNonce};
+
+use crate::mesh::context::Context;
+use crate::mesh::counters::DropReason;
+use crate::mesh::forwarding::dedup::Window;
+use crate::mesh::link::neighbours::MAX_NEIGHBOURS;
+use crate::mesh::{Adjacency, Span, Time, TokenBucket};
+use crate::wire::{Frame, Mac, Sealed, Session, Tlv};
+
+pub type Key = [u8; 32];
+
+/// A new session starts here, well before a window would take a wrap for a step back.
+const MAX_COUNTER: u32 = 1 << 30;
+/// Shorter than the first hellos' gap, so that each of them can draw a challenge.
+const CHALLENGE_RETRY: Span = Span::millis(40);
+/// Outlasts the round trip of any link that works.
+const CHALLENGE_LIFETIME: Span = Span::secs(2);
+/// Bounds the challenges and proofs that recorded frames can draw.
+const HANDSHAKE_REFILL: Span = Span::millis(4);
+/// After this much silence a neighbour is challenged again, so frames cannot be kept for later.
+const TRUST_LIFETIME: Span = Span::secs(10);
+
+/// Secrets for one run of a node.
+#[derive(Clone)]
+pub struct Keys {
+    /// The first seals. Any of them opens.
+    pub keys: Vec<Key>,
+    /// Unpredictable, and never used before.
+    pub entropy: Key,
+}
+
+struct Trusted {
+    peer: Adjacency,
+    session: Session,
+    /// For unicast and for broadcast, which a radio may hold back for longer.
+    windows: [Window<8>; 2],
+    heard_at: Time,
+}
+
+struct Challenge {
+    peer: Adjacency,
+    token: u128,
+    made_at: Time,
+    sent_at: Time,
+}
+
+pub struct Sessions {
+    ciphers: Vec<XChaCha20Poly1305>,
+    generator: XChaCha20Poly1305,
+    tokens_drawn: u64,
+    session: Session,
+    counter: u32,
+    trusted: Vec<Trusted>,
+    challenges: Vec<Challenge>,
+    /// The sessions whose challenge has just been answered.
+    proved: Vec<(Session, Time)>,
+    /// For challenges and for proofs.
+    tokens: [TokenBucket; 2],
+}
+
+/// Ties a frame to its header and to the addresses that it travels under.
+fn context(header: &[u8], from: Mac, to: Mac) -> [u8; Frame::HEADER_LEN + 12] {
+    let mut context = [0; Frame::HEADER_LEN + 12];
+    context
+        .iter_mut()
+        .zip(header.iter().chain(&from.0).chain(&to.0))
+        .for_each(|(out, byte)| *out = *byte);
+    context
+}
+
+fn nonce(session: Session, counter: u32) -> XNonce {
+    let mut nonce = XNonce::default();
+    nonce[..12].copy_from_slice(&session);
+    nonce[20..].copy_from_slice(&counter.to_be_bytes());
+    nonce
+}
+
+impl Sessions {
+    pub fn new(keys: &Keys) -> Self {
+        let mut seal = Self {
+            ciphers: Vec::new(),
+            generator: XChaCha20Poly1305::new(&keys.entropy.into()),
+            tokens_drawn: 0,
+            session: Session::default(),
+            counter: MAX_COUNTER,
+            trusted: Vec::new(),
+            challenges: Vec::new(),
+            proved: Vec::new(),
+            tokens: [TokenBucket::new(Span::millis(400)); 2],
+        };
+        seal.set_keys(&keys.keys);
+        seal
+    }
+
+    pub fn has_keys(&self) -> bool {
+        !self.ciphers.is_empty()
+    }
+
+    /// The session goes on, so a change of key costs no frame.
+    pub fn set_keys(&mut self, keys: &[Key]) {
+        self.ciphers = keys.iter().map(|key| XChaCha20Poly1305::new(key.into())).collect();
+    }
+
+    fn draw_token(&mut self) -> [u8; 16] {
+        self.tokens_drawn += 1;
+        let (mut nonce, mut token) = (XNonce::default(), [0; 16]);
+        nonce[..8].copy_from_slice(&self.tokens_drawn.to_be_bytes());
+        _ = self.generator.encrypt_inout_detached(&nonce, &[], token.as_mut_slice().into());
+        token
+    }
+
+    pub fn close(&mut self, frame: &mut Vec<u8>, from: Mac, to: Mac) -> Result<(), DropReason> {
+        if self.counter >= MAX_COUNTER {
+            let [session @ .., _, _, _, _] = self.draw_token();
+            (self.session, self.counter) = (session, 0);
+        }
+        self.counter += 1;
+        let (nonce, cipher) = (
+            nonce(self.session, self.counter),
+            self.ciphers.first().ok_or(DropReason::SendFailed)?,
+        );
+        let (header, body) = Sealed::prepare(frame);
+        let tag = cipher.encrypt_inout_detached(&nonce, &context(header, from, to), body.into());
+        Sealed::finish(
+            frame,
+            self.session,
+            self.counter,
+            tag.or(Err(DropReason::SendFailed))?.into(),
+        );
+        Ok(())
+    }
+
+    /// Decrypts a frame's TLVs into `plain`. False for a frame that only served the handshake.
+    pub fn open(
+        &mut self,
+        cx: &mut Context,
+        from: Adjacency,
+        to: Mac,
+        sealed: Sealed<'_>,
+        plain: &mut Vec<u8>,
+    ) -> Result<bool, DropReason> {
+        let Sealed { header, body, session, counter, tag } = sealed;
+        let (nonce, context) = (nonce(session, counter), context(header, from.mac, to));
+        plain.extend_from_slice(body);
+        // A cipher that finds the tag wrong leaves the text as it was.
+        let mut ciphers = self.ciphers.iter();
+        if !ciphers.any(|cipher| {
+            cipher
+                .decrypt_inout_detached(&nonce, &context, plain.as_mut_slice().into(), &tag.into())
+                .is_ok()
+        }) {
+            return Err(DropReason::OtherKey);
+        } else if session == self.session {
+            return Err(DropReason::OwnFrame);
+        }
+
+        let now = cx.now();
+        let is_current = |known: &&mut Trusted| {
+            known.peer == from && known.session == session && now - known.heard_at < TRUST_LIFETIME
+        };
+        let is_trusted = match self.trusted.iter_mut().find(is_current) {
+            Some(known) => {
+                known.windows[usize::from(to == Mac::BROADCAST)]
+                    .insert(counter)
+                    .then_some(())
+                    .ok_or(DropReason::Replayed)?;
+                known.heard_at = now;
+                true
+            }
+            None => false,
+        };
+        match Tlv::parse_all(plain).next() {
+            Some(Ok(Tlv::Challenge(token))) => {
+                // One recorded challenge, played over and over, must not use up the token bucket.
+                self.proved.retain(|&(.., at)| now - at < CHALLENGE_RETRY / 2);
+                if self.proved.len() < MAX_NEIGHBOURS
+                    && self.proved.iter().all(|&(known, _)| known != session)
+                {
+                    self.proved.push((session, now));
+                    self.send(cx, from, to == Mac::BROADCAST, Tlv::Proof(token));
+                }
+                if !is_trusted {
+                    self.challenge(cx, from);
+                }
+                Ok(false)
+            }
+            Some(Ok(Tlv::Proof(token))) => {
+                self.check_proof(now, from, token, sealed).map(|()| false)
+            }
+            _ if is_trusted => Ok(true),
+            _ => {
+                self.challenge(cx, from);
+                Err(DropReason::Unverified)
+            }
+        }
+    }
+
+    fn challenge(&mut self, cx: &mut Context, peer: Adjacency) {
+        let now = cx.now();
+        self.challenges.retain(|challenge| now - challenge.made_at < CHALLENGE_LIFETIME);
+        let (token, is_retry) =
+            match self.challenges.iter_mut().find(|challenge| challenge.peer == peer) {
+                Some(challenge) if now - challenge.sent_at < CHALLENGE_RETRY => return,
+                Some(challenge) => {
+                    challenge.sent_at = now;
+                    (challenge.token, true)
+                }
+                None => {
+                    let token = u128::from_be_bytes(self.draw_token());
+                    self.challenges
+                        .drain(..self.challenges.len().saturating_sub(2 * MAX_NEIGHBOURS));
+                    self.challenges.push(Challenge { peer, token, made_at: now, sent_at: now });
+                    (token, false)
+                }
+            };
+        // Some links pass only broadcast.
+        let by_broadcast = is_retry && cx.rng().u8(..3) == 0;
+        self.send(cx, peer, by_broadcast, Tlv::Challenge(token));
+    }
+
+    fn send(&mut self, cx: &mut Context, peer: Adjacency, by_broadcast: bool, tlv: Tlv<'_>) {
+        if self.tokens[usize::from(matches!(tlv, Tlv::Proof(_)))]
+            .take(cx.now(), HANDSHAKE_REFILL + cx.channel().delay())
+        {
+            cx.unicast(
+                if by_broadcast { Adjacency { mac: Mac::BROADCAST, ..peer } } else { peer },
+                tlv,
+            );
+        }
+    }
+
+    fn check_proof(
+        &mut self,
+        now: Time,
+        peer: Adjacency,
+        token: u128,
+        proof: Sealed<'_>,
+    ) -> Result<(), DropReason> {
+        let is_answered = |c: &Challenge| {
+            c.peer == peer && c.token == token && now - c.made_at < CHALLENGE_LIFETIME
+        };
+        self.challenges
+            .remove(self.challenges.iter().position(is_answered).ok_or(DropReason::Replayed)?);
+        let is_live = |known: &Trusted| now - known.heard_at < TRUST_LIFETIME;
+        // A session that is already trusted keeps its windows, which may be further on.
+        self.trusted.retain(|known| {
+            is_live(known) && (known.peer != peer || known.session == proof.session)
+        });
+        if self.trusted.len() >= 2 * MAX_NEIGHBOURS {
+            return Err(DropReason::TableFull);
+        } else if self.trusted.iter().all(|known| known.peer != peer) {
+            let windows = [Window::after(proof.counter), Window::after(proof.counter)];
+            self.trusted.push(Trusted { peer, session: proof.session, windows, heard_at: now });
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire::{FrameBuilder, NodeId, ProfileKind};
+
+    fn nonce_of_next(seal: &mut Sessions) -> (Session, u32) {
+        let mut frame = FrameBuilder::new(Vec::new(), NodeId(1), ProfileKind::Adaptive).finish();
+        seal.close(&mut frame, Mac([2; 6]), Mac::BROADCAST).unwrap();
+        let sealed = Frame::parse(&frame).unwrap().sealed.unwrap();
+        (sealed.session, sealed.counter)
+    }
+
+    #[test]
+    fn a_counter_that_runs_out_starts_a_new_session() {
+        let mut seal = Sessions::new(&Keys { keys: vec![[1; 32]], entropy: [2; 32] });
+        let first = nonce_of_next(&mut seal);
+        seal.counter = MAX_COUNTER;
+        let later = nonce_of_next(&mut seal);
+        assert_eq!((first.1, later.1), (1, 1));
+        assert_ne!(first.0, later.0);
+    }
+}

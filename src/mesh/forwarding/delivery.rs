@@ -1,0 +1,72 @@
+//! Where a packet's way ends: at this node's host, or in an ICMP error to its sender.
+
+use std::collections::VecDeque;
+
+use super::dedup::{Dedup, Sighting};
+use crate::mesh::context::Context;
+use crate::mesh::counters::{Counter, DropReason};
+use crate::mesh::{Span, TokenBucket, ip};
+use crate::wire::{NodeId, PacketId};
+
+/// Twenty ICMP errors a second. RFC 4443 asks for a limit of that order.
+const ICMP_REFILL: Span = Span::millis(50);
+
+pub struct Delivery {
+    pub dedup: Dedup,
+    /// Payloads that have reached this node, with their origins.
+    arrivals: VecDeque<(NodeId, Vec<u8>)>,
+    /// ICMP errors, with the nodes that they are owed to.
+    unreachables: VecDeque<(NodeId, Vec<u8>)>,
+    icmp_tokens: TokenBucket,
+}
+
+impl Delivery {
+    pub fn new(rng: &mut fastrand::Rng) -> Self {
+        let (arrivals, unreachables) = Default::default();
+        Self {
+            dedup: Dedup::new(rng),
+            arrivals,
+            unreachables,
+            icmp_tokens: TokenBucket::new(Span::secs(1)),
+        }
+    }
+
+    /// Takes a packet that is for this node, and says whether it is the first copy.
+    pub fn deliver(&mut self, cx: &mut Context, id: PacketId, payload: &[u8]) -> bool {
+        // The host trusts what comes in our own name, which is never from the air.
+        let sighting = (id.origin != cx.id()).then(|| self.dedup.check(cx.now(), id));
+        let reason = match sighting {
+            Some(Sighting::First) => {
+                self.arrivals.push_back((id.origin, cx.copy(payload)));
+                cx.counters().count(Counter::Delivered);
+                return true;
+            }
+            Some(Sighting::NoRoom) => DropReason::TableFull,
+            None if id.destination != NodeId::EVERYONE => DropReason::OwnFrame,
+            Some(Sighting::Repeat) | None => DropReason::Duplicate,
+        };
+        cx.counters().count_drop(reason);
+        false
+    }
+
+    /// Hands the host a packet that this node has made.
+    pub fn deliver_own(&mut self, cx: &Context, packet: Vec<u8>) {
+        self.arrivals.push_back((cx.id(), packet));
+    }
+
+    /// Drops a packet for good, and owes its sender an ICMP "unreachable".
+    pub fn reject(&mut self, cx: &mut Context, origin: NodeId, payload: &[u8], reason: DropReason) {
+        cx.counters().count_drop(reason);
+        if self.icmp_tokens.take(cx.now(), ICMP_REFILL) {
+            self.unreachables.extend(ip::unreachable(payload).map(|answer| (origin, answer)));
+        }
+    }
+
+    pub fn take_arrival(&mut self) -> Option<(NodeId, Vec<u8>)> {
+        self.arrivals.pop_front()
+    }
+
+    pub fn take_unreachable(&mut self) -> Option<(NodeId, Vec<u8>)> {
+        self.unreachables.pop_front()
+    }
+}

@@ -1,0 +1,247 @@
+//! Local repair, for a packet that has no neighbour to be sent to:
+//! offer it by broadcast, offer it more widely, flood it, hold it, and at last give up.
+
+use super::Forwarder;
+use super::loop_guard::Novelty;
+use crate::mesh::context::Context;
+use crate::mesh::counters::{Counter, DropReason};
+use crate::mesh::link::Packet;
+use crate::mesh::time::{TokenBucket, broadcast_airtime};
+use crate::mesh::{Adjacency, Span, Time};
+use crate::wire::{Data, Mode, NodeId, PacketId, Tlv};
+
+/// How much further from the destination than the sender a first taker may be.
+const ALPHA: u16 = 30;
+/// Two seconds of two calls, in at most 400 KB.
+const MAX_WAITING: usize = 256;
+/// The wait for a claim. It grows with each offer that gets none.
+const CLAIM_WAIT: Span = Span::millis(25);
+const FLOOD_ROUND: u32 = 2;
+/// A better-placed taker goes first, by this much per unit of distance.
+const DELAY_PER_DISTANCE: Span = Span::micros(60);
+/// Several claims long, so that of equals one is heard first.
+const TAKER_JITTER: Span = Span::millis(3);
+/// Repairs take at most one part in this many of a node's time.
+const AIRTIME_SHARE: u32 = 12;
+/// No airtime is spent on a node that has been out of reach for longer.
+const SEARCH_TIME: Span = Span::secs(2);
+/// How often waiting packets look for a new route.
+const ROUTE_POLL: Span = Span::millis(15);
+
+#[derive(Clone, Copy)]
+enum Role {
+    /// Ours to find a way for. It has been offered this many times.
+    Offering { round: u32 },
+    /// Offered by a neighbour, and ours unless a rival claims it first.
+    Taking { from: Adjacency },
+    /// Part of a flood, to be passed on once.
+    Flooding,
+    /// Out of the way for a moment, and then routed again.
+    Pausing,
+}
+
+struct Waiting {
+    packet: Packet,
+    role: Role,
+    due: Time,
+}
+
+pub struct LocalRepair {
+    waiting: Vec<Waiting>,
+    tokens: TokenBucket,
+    /// When the earliest of them needs attention.
+    deadline: Time,
+}
+
+impl Default for LocalRepair {
+    fn default() -> Self {
+        Self { waiting: Vec::new(), tokens: TokenBucket::new(Span::secs(1)), deadline: Time::NEVER }
+    }
+}
+
+impl LocalRepair {
+    /// Leaves a packet to the node that has claimed it.
+    pub fn stand_down(&mut self, cx: &mut Context, claimant: NodeId, id: PacketId) {
+        self.waiting.retain(|waiting| {
+            let yields = match waiting.role {
+                _ if waiting.packet.id != id => false,
+                Role::Offering { round } => round > 0,
+                Role::Taking { .. } | Role::Flooding => true,
+                Role::Pausing => claimant == id.destination,
+            };
+            if yields && matches!(waiting.role, Role::Taking { .. }) {
+                cx.counters().count_drop(DropReason::LeftToOthers);
+            }
+            !yields
+        });
+    }
+
+    pub fn afford_unicast(&mut self, now: Time, packet: &Packet) -> bool {
+        self.tokens.take(now, broadcast_airtime(packet.wire_len() / 8) * AIRTIME_SHARE)
+    }
+
+    pub fn deadline(&self) -> Time {
+        self.deadline
+    }
+
+    fn broadcast(&mut self, cx: &mut Context, data: Data<'_>) -> bool {
+        let refill = broadcast_airtime(Data::OVERHEAD + data.payload.len()) * AIRTIME_SHARE;
+        let is_affordable = self.tokens.take(cx.now(), refill);
+        if is_affordable {
+            cx.counters().count(if data.mode == Mode::Flood {
+                Counter::Flooded
+            } else {
+                Counter::Offered
+            });
+            let frame = cx.frame().with(Tlv::Data(data));
+            cx.broadcast(frame);
+        }
+        is_affordable
+    }
+}
+
+impl Forwarder<'_> {
+    pub(super) fn begin_repair(&mut self, packet: Packet) {
+        let is_ours =
+            |w: &Waiting| w.packet.id == packet.id && matches!(w.role, Role::Offering { .. });
+        if self.repair.waiting.iter().any(is_ours) {
+            return self.cx.counters().count_drop(DropReason::Duplicate);
+        }
+        self.wait(packet, Role::Offering { round: 0 }, Span::ZERO);
+    }
+
+    pub(super) fn pause(&mut self, packet: Packet, delay: Span) {
+        self.wait(packet, Role::Pausing, delay);
+    }
+
+    fn wait(&mut self, packet: Packet, role: Role, delay: Span) {
+        if self.repair.waiting.len() >= MAX_WAITING {
+            let oldest = self.repair.waiting.remove(0).packet;
+            self.delivery.reject(self.cx, oldest.id.origin, &oldest.payload, DropReason::NoPath);
+        }
+        let due = self.cx.now() + delay;
+        self.repair.deadline = self.repair.deadline.min(due);
+        self.repair.waiting.push(Waiting { packet, role, due });
+    }
+
+    /// Tells the rivals by broadcast, and the node that made the offer by surer means.
+    pub(super) fn claim(&mut self, offered_by: Adjacency, id: PacketId) {
+        let frame = self.cx.frame().with(Tlv::Claim(id));
+        self.cx.broadcast(frame);
+        self.cx.unicast(offered_by, Tlv::Claim(id));
+    }
+
+    /// LifeNet's question, for a packet that a neighbour has broadcast: whether to forward.
+    pub(super) fn consider_offer(&mut self, from: Adjacency, data: Data<'_>) {
+        if self.repair.waiting.iter().any(|waiting| waiting.packet.id == data.id) {
+            return self.cx.counters().count_drop(DropReason::Duplicate);
+        }
+        let hop = self.next_hop(data.id.destination);
+        let route =
+            hop.map(|(route, _)| route).filter(|route| route.is_sound() && route.via != from.id);
+        let Some(distance) = route.map(|route| route.distance()) else {
+            return self.consider_flooding(data);
+        };
+        if self.loop_guard.has_taken(data.id, data.attempt) {
+            self.cx.counters().count_drop(DropReason::Duplicate);
+            return self.cx.unicast(from, Tlv::Claim(data.id));
+        }
+        let (limit, rivals) = match data.mode {
+            Mode::Offer { rivals } => (data.distance.saturating_add(ALPHA), rivals),
+            Mode::WideOffer { rivals } => (u16::MAX, rivals),
+            _ => (u16::MAX, 0),
+        };
+        if distance > limit {
+            return self.cx.counters().count_drop(DropReason::TooFar);
+        }
+        if !self.cx.wins_lottery(rivals.into()) {
+            return self.cx.counters().count_drop(DropReason::LeftToOthers);
+        }
+        let delay =
+            DELAY_PER_DISTANCE * distance.min(200).into() + TAKER_JITTER.jitter(self.cx.rng());
+        let packet = Packet::relayed(self.cx, data);
+        self.wait(packet, Role::Taking { from }, delay);
+    }
+
+    /// A flood spreads only among nodes that know no way; the first that does takes it.
+    fn consider_flooding(&mut self, data: Data<'_>) {
+        if data.mode != Mode::Flood {
+            return self.cx.counters().count_drop(DropReason::TooFar);
+        }
+        let packet = Packet { distance: u16::MAX, ..Packet::relayed(self.cx, data) };
+        if self.loop_guard.record(self.cx.now(), &packet) == Novelty::Echo
+            || self.cx.channel().is_loaded(self.cx.now())
+        {
+            return self.cx.counters().count_drop(DropReason::Duplicate);
+        }
+        let delay = (TAKER_JITTER * 4).jitter(self.cx.rng());
+        self.wait(packet, Role::Flooding, delay);
+    }
+
+    pub fn advance_repairs(&mut self) {
+        let now = self.cx.now();
+        if now < self.repair.deadline {
+            return;
+        }
+        self.routes.refresh(now, self.lsdb);
+        self.repair.deadline = Time::NEVER;
+        for Waiting { packet, role, due } in std::mem::take(&mut self.repair.waiting) {
+            match role {
+                Role::Offering { .. } if self.next_hop(packet.id.destination).is_some() => {}
+                Role::Offering { .. } if packet.has_expired(now) => {}
+                _ if now < due => {
+                    self.wait(packet, role, due - now);
+                    continue;
+                }
+                Role::Offering { round } => {
+                    self.offer(packet, round);
+                    continue;
+                }
+                Role::Flooding => {
+                    if !self.repair.broadcast(self.cx, packet.as_data(Mode::Flood)) {
+                        self.cx.counters().count_drop(DropReason::RateLimited);
+                    }
+                    continue;
+                }
+                Role::Taking { from } => {
+                    self.cx.counters().count(Counter::Forwarded);
+                    self.claim(from, packet.id);
+                }
+                Role::Pausing => {}
+            }
+            self.reroute(packet);
+        }
+        if !self.repair.waiting.is_empty() {
+            self.repair.deadline = self.repair.deadline.min(now + ROUTE_POLL);
+        }
+    }
+
+    fn offer(&mut self, mut packet: Packet, round: u32) {
+        let destination = packet.id.destination;
+        let last_seen = self.lsdb.reachable_at(destination);
+        if last_seen.is_some_and(|at| self.cx.now() - at < SEARCH_TIME)
+            && !self.cx.channel().is_loaded(self.cx.now())
+        {
+            let mode = match round {
+                0 => Mode::Offer { rivals: self.rivals() },
+                FLOOD_ROUND => Mode::Flood,
+                _ => Mode::WideOffer { rivals: self.rivals() },
+            };
+            packet.distance = u16::MAX;
+            self.loop_guard.record(self.cx.now(), &packet);
+            let distance =
+                self.routes.get(destination).map_or(u16::MAX, |route| route.mended_distance());
+            self.repair.broadcast(self.cx, Data { distance, ..packet.as_data(mode) });
+        }
+        let wait = CLAIM_WAIT * (1 << round.min(4));
+        self.wait(packet, Role::Offering { round: round + 1 }, wait);
+    }
+
+    /// How many nodes should hear an offer and may know a way that we do not. Those that we
+    /// have a link to would already be our next hop.
+    fn rivals(&self) -> u8 {
+        let unlinked = self.links.iter().filter(|link| !link.is_up() && !link.is_lost());
+        let heard = unlinked.filter_map(|link| self.neighbours.get(link.peer));
+        (heard.map(|neighbour| u32::from(neighbour.outbound)).sum::<u32>() / 255) as u8
+    }
+}

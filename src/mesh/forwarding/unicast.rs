@@ -1,0 +1,108 @@
+//! The forwarding decision: unicast to the best neighbour that is nearer the destination.
+
+use super::Forwarder;
+use super::loop_guard::Novelty;
+use crate::mesh::counters::{Counter, DropReason};
+use crate::mesh::link::Packet;
+use crate::mesh::routing::shortest_paths::Route;
+use crate::mesh::{Adjacency, Span};
+use crate::wire::{Data, Mode, NodeId};
+
+/// A packet that comes back is in a loop. News that ends one takes about this long for a hop.
+const LOOP_PAUSE: Span = Span::millis(25);
+
+impl Forwarder<'_> {
+    pub fn receive(&mut self, from: Adjacency, data: Data<'_>) {
+        let now = self.cx.now();
+        self.cx.channel_mut().note_traffic(now);
+        let is_offer =
+            matches!(data.mode, Mode::Offer { .. } | Mode::WideOffer { .. } | Mode::Flood);
+        if data.id.destination == self.cx.id() {
+            if is_offer {
+                self.claim(from, data.id);
+            }
+            self.delivery.deliver(self.cx, data.id, data.payload);
+            return;
+        }
+        if data.ttl <= 1 {
+            return self.delivery.reject(
+                self.cx,
+                data.id.origin,
+                data.payload,
+                DropReason::TtlExpired,
+            );
+        }
+        self.routes.refresh(now, self.lsdb);
+        if is_offer {
+            return self.consider_offer(from, data);
+        }
+        let packet = Packet::relayed(self.cx, data);
+        let Some(onward) = self.forward(packet) else { return };
+        self.cx.counters().count(Counter::Forwarded);
+        if let Some(back) = self.links.index_of(from).filter(|_| self.links[onward].is_overloaded())
+        {
+            self.links[back].push_back();
+        }
+    }
+
+    /// Queues a packet on the best link, whose index it returns, or starts a local repair.
+    pub fn forward(&mut self, mut packet: Packet) -> Option<usize> {
+        let now = self.cx.now();
+        if packet.has_expired(now) {
+            self.delivery.reject(self.cx, packet.id.origin, &packet.payload, DropReason::NoPath);
+            return None;
+        }
+        self.routes.refresh(now, self.lsdb);
+        let hop = self.next_hop(packet.id.destination);
+        let distance = hop.map_or(u16::MAX, |(route, _)| route.distance());
+        if distance >= packet.distance && packet.distance != u16::MAX {
+            packet.start_afresh(now);
+        }
+        packet.distance = distance;
+        let Some((route, index)) = hop else {
+            self.begin_repair(packet);
+            return None;
+        };
+        match self.loop_guard.record(now, &packet) {
+            Novelty::Echo => {
+                self.cx.discard(packet.payload, DropReason::Duplicate);
+                return None;
+            }
+            Novelty::Returned if packet.arrived == now => {
+                self.pause(packet, LOOP_PAUSE);
+                return None;
+            }
+            Novelty::New | Novelty::Returned => {}
+        }
+        if self.links[index].is_erratic() {
+            self.replicate(&packet, route);
+        }
+        self.links.enqueue(self.cx, index, packet);
+        Some(index)
+    }
+
+    /// Finds another way for a packet that has already tried one.
+    pub fn reroute(&mut self, mut packet: Packet) {
+        packet.start_afresh(self.cx.now());
+        self.forward(packet);
+    }
+
+    /// The route, and the index of its link.
+    pub fn next_hop(&self, destination: NodeId) -> Option<(Route, usize)> {
+        let route = self.routes.get(destination)?;
+        Some((route, self.links.best_to(route.via)?))
+    }
+
+    /// R3's rule: a second copy pays where delay is unpredictable, but never under load.
+    fn replicate(&mut self, packet: &Packet, route: Route) {
+        let Some(index) = route.backup.and_then(|backup| self.links.best_to(backup)) else {
+            return;
+        };
+        let now = self.cx.now();
+        if !self.cx.channel().is_congested(now) && self.repair.afford_unicast(now, packet) {
+            self.cx.counters().count(Counter::Replicated);
+            let copy = Packet { payload: self.cx.copy(&packet.payload), ..*packet };
+            self.links.enqueue(self.cx, index, copy);
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! All of a node's links, and the limits that they share.
+
+use super::neighbours::Neighbours;
+use super::{Allowance, Briefing, Link, Packet};
+use crate::mesh::context::Context;
+use crate::mesh::{Adjacency, Span, Time, TokenBucket};
+use crate::wire::NodeId;
+
+/// Each is about a megabyte: packets that are queued, in flight, and held for their order.
+const MAX_QUEUED: usize = 640;
+const MAX_IN_FLIGHT: usize = 768;
+const MAX_HELD: usize = 640;
+/// Lets a router that has just come up measure all of its links at once, and prove four.
+const PROBE_BURST: Span = Span::secs(160);
+const PROOF_BURST: Span = Span::millis(400);
+
+pub struct Links {
+    links: Vec<Link>,
+    proof_tokens: TokenBucket,
+    probe_tokens: TokenBucket,
+}
+
+impl Default for Links {
+    fn default() -> Self {
+        Self {
+            links: Vec::new(),
+            proof_tokens: TokenBucket::new(PROOF_BURST),
+            probe_tokens: TokenBucket::new(PROBE_BURST),
+        }
+    }
+}
+
+impl std::ops::Deref for Links {
+    type Target = [Link];
+
+    fn deref(&self) -> &[Link] {
+        &self.links
+    }
+}
+
+impl std::ops::DerefMut for Links {
+    fn deref_mut(&mut self) -> &mut [Link] {
+        &mut self.links
+    }
+}
+
+impl Links {
+    pub fn index_of(&self, peer: Adjacency) -> Option<usize> {
+        self.iter().position(|link| link.peer == peer)
+    }
+
+    /// The index of the best link to a neighbour that is up.
+    pub fn best_to(&self, neighbour: NodeId) -> Option<usize> {
+        let usable =
+            self.iter().enumerate().filter(|(_, link)| link.peer.id == neighbour && link.is_up());
+        Some(usable.min_by_key(|(_, link)| (link.is_stalled(), link.cost()))?.0)
+    }
+
+    pub fn add(&mut self, cx: &mut Context, peer: Adjacency) -> usize {
+        self.links.push(Link::new(peer, cx.rng().u16(..)));
+        self.len() - 1
+    }
+
+    /// Drops the links whose neighbours are gone, and says whether any of them was up.
+    pub fn drop_orphans(
+        &mut self,
+        cx: &Context,
+        neighbours: &Neighbours,
+        stranded: &mut Vec<Packet>,
+    ) -> bool {
+        let mut was_any_up = false;
+        self.links.retain_mut(|link| {
+            let is_kept = neighbours.get(link.peer).is_some_and(|n| n.profile == cx.profile());
+            if !is_kept {
+                was_any_up |= link.is_up();
+                link.withdraw(&|_| true, stranded);
+            }
+            is_kept
+        });
+        was_any_up
+    }
+
+    pub fn enqueue(&mut self, cx: &mut Context, index: usize, packet: Packet) {
+        if self.iter().map(Link::queued).sum::<usize>() >= MAX_QUEUED {
+            if let Some(longest) = self.iter_mut().max_by_key(|link| link.queued()) {
+                longest.shed(cx);
+            }
+        }
+        self[index].enqueue(cx, packet);
+    }
+
+    /// Whether so many packets wait for their order that none may wait longer.
+    pub fn hold_too_much(&self) -> bool {
+        self.iter().map(Link::held).sum::<usize>() > MAX_HELD
+    }
+
+    /// Lets one link send, and returns when it may have more to do. The packets that it has sent
+    /// too often, or for too long, go to `exhausted`.
+    pub fn transmit(
+        &mut self,
+        cx: &mut Context,
+        neighbours: &Neighbours,
+        index: usize,
+        briefing: &Briefing,
+        exhausted: &mut Vec<Packet>,
+    ) -> Time {
+        let has_memory = self[index].queued() == 0
+            || self.iter().map(Link::in_flight).sum::<usize>() < MAX_IN_FLIGHT;
+        let link = &mut self.links[index];
+        link.ration_proof(cx, &mut self.proof_tokens);
+        link.transmit(
+            cx,
+            &mut Allowance {
+                briefing,
+                neighbours,
+                probes: &mut self.probe_tokens,
+                has_memory,
+                exhausted,
+            },
+        )
+    }
+}

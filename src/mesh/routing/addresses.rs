@@ -1,0 +1,121 @@
+//! Which node a packet is for: by its address, by an announced network, or by the gateway.
+
+use std::cmp::Reverse;
+use std::net::{IpAddr, Ipv4Addr};
+
+use super::lsdb::Lsdb;
+use crate::mesh::crypto::identity::{MESH_IPV4, MESH_IPV6, ipv6_of, is_host_address};
+use crate::mesh::profile::Profile;
+use crate::mesh::{Map, new_map};
+use crate::wire::{Announcement, Lsa, NodeId, Prefix};
+
+/// The most networks that are routed, whatever is announced.
+const MAX_NETWORKS: usize = 1024;
+
+/// Whether `network` may be announced. Wider ones would steal the default route's traffic.
+pub fn is_announceable(network: Prefix) -> bool {
+    let is_unicast = match network.address() {
+        IpAddr::V4(address) => is_host_address(address),
+        IpAddr::V6(address) => matches!(address.octets()[0], 0x20..=0x3f | 0xfc | 0xfd),
+    };
+    is_unicast && network.len() >= 8 && !MESH_IPV4.covers(network) && !MESH_IPV6.covers(network)
+}
+
+/// Another node with this node's IPv4 address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Clash {
+    pub with: NodeId,
+    pub is_fixed: bool,
+}
+
+/// An index of the announcements, rebuilt when they or the nodes in reach change.
+pub struct AddressBook {
+    hosts: Map<Ipv4Addr, NodeId>,
+    /// Longest first.
+    pub networks: Vec<(Prefix, NodeId)>,
+    /// The nodes in reach that offer an uplink, for IPv4 and for IPv6.
+    pub gateways: [Vec<NodeId>; 2],
+    pub clashes: Vec<Clash>,
+}
+
+impl AddressBook {
+    pub fn new(rng: &mut fastrand::Rng) -> Self {
+        let gateways = Default::default();
+        Self { hosts: new_map(rng), networks: Vec::new(), gateways, clashes: Vec::new() }
+    }
+
+    pub fn rebuild(&mut self, lsdb: &Lsdb, profile: &dyn Profile, own_ipv4: Ipv4Addr) {
+        self.hosts.clear();
+        self.networks.clear();
+        self.clashes.clear();
+        self.gateways = Default::default();
+        for (id, announcement) in announcements(lsdb) {
+            let in_reach = profile.estimate(id).is_some();
+            let Announcement { ipv4, ipv4_is_fixed: is_fixed, .. } = announcement;
+            if ipv4 == own_ipv4 {
+                self.clashes.extend(in_reach.then_some(Clash { with: id, is_fixed }));
+            } else if is_host_address(ipv4) {
+                // A node just out of reach keeps its address, so that packets wait for it.
+                let holder = self.hosts.entry(ipv4).or_insert(id);
+                if *holder != id
+                    && in_reach
+                    && (profile.estimate(*holder).is_none() || id < *holder)
+                {
+                    *holder = id;
+                }
+            }
+            if in_reach {
+                let networks = announcement.networks.into_iter().filter(|&n| is_announceable(n));
+                let room = MAX_NETWORKS - self.networks.len();
+                self.networks.extend(networks.take(room).map(|network| (network, id)));
+                for (gateways, offers) in self.gateways.iter_mut().zip(announcement.gateway) {
+                    gateways.extend(offers.then_some(id));
+                }
+            }
+        }
+        // Of two nodes that announce one network, the one fewer hops away serves it.
+        crate::mesh::sort_by_key(&mut self.networks, |&(network, id)| {
+            (Reverse(network.len()), profile.estimate(id).map(|estimate| estimate.hops), id)
+        });
+    }
+
+    pub fn owner(&self, lsdb: &Lsdb, address: IpAddr) -> Option<NodeId> {
+        let host = match address {
+            IpAddr::V4(address) => self.hosts.get(&address).copied(),
+            IpAddr::V6(address) => Some(NodeId(address.to_bits() as u32)).filter(|&id| {
+                ipv6_of(id) == address && id != lsdb.own_id() && !lsdb.is_dormant(id)
+            }),
+        };
+        if host.is_some() || is_mesh_address(address) {
+            return host;
+        }
+        self.networks.iter().find(|(network, _)| network.contains(address)).map(|&(_, id)| id)
+    }
+
+    pub fn hosts(&self) -> impl Iterator<Item = (Ipv4Addr, NodeId)> {
+        self.hosts.iter().map(|(&address, &id)| (address, id))
+    }
+
+    pub fn is_taken(&self, address: Ipv4Addr) -> bool {
+        self.hosts.contains_key(&address)
+    }
+}
+
+/// Multicast, or a broadcast to this link or to the mesh's network.
+pub fn is_group(address: IpAddr) -> bool {
+    let is_broadcast = |v4: Ipv4Addr| {
+        v4.is_broadcast() || (MESH_IPV4.contains(address) && v4.to_bits() as u16 == u16::MAX)
+    };
+    address.is_multicast() || matches!(address, IpAddr::V4(v4) if is_broadcast(v4))
+}
+
+pub fn is_mesh_address(address: IpAddr) -> bool {
+    MESH_IPV4.contains(address) || MESH_IPV6.contains(address)
+}
+
+/// What the other nodes that were lately in reach say about themselves.
+pub fn announcements(lsdb: &Lsdb) -> impl Iterator<Item = (NodeId, Announcement)> {
+    lsdb.all(Lsa::ANNOUNCEMENT)
+        .filter(|&(id, _)| id != lsdb.own_id() && !lsdb.is_dormant(id))
+        .filter_map(|(id, stored)| Some((id, Announcement::parse(&stored.body).ok()?)))
+}

@@ -1,0 +1,15 @@
+//! Where every node is, and the way to it.
+//!
+//! A node [`announce`]s itself and [`advertise`]s its links into the [`lsdb`], which [`sync`] keeps
+//! the same everywhere. [`shortest_paths`] makes the effective distance table of it, avoiding any
+//! [`stalls`]. [`addresses`] and [`gateway`] say which node an IP packet is for.
+
+pub mod addresses;
+pub mod advertise;
+pub mod announce;
+pub mod details;
+pub mod gateway;
+pub mod lsdb;
+pub mod shortest_paths;
+pub mod stalls;
+pub mod sync;

@@ -1,0 +1,258 @@
+//! The effective distance table: shortest paths over everyone's links LSAs.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use log::{Level, debug, log_enabled};
+
+use super::lsdb::Lsdb;
+use super::stalls::Stalls;
+use crate::mesh::link::neighbours::MAX_NEIGHBOURS;
+use crate::mesh::link::reachability_at;
+use crate::mesh::profile::Estimate;
+use crate::mesh::{Map, Span, Time, new_map};
+use crate::wire::{Cost, LinkCost, List, Lsa, NodeId};
+
+/// A lost link stays in the graph this long, as a last resort. It leads packets to where
+/// the destination was last seen, which is where a local repair has its best chance.
+pub const LOST_LIFETIME: Span = Span::secs(4);
+/// More than a working path costs, so that a broken link is the last resort.
+const LOST_WEIGHT: u32 = 1 << 14;
+/// The toll for passing a node that one neighbour has lost and that has not answered the
+/// charge. If it is dead, this saves each of its other neighbours from finding out in turn.
+const DOUBT_TOLL: u32 = 100;
+/// The pause between two computations, per node in the mesh.
+const PAUSE_PER_NODE: Span = Span::micros(100);
+
+pub fn links_of(lsdb: &Lsdb, node: NodeId) -> impl Iterator<Item = LinkCost> {
+    let list = lsdb.get(node, Lsa::LINKS).and_then(|stored| List::parse(&stored.body).ok());
+    list.into_iter().flat_map(|list| list.iter()).take(2 * MAX_NEIGHBOURS)
+}
+
+/// How many links of a path are out of order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Breaks {
+    lost: u8,
+    stalled: u8,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Route {
+    weight: u32,
+    breaks: Breaks,
+    hops: u8,
+    pub via: NodeId,
+    /// A second first hop that is also nearer to the destination than we are.
+    pub backup: Option<NodeId>,
+    has_second: bool,
+}
+
+impl Route {
+    pub fn is_sound(&self) -> bool {
+        self.breaks.lost == 0
+    }
+
+    /// Falls at every hop while all nodes agree on the graph.
+    pub fn distance(&self) -> u16 {
+        self.weight.min(u32::from(u16::MAX) - 1) as u16
+    }
+
+    /// The distance if the lost links on the way were whole.
+    pub fn mended_distance(&self) -> u16 {
+        let [lost, stalled] = [self.breaks.lost, self.breaks.stalled].map(u32::from);
+        let whole = self.weight.saturating_sub((lost + stalled) * LOST_WEIGHT);
+        (whole + lost * u32::from(Cost::PERFECT)).min(u32::from(u16::MAX) - 1) as u16
+    }
+
+    pub fn estimate(&self) -> Estimate {
+        let distance = self.mended_distance();
+
+        Estimate {
+            distance,
+            reachability: if self.is_sound() {
+                reachability_at(u32::from(distance) / u32::from(self.hops.max(1)))
+            } else {
+                0
+            },
+            hops: self.hops,
+            via: Some(self.via),
+            is_sound: self.is_sound(),
+        }
+    }
+}
+
+impl std::fmt::Display for Route {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { via, hops, breaks: Breaks { lost, stalled }, .. } = self;
+        write!(
+            f,
+            "via {via}, distance {}, hops {hops} ({lost} lost, {stalled} stalled)",
+            self.mended_distance()
+        )
+    }
+}
+
+/// A way that the search has yet to follow up. Ordered by weight first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Way {
+    weight: u32,
+    via: NodeId,
+    to: NodeId,
+    hops: u8,
+    first_weight: u32,
+    breaks: Breaks,
+}
+
+pub struct Routes {
+    own_id: NodeId,
+    table: Map<NodeId, Route>,
+    pub stalls: Stalls,
+    /// What the table was built from: the revisions of the database and of the stalls, and our
+    /// own LSA's version.
+    source: (u32, u32, Option<u32>),
+    computed_at: Time,
+    /// When the first lost link in the graph leaves it.
+    expires_at: Time,
+    pub revision: u32,
+}
+
+impl Routes {
+    pub fn new(own_id: NodeId, rng: &mut fastrand::Rng) -> Self {
+        let (computed_at, expires_at) = (Time::ZERO, Time::ZERO);
+        Self {
+            own_id,
+            table: new_map(rng),
+            stalls: Stalls::default(),
+            source: (0, 0, None),
+            computed_at,
+            expires_at,
+            revision: 0,
+        }
+    }
+
+    pub fn get(&self, node: NodeId) -> Option<Route> {
+        self.table.get(&node).copied()
+    }
+
+    /// Brings the table up to date, unless it was computed a moment ago and only others' links
+    /// have changed.
+    pub fn refresh(&mut self, now: Time, lsdb: &Lsdb) {
+        let revision = lsdb.revision(Lsa::LINKS);
+        self.stalls.expire(now);
+        let stalls = self.stalls.revision();
+        if (revision, stalls) == (self.source.0, self.source.1) && now < self.expires_at {
+            return;
+        }
+        let own = lsdb.lsa(self.own_id, Lsa::LINKS).map(|lsa| lsa.version);
+        if (stalls, own) == (self.source.1, self.source.2)
+            && now - self.computed_at < PAUSE_PER_NODE * lsdb.len() as u32
+        {
+            return;
+        }
+        (self.source, self.computed_at) = ((revision, stalls, own), now);
+        let before = log_enabled!(Level::Debug).then(|| self.table.clone());
+        self.compute(now, lsdb);
+        before.into_iter().for_each(|before| self.log_changes(&before));
+    }
+
+    fn log_changes(&self, before: &Map<NodeId, Route>) {
+        for (node, new) in &self.table {
+            match before.get(node) {
+                None => debug!("route to {node} is new: {new}"),
+                Some(old) if (old.via, old.breaks) != (new.via, new.breaks) => {
+                    debug!("route to {node} is now {new}; it was {old}")
+                }
+                Some(_) => {}
+            }
+        }
+        for (node, old) in before.iter().filter(|(node, _)| !self.table.contains_key(node)) {
+            debug!("route to {node} is gone; it was {old}");
+        }
+    }
+
+    /// Dijkstra's algorithm, with each node settled once for each of its two best first hops.
+    fn compute(&mut self, now: Time, lsdb: &Lsdb) {
+        let mut doubted = self.survey_losses(now, lsdb);
+        doubted.extend(self.stalls.silent_nodes());
+        self.table.clear();
+        let mut membership = 0u32;
+        let start = Way {
+            weight: 0,
+            via: self.own_id,
+            to: self.own_id,
+            hops: 0,
+            first_weight: 0,
+            breaks: Breaks::default(),
+        };
+        let mut frontier = BinaryHeap::from([Reverse(start)]);
+
+        while let Some(Reverse(way)) = frontier.pop() {
+            if way.hops > 0 && !self.settle(way, &mut membership) {
+                continue;
+            }
+            let Some(stored) = lsdb.get(way.to, Lsa::LINKS) else { continue };
+            let toll = if doubted.contains(&way.to) { DOUBT_TOLL } else { 0 };
+            for link in links_of(lsdb, way.to) {
+                let mut breaks = way.breaks;
+                let weight = match link.cost {
+                    Cost::LOST if now - stored.arrived >= LOST_LIFETIME => continue,
+                    Cost::LOST => {
+                        breaks.lost = breaks.lost.saturating_add(1);
+                        LOST_WEIGHT
+                    }
+                    cost if self.stalls.contains(way.to, link.neighbour) => {
+                        breaks.stalled = breaks.stalled.saturating_add(1);
+                        LOST_WEIGHT + u32::from(cost)
+                    }
+                    cost => u32::from(cost).max(1),
+                };
+                let (to, weight) = (link.neighbour, way.weight.saturating_add(weight + toll));
+                let (via, first_weight) =
+                    if way.hops == 0 { (to, weight) } else { (way.via, way.first_weight) };
+                let is_open = |route: &Route| !route.has_second && route.via != via;
+                let is_known = || way.hops == 0 || lsdb.reachable_at(to).is_some();
+                if to != self.own_id && self.table.get(&to).map_or_else(is_known, is_open) {
+                    let hops = way.hops.saturating_add(1);
+                    frontier.push(Reverse(Way { weight, via, to, hops, first_weight, breaks }));
+                }
+            }
+        }
+        self.revision = membership;
+    }
+
+    /// Enters `way` as a node's route or backup, unless it has better.
+    fn settle(&mut self, way: Way, membership: &mut u32) -> bool {
+        let Way { weight, via, hops, breaks, .. } = way;
+        let Some(route) = self.table.get_mut(&way.to) else {
+            self.table.insert(
+                way.to,
+                Route { weight, breaks, hops, via, backup: None, has_second: false },
+            );
+            *membership = membership.wrapping_add(way.to.0.wrapping_mul(0x9e37_79b9) | 1);
+            return true;
+        };
+        if route.has_second || route.via == via {
+            return false;
+        }
+        let is_downhill = weight - way.first_weight < route.weight && breaks == Breaks::default();
+        (route.has_second, route.backup) = (true, is_downhill.then_some(via));
+        true
+    }
+
+    /// The nodes that a neighbour has lost while they still claim the link.
+    fn survey_losses(&mut self, now: Time, lsdb: &Lsdb) -> Vec<NodeId> {
+        let mut doubted = Vec::new();
+        self.expires_at = Time::NEVER;
+        let is_fresh = |arrived: Time| now - arrived < LOST_LIFETIME;
+        for (reporter, stored) in lsdb.all(Lsa::LINKS).filter(|(_, s)| is_fresh(s.arrived)) {
+            for lost in links_of(lsdb, reporter).filter(|link| link.cost == Cost::LOST) {
+                self.expires_at = self.expires_at.min(stored.arrived + LOST_LIFETIME);
+                let claims = |link: LinkCost| link.neighbour == reporter && link.cost != Cost::LOST;
+                if doubted.len() < MAX_NEIGHBOURS && links_of(lsdb, lost.neighbour).any(claims) {
+                    doubted.push(lost.neighbour);
+                }
+            }
+        }
+        doubted
+    }
+}

@@ -1,0 +1,66 @@
+//! Links that have stopped answering, and may only be pausing. They are not announced. The news
+//! rides with the packets that go round them, and so reaches just the nodes that need it.
+
+use crate::mesh::link::PAUSE_GRACE;
+use crate::mesh::{Span, Time};
+use crate::wire::{NodeId, Stall};
+
+/// By then the link has resumed, or the news of its loss has spread.
+const LIFETIME: Span = Span::millis(PAUSE_GRACE.as_millis() + 300);
+/// Their notices ride on packets, and take at most 208 bytes.
+const MAX_STALLS: usize = 16;
+
+#[derive(Default)]
+pub struct Stalls {
+    /// The node that noticed, the silent one, and when that is forgotten.
+    links: Vec<(NodeId, NodeId, Time)>,
+    revision: u32,
+}
+
+impl Stalls {
+    pub fn begin(&mut self, now: Time, from: NodeId, to: NodeId) {
+        self.learn(now, Stall { from, to, life_ms: u16::MAX });
+    }
+
+    pub fn learn(&mut self, now: Time, Stall { from, to, life_ms }: Stall) {
+        self.expire(now);
+        if self.links.len() < MAX_STALLS && !self.contains(from, to) {
+            self.links.push((from, to, now + LIFETIME.min(Span::millis(life_ms.into()))));
+            self.revision = self.revision.wrapping_add(1);
+        }
+    }
+
+    pub fn clear(&mut self, from: NodeId, to: NodeId) {
+        self.keep(|link| (link.0, link.1) != (from, to));
+    }
+
+    pub fn expire(&mut self, now: Time) {
+        self.keep(|&(.., until)| now < until);
+    }
+
+    fn keep(&mut self, is_kept: impl Fn(&(NodeId, NodeId, Time)) -> bool) {
+        let before = self.links.len();
+        self.links.retain(is_kept);
+        self.revision = self.revision.wrapping_add(u32::from(self.links.len() != before));
+    }
+
+    pub fn contains(&self, from: NodeId, to: NodeId) -> bool {
+        self.links.iter().any(|link| (link.0, link.1) == (from, to))
+    }
+
+    pub fn silent_nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.links.iter().map(|&(_, to, _)| to)
+    }
+
+    /// A little of its life is lost in the telling, so that no notice can go round for ever.
+    pub fn notices(&self, now: Time) -> impl Iterator<Item = Stall> {
+        self.links.iter().filter_map(move |&(from, to, until)| {
+            let life_ms = ((until - now).as_millis() * 15 / 16) as u16;
+            (life_ms > 0).then_some(Stall { from, to, life_ms })
+        })
+    }
+
+    pub fn revision(&self) -> u32 {
+        self.revision
+    }
+}

@@ -1,0 +1,37 @@
+//! What services on two nodes send each other. It travels where an IP packet would, and its first
+//! byte, unlike any IP packet's, is below 0x40.
+
+/// Says which service a datagram is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Protocol(pub u8);
+
+impl Protocol {
+    pub const MESSAGES: Self = Self(1);
+}
+
+/// The protocol number follows.
+const MARK: u8 = 0x10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Datagram<'a> {
+    pub protocol: Protocol,
+    pub body: &'a [u8],
+}
+
+impl<'a> Datagram<'a> {
+    pub fn parse(payload: &'a [u8]) -> Option<Self> {
+        match payload {
+            [MARK, protocol, body @ ..] => Some(Self { protocol: Protocol(*protocol), body }),
+            [..MARK, ..] => Some(Self { protocol: Protocol::MESSAGES, body: payload }),
+            _ => None,
+        }
+    }
+
+    /// The PDUs that routers of version 0.1 know go bare, because those know no protocol numbers.
+    pub fn to_bytes(self) -> Vec<u8> {
+        match (self.protocol, self.body) {
+            (Protocol::MESSAGES, [..MARK, ..]) => self.body.into(),
+            (Protocol(protocol), body) => [&[MARK, protocol], body].concat(),
+        }
+    }
+}
