@@ -34,7 +34,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
 A SCENE is a scene file, your own mesh as meshviewer JSON or a NetJSON NetworkGraph, or one of
   relay-death, ghost-links, churn, moving, cold-start, idle, tcp (the default is these seven);
   long-link, shared-channel, one-hop, three-hops, slow-hops, slow-shortcut, rush-hour,
-  heavy-user, moving-long-packets (`under-load` stands for these nine).
+  heavy-user, moving-long-packets (`under-load` stands for these nine); stuck-unicast.
 
 Flags of bench and simulate:
   --contenders A,B     of adaptive, classic, babeld and babeld-1s (the default), static

@@ -1,10 +1,10 @@
 //! What a node has done, and why each dropped packet was dropped.
 
 macro_rules! named_counters {
-    ($(#[$doc:meta])* $kind:ident { $($variant:ident = $name:literal,)* }) => {
+    ($(#[$doc:meta])* $kind:ident { $($(#[$note:meta])* $variant:ident = $name:literal,)* }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum $kind { $($variant,)* }
+        pub enum $kind { $($(#[$note])* $variant,)* }
 
         impl $kind {
             const NAMES: &[&str] = &[$($name,)*];
@@ -23,9 +23,11 @@ named_counters! {
         Delivered = "packets_delivered",
         Forwarded = "packets_forwarded",
         Retransmitted = "retransmissions",
+        #[allow(dead_code, reason = "scripts read it")]
         Replicated = "second_copies",
         Rerouted = "rescues",
         Offered = "offers",
+        #[allow(dead_code, reason = "scripts read it")]
         Flooded = "floods",
         LinksLost = "links_lost",
         LinksStalled = "links_stalled",

@@ -1,7 +1,7 @@
 //! Makes a scene's events happen.
 
 use crate::lab::Result;
-use crate::lab::radio::Radio;
+use crate::lab::radio::{Radio, Reach};
 use crate::lab::scene::Stage;
 use crate::lab::scene::layout::{Layout, Point, distance, link_by_distance, random_point};
 use crate::lab::scene::{Event, Scene};
@@ -54,8 +54,13 @@ impl<'a> Director<'a> {
                     }
                 }
                 Event::Boot { at, node } if ticks(at) == tick => stage.set_power(node, true)?,
-                Event::Link { at, between: [a, b], delivery } if ticks(at) == tick => {
-                    radio.set_link(a, b, delivery);
+                Event::Link { at, between: [a, b], delivery, unicast } if ticks(at) == tick => {
+                    for (from, to) in [(a, b), (b, a)] {
+                        radio.set_reach(
+                            from,
+                            Reach { to, unicast: unicast.unwrap_or(delivery), broadcast: delivery },
+                        );
+                    }
                 }
                 Event::Plug { at, cable, plugged } if ticks(at) == tick => {
                     radio.set_plugged(cable, plugged)

@@ -22,6 +22,8 @@ macro_rules! built_in {
 
 const USUAL: &[(&str, &str)] =
     built_in!("relay-death", "ghost-links", "churn", "moving", "cold-start", "idle", "tcp");
+/// Each shows what one mechanism is for.
+const SPECIAL: &[(&str, &str)] = built_in!("stuck-unicast");
 const UNDER_LOAD: &[(&str, &str)] = built_in!(
     "long-link",
     "shared-channel",
@@ -104,47 +106,27 @@ pub enum FlowKind {
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Event {
     /// Of these nodes, the one that has sent the most loses power.
-    Death {
-        at: f64,
-        busiest_of: Vec<usize>,
-    },
+    Death { at: f64, busiest_of: Vec<usize> },
     /// A node that has lost power boots again.
-    Boot {
-        at: f64,
-        node: usize,
-    },
+    Boot { at: f64, node: usize },
     Link {
         at: f64,
         between: [usize; 2],
         delivery: f64,
+        /// The delivery of unicast, where that differs.
+        #[serde(default)]
+        unicast: Option<f64>,
     },
     /// A cable, by its place in the list, is plugged in or pulled out.
-    Plug {
-        at: f64,
-        cable: usize,
-        plugged: bool,
-    },
+    Plug { at: f64, cable: usize, plugged: bool },
     /// A node stands still, as while it erases flash.
-    Pause {
-        at: f64,
-        node: usize,
-        seconds: f64,
-    },
+    Pause { at: f64, node: usize, seconds: f64 },
     /// Nodes two apart get a link with the first chance, three apart with the second, and so on.
-    GhostLinks {
-        every: f64,
-        delivery: f64,
-        chances: Vec<f64>,
-    },
+    GhostLinks { every: f64, delivery: f64, chances: Vec<f64> },
     /// A random node that is the end of no flow goes dark.
-    Churn {
-        every: f64,
-        dark_for: f64,
-    },
+    Churn { every: f64, dark_for: f64 },
     /// Every node walks from one random point to the next, at a speed in this range.
-    Waypoints {
-        metres_per_second: [f64; 2],
-    },
+    Waypoints { metres_per_second: [f64; 2] },
 }
 
 impl Scene {
@@ -158,10 +140,16 @@ impl Scene {
 
     /// A built-in scene, a scene file, or the usual traffic on someone's own mesh.
     pub fn load(name: &str) -> Result<Self> {
-        let text = match USUAL.iter().chain(UNDER_LOAD).find(|&&(known, _)| known == name) {
+        let text = match USUAL
+            .iter()
+            .chain(UNDER_LOAD)
+            .chain(SPECIAL)
+            .find(|&&(known, _)| known == name)
+        {
             Some(&(_, text)) => text.to_owned(),
             None => crate::lab::read_text(name).map_err(|error| {
-                let names: Vec<_> = USUAL.iter().chain(UNDER_LOAD).map(|&(name, _)| name).collect();
+                let names: Vec<_> =
+                    USUAL.iter().chain(UNDER_LOAD).chain(SPECIAL).map(|&(name, _)| name).collect();
                 format!("{error}; the built-in scenes are {}", names.join(", "))
             })?,
         };
@@ -256,7 +244,8 @@ impl Scene {
                 moment(at).and(busiest_of.iter().try_for_each(node))
             }
             Event::Boot { at, node: ref index } => moment(at).and(node(index)),
-            Event::Link { at, between, delivery } => {
+            Event::Link { at, between, delivery, unicast } => {
+                unicast.map_or(Ok(()), chance)?;
                 moment(at).and(pair(between)).and(chance(delivery))
             }
             Event::Plug { cable, .. } if cable >= self.cables.len() => {

@@ -1,8 +1,7 @@
 //! Local repair, for a packet that has no neighbour to be sent to:
-//! offer it by broadcast, offer it more widely, flood it, hold it, and at last give up.
+//! offer it by broadcast, offer it more widely, hold it, and at last give up.
 
 use super::Forwarder;
-use super::loop_guard::Novelty;
 use crate::mesh::context::Context;
 use crate::mesh::counters::{Counter, DropReason};
 use crate::mesh::link::Packet;
@@ -16,7 +15,6 @@ const ALPHA: u16 = 30;
 const MAX_WAITING: usize = 256;
 /// The wait for a claim. It grows with each offer that gets none.
 const CLAIM_WAIT: Span = Span::millis(25);
-const FLOOD_ROUND: u32 = 2;
 /// A better-placed taker goes first, by this much per unit of distance.
 const DELAY_PER_DISTANCE: Span = Span::micros(60);
 /// Several claims long, so that of equals one is heard first.
@@ -34,8 +32,6 @@ enum Role {
     Offering { round: u32 },
     /// Offered by a neighbour, and ours unless a rival claims it first.
     Taking { from: Adjacency },
-    /// Part of a flood, to be passed on once.
-    Flooding,
     /// Out of the way for a moment, and then routed again.
     Pausing,
 }
@@ -66,7 +62,7 @@ impl LocalRepair {
             let yields = match waiting.role {
                 _ if waiting.packet.id != id => false,
                 Role::Offering { round } => round > 0,
-                Role::Taking { .. } | Role::Flooding => true,
+                Role::Taking { .. } => true,
                 Role::Pausing => claimant == id.destination,
             };
             if yields && matches!(waiting.role, Role::Taking { .. }) {
@@ -76,27 +72,18 @@ impl LocalRepair {
         });
     }
 
-    pub fn afford_unicast(&mut self, now: Time, packet: &Packet) -> bool {
-        self.tokens.take(now, broadcast_airtime(packet.wire_len() / 8) * AIRTIME_SHARE)
-    }
-
     pub fn deadline(&self) -> Time {
         self.deadline
     }
 
-    fn broadcast(&mut self, cx: &mut Context, data: Data<'_>) -> bool {
+    fn broadcast(&mut self, cx: &mut Context, data: Data<'_>) {
         let refill = broadcast_airtime(Data::OVERHEAD + data.payload.len()) * AIRTIME_SHARE;
         let is_affordable = self.tokens.take(cx.now(), refill);
         if is_affordable {
-            cx.counters().count(if data.mode == Mode::Flood {
-                Counter::Flooded
-            } else {
-                Counter::Offered
-            });
+            cx.counters().count(Counter::Offered);
             let frame = cx.frame().with(Tlv::Data(data));
             cx.broadcast(frame);
         }
-        is_affordable
     }
 }
 
@@ -140,7 +127,7 @@ impl Forwarder<'_> {
         let route =
             hop.map(|(route, _)| route).filter(|route| route.is_sound() && route.via != from.id);
         let Some(distance) = route.map(|route| route.distance()) else {
-            return self.consider_flooding(data);
+            return self.cx.counters().count_drop(DropReason::TooFar);
         };
         if self.loop_guard.has_taken(data.id, data.attempt) {
             self.cx.counters().count_drop(DropReason::Duplicate);
@@ -149,6 +136,7 @@ impl Forwarder<'_> {
         let (limit, rivals) = match data.mode {
             Mode::Offer { rivals } => (data.distance.saturating_add(ALPHA), rivals),
             Mode::WideOffer { rivals } => (u16::MAX, rivals),
+            // An older router's flood, which is for anyone who has a way.
             _ => (u16::MAX, 0),
         };
         if distance > limit {
@@ -161,21 +149,6 @@ impl Forwarder<'_> {
             DELAY_PER_DISTANCE * distance.min(200).into() + TAKER_JITTER.jitter(self.cx.rng());
         let packet = Packet::relayed(self.cx, data);
         self.wait(packet, Role::Taking { from }, delay);
-    }
-
-    /// A flood spreads only among nodes that know no way; the first that does takes it.
-    fn consider_flooding(&mut self, data: Data<'_>) {
-        if data.mode != Mode::Flood {
-            return self.cx.counters().count_drop(DropReason::TooFar);
-        }
-        let packet = Packet { distance: u16::MAX, ..Packet::relayed(self.cx, data) };
-        if self.loop_guard.record(self.cx.now(), &packet) == Novelty::Echo
-            || self.cx.channel().is_loaded(self.cx.now())
-        {
-            return self.cx.counters().count_drop(DropReason::Duplicate);
-        }
-        let delay = (TAKER_JITTER * 4).jitter(self.cx.rng());
-        self.wait(packet, Role::Flooding, delay);
     }
 
     pub fn advance_repairs(&mut self) {
@@ -197,12 +170,6 @@ impl Forwarder<'_> {
                     self.offer(packet, round);
                     continue;
                 }
-                Role::Flooding => {
-                    if !self.repair.broadcast(self.cx, packet.as_data(Mode::Flood)) {
-                        self.cx.counters().count_drop(DropReason::RateLimited);
-                    }
-                    continue;
-                }
                 Role::Taking { from } => {
                     self.cx.counters().count(Counter::Forwarded);
                     self.claim(from, packet.id);
@@ -221,10 +188,11 @@ impl Forwarder<'_> {
         let last_seen = self.lsdb.reachable_at(destination);
         if last_seen.is_some_and(|at| self.cx.now() - at < SEARCH_TIME)
             && !self.cx.channel().is_loaded(self.cx.now())
+            && self.has_audience()
         {
             let mode = match round {
                 0 => Mode::Offer { rivals: self.rivals() },
-                FLOOD_ROUND => Mode::Flood,
+
                 _ => Mode::WideOffer { rivals: self.rivals() },
             };
             packet.distance = u16::MAX;
@@ -235,6 +203,13 @@ impl Forwarder<'_> {
         }
         let wait = CLAIM_WAIT * (1 << round.min(4));
         self.wait(packet, Role::Offering { round: round + 1 }, wait);
+    }
+
+    /// Whether a broadcast can reach a neighbour that unicast cannot. Nowhere else does it pay.
+    fn has_audience(&self) -> bool {
+        let unreached = self.links.iter().filter(|link| !link.is_up());
+        let mut heard = unreached.filter_map(|link| self.neighbours.get(link.peer));
+        heard.any(|neighbour| neighbour.is_audible(self.cx.now()))
     }
 
     /// How many nodes should hear an offer and may know a way that we do not. Those that we

@@ -59,7 +59,7 @@ impl Forwarder<'_> {
             packet.start_afresh(now);
         }
         packet.distance = distance;
-        let Some((route, index)) = hop else {
+        let Some((_, index)) = hop else {
             self.begin_repair(packet);
             return None;
         };
@@ -73,9 +73,6 @@ impl Forwarder<'_> {
                 return None;
             }
             Novelty::New | Novelty::Returned => {}
-        }
-        if self.links[index].is_erratic() {
-            self.replicate(&packet, route);
         }
         self.links.enqueue(self.cx, index, packet);
         Some(index)
@@ -91,18 +88,5 @@ impl Forwarder<'_> {
     pub fn next_hop(&self, destination: NodeId) -> Option<(Route, usize)> {
         let route = self.routes.get(destination)?;
         Some((route, self.links.best_to(route.via)?))
-    }
-
-    /// R3's rule: a second copy pays where delay is unpredictable, but never under load.
-    fn replicate(&mut self, packet: &Packet, route: Route) {
-        let Some(index) = route.backup.and_then(|backup| self.links.best_to(backup)) else {
-            return;
-        };
-        let now = self.cx.now();
-        if !self.cx.channel().is_congested(now) && self.repair.afford_unicast(now, packet) {
-            self.cx.counters().count(Counter::Replicated);
-            let copy = Packet { payload: self.cx.copy(&packet.payload), ..*packet };
-            self.links.enqueue(self.cx, index, copy);
-        }
     }
 }

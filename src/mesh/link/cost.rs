@@ -54,10 +54,6 @@ impl CostEstimator {
         self.loss > CERTAIN / 8
     }
 
-    pub fn is_erratic(&self) -> bool {
-        self.loss > CERTAIN / 4
-    }
-
     pub fn note_frame(&mut self, has_arrived: bool) {
         self.loss = self.loss - self.loss.div_ceil(16) + if has_arrived { 0 } else { CERTAIN / 16 };
     }
@@ -121,7 +117,7 @@ mod tests {
         let mut cost = with_etx(10);
         (0..200).for_each(|_| cost.note_frame(false));
         cost.review(10, false);
-        assert!((36..=40).contains(&cost.of(&Rate::default(), None, false).0) && cost.is_erratic());
+        assert!((36..=40).contains(&cost.of(&Rate::default(), None, false).0) && cost.is_leaky());
     }
 
     #[test]

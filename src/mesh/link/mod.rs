@@ -186,11 +186,6 @@ impl Link {
         self.frame_size.limit()
     }
 
-    /// Whether a packet's delay here is hard to foresee.
-    pub fn is_erratic(&self) -> bool {
-        self.liveness.is_in_doubt() || self.cost.is_erratic()
-    }
-
     pub fn is_overloaded(&self) -> bool {
         self.is_overloaded && self.queue.len() > 0
     }

@@ -142,6 +142,12 @@ impl Neighbour {
         self.samples >= PROBATION * 2 && self.history.count_ones() == self.samples && is_heard_too
     }
 
+    /// Whether hellos pass well both ways, and the latest have.
+    pub fn is_audible(&self, now: Time) -> bool {
+        self.inbound(now).min(self.outbound) >= AUDIBLE * 2
+            && now - self.last_heard <= self.hello_interval * 2
+    }
+
     fn is_established(&self) -> bool {
         self.outbound > 0 && self.history.count_ones() >= 2
     }

@@ -9,8 +9,8 @@ use super::packet::Packet;
 use crate::mesh::{Span, Time};
 use crate::wire::{Ack, Order, Urgency};
 
-/// With the radio's own seven tries, a link that delivers a tenth passes 99% of parcels.
-pub const MAX_TRANSMISSIONS: u8 = 7;
+/// With the radio's own seven tries, a link that delivers a twentieth loses one parcel in a thousand.
+pub const MAX_TRANSMISSIONS: u8 = 20;
 /// A receiver sorts no more parcels than this.
 pub const MAX_PARCELS: usize = 1024;
 /// Enough for the probes of a proof that takes a second to be answered.

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::hash_map::Entry;
 
 use log::{Level, debug, log_enabled};
 
@@ -42,9 +43,6 @@ pub struct Route {
     breaks: Breaks,
     hops: u8,
     pub via: NodeId,
-    /// A second first hop that is also nearer to the destination than we are.
-    pub backup: Option<NodeId>,
-    has_second: bool,
 }
 
 impl Route {
@@ -99,7 +97,7 @@ struct Way {
     via: NodeId,
     to: NodeId,
     hops: u8,
-    first_weight: u32,
+
     breaks: Breaks,
 }
 
@@ -170,7 +168,7 @@ impl Routes {
         }
     }
 
-    /// Dijkstra's algorithm, with each node settled once for each of its two best first hops.
+    /// Dijkstra's algorithm.
     fn compute(&mut self, now: Time, lsdb: &Lsdb) {
         let mut doubted = self.survey_losses(now, lsdb);
         doubted.extend(self.stalls.silent_nodes());
@@ -181,14 +179,21 @@ impl Routes {
             via: self.own_id,
             to: self.own_id,
             hops: 0,
-            first_weight: 0,
+
             breaks: Breaks::default(),
         };
         let mut frontier = BinaryHeap::from([Reverse(start)]);
 
         while let Some(Reverse(way)) = frontier.pop() {
-            if way.hops > 0 && !self.settle(way, &mut membership) {
-                continue;
+            if way.hops > 0 {
+                let Entry::Vacant(entry) = self.table.entry(way.to) else { continue };
+                entry.insert(Route {
+                    weight: way.weight,
+                    breaks: way.breaks,
+                    hops: way.hops,
+                    via: way.via,
+                });
+                membership = membership.wrapping_add(way.to.0.wrapping_mul(0x9e37_79b9) | 1);
             }
             let Some(stored) = lsdb.get(way.to, Lsa::LINKS) else { continue };
             let toll = if doubted.contains(&way.to) { DOUBT_TOLL } else { 0 };
@@ -207,36 +212,15 @@ impl Routes {
                     cost => u32::from(cost).max(1),
                 };
                 let (to, weight) = (link.neighbour, way.weight.saturating_add(weight + toll));
-                let (via, first_weight) =
-                    if way.hops == 0 { (to, weight) } else { (way.via, way.first_weight) };
-                let is_open = |route: &Route| !route.has_second && route.via != via;
+                let via = if way.hops == 0 { to } else { way.via };
                 let is_known = || way.hops == 0 || lsdb.reachable_at(to).is_some();
-                if to != self.own_id && self.table.get(&to).map_or_else(is_known, is_open) {
+                if to != self.own_id && !self.table.contains_key(&to) && is_known() {
                     let hops = way.hops.saturating_add(1);
-                    frontier.push(Reverse(Way { weight, via, to, hops, first_weight, breaks }));
+                    frontier.push(Reverse(Way { weight, via, to, hops, breaks }));
                 }
             }
         }
         self.revision = membership;
-    }
-
-    /// Enters `way` as a node's route or backup, unless it has better.
-    fn settle(&mut self, way: Way, membership: &mut u32) -> bool {
-        let Way { weight, via, hops, breaks, .. } = way;
-        let Some(route) = self.table.get_mut(&way.to) else {
-            self.table.insert(
-                way.to,
-                Route { weight, breaks, hops, via, backup: None, has_second: false },
-            );
-            *membership = membership.wrapping_add(way.to.0.wrapping_mul(0x9e37_79b9) | 1);
-            return true;
-        };
-        if route.has_second || route.via == via {
-            return false;
-        }
-        let is_downhill = weight - way.first_weight < route.weight && breaks == Breaks::default();
-        (route.has_second, route.backup) = (true, is_downhill.then_some(via));
-        true
     }
 
     /// The nodes that a neighbour has lost while they still claim the link.
@@ -254,5 +238,79 @@ impl Routes {
             }
         }
         doubted
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Node 1's view of a mesh in which each node advertises these (neighbour, cost) links.
+    fn view(lsas: &[(u32, &[(u32, u16)])]) -> (Routes, Lsdb) {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut routes, mut lsdb) =
+            (Routes::new(NodeId(1), &mut rng), Lsdb::new(NodeId(1), &mut rng));
+        for &(origin, links) in lsas {
+            let mut body = Vec::new();
+            List::encode(
+                links
+                    .iter()
+                    .map(|&(id, cost)| LinkCost { neighbour: NodeId(id), cost: Cost(cost) }),
+                &mut body,
+            );
+            match origin {
+                1 => lsdb.publish(Time::ZERO, Lsa::LINKS, &body),
+                _ => {
+                    _ = lsdb.learn(
+                        Time::ZERO,
+                        Lsa { origin: NodeId(origin), kind: Lsa::LINKS, version: 1, body: &body },
+                    )
+                }
+            }
+        }
+        routes.refresh(Time::ZERO, &lsdb);
+        (routes, lsdb)
+    }
+
+    fn way(routes: &Routes, to: u32) -> Option<(u32, u16, u8, bool)> {
+        let Estimate { via, distance, hops, is_sound, .. } = routes.get(NodeId(to))?.estimate();
+        Some((via?.0, distance, hops, is_sound))
+    }
+
+    const LOST: u16 = Cost::LOST.0;
+
+    #[test]
+    fn the_cheapest_path_wins_and_leads_only_to_nodes_that_have_spoken() {
+        let (routes, _) = view(&[(1, &[(2, 10), (3, 40)]), (2, &[(3, 12), (9, 10)]), (3, &[])]);
+        assert_eq!([way(&routes, 3), way(&routes, 9)], [Some((2, 22, 2, true)), None]);
+    }
+
+    #[test]
+    fn a_node_that_a_neighbour_has_lost_is_avoided_until_it_answers() {
+        let via = |links_of_2| {
+            let others: [(_, &[_]); 4] =
+                [(1, &[(2, 10), (3, 30), (5, 10)]), (3, &[(4, 30)]), (4, &[]), (5, &[(2, LOST)])];
+            way(&view(&[&others[..], &[(2, links_of_2)]].concat()).0, 4).unwrap().0
+        };
+        assert_eq!([via(&[(4, 10), (5, 10)]), via(&[(4, 10), (5, LOST)])], [3, 2]);
+    }
+
+    #[test]
+    fn a_lost_link_is_the_last_resort_for_a_while() {
+        let (mut routes, lsdb) = view(&[(1, &[(2, 10)]), (2, &[(3, LOST)]), (3, &[])]);
+        assert_eq!(way(&routes, 3), Some((2, 20, 2, false)));
+        routes.refresh(Time::ZERO + LOST_LIFETIME, &lsdb);
+        assert_eq!(way(&routes, 3), None);
+    }
+
+    #[test]
+    fn a_stalled_link_is_gone_round_until_the_notice_expires() {
+        let (mut routes, lsdb) = view(&[(1, &[(2, 10), (3, 500)]), (2, &[(3, 10)]), (3, &[])]);
+        routes.stalls.begin(Time::ZERO, NodeId(2), NodeId(3));
+        let vias = [100, 1000].map(|millis| {
+            routes.refresh(Time::ZERO + Span::millis(millis), &lsdb);
+            way(&routes, 3).unwrap().0
+        });
+        assert_eq!(vias, [3, 2]);
     }
 }

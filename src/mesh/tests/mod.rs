@@ -2,6 +2,7 @@
 
 mod addresses;
 mod classic;
+mod forwarding;
 mod hostile;
 mod keys;
 mod links;

@@ -72,7 +72,7 @@ fn overload_keeps_goodput_and_is_not_taken_for_failure() {
         let scene = Scene { flows: vec![bulk, ping], ..Scene::still("overload", line(4), 5.0) };
         let mut mesh = Simulator::new(4, scene.radio, &Settings::default(), 1);
         let outcome = play(&scene, &mut mesh, 1, Span::secs(5)).unwrap();
-        assert_eq!(mesh.counter(Counter::Flooded) + mesh.counter(Counter::LinksLost), 0);
+        assert_eq!(mesh.counter(Counter::Offered) + mesh.counter(Counter::LinksLost), 0);
         let in_time = |sent: &&crate::lab::scene::outcome::Sent| {
             sent.delay.is_some_and(|delay| sent.at + delay < outcome.duration)
         };
