@@ -14,7 +14,7 @@ interface Finding { code: string; problem: string; advice: string }
 interface Status {
 	version: string; uptime_s: number; profile: string; private: boolean;
 	node: Router; peers: Peer[]; neighbours: Neighbour[]; findings: Finding[];
-	internet: { uplink: string; gateway: string | null };
+	internet: { uplink: string; gateway: string | null; names: boolean | null };
 	counters: Record<string, number> & { drops: Record<string, number> };
 }
 interface Topology {

@@ -70,6 +70,10 @@ fn internet(status: &Value) -> String {
     let internet = &status["internet"];
     let gateway = items(&status["peers"]).iter().find(|peer| peer["id"] == internet["gateway"]);
     match (gateway, internet["uplink"].as_str()) {
+        (Some(gateway), _) if internet["names"] == false => {
+            format!("addresses answer by way of {}, but no name resolves", text(&gateway["name"]))
+        }
+        (Some(_), _) if internet["names"].is_null() => "being checked".into(),
         (Some(gateway), _) => format!("through {}", text(&gateway["name"])),
         (None, Some("working")) => "by this router's own uplink".into(),
         (None, Some("untested")) => "by this router's own uplink, which is not being tested".into(),

@@ -6,7 +6,6 @@ mod tests;
 pub mod uci;
 
 use std::io::{ErrorKind, Read};
-use std::net::{IpAddr, SocketAddr};
 use std::os::unix::fs::MetadataExt;
 
 use serde_json::Value;
@@ -27,12 +26,6 @@ pub enum GatewayMode {
     Auto,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ProbeTarget {
-    Ping(IpAddr),
-    Tcp(SocketAddr),
-}
-
 #[derive(Clone, Default)]
 pub struct Config {
     pub interfaces: Vec<String>,
@@ -41,7 +34,6 @@ pub struct Config {
     /// Passphrases: `key` and then `accept_key`.
     pub keys: Vec<String>,
     pub gateway: GatewayMode,
-    pub probes: Vec<ProbeTarget>,
     pub state_dir: String,
     pub hosts_file: Option<String>,
     pub dns_file: Option<String>,
@@ -201,7 +193,7 @@ impl Config {
                 Shape::List(_) => values.clone().into(),
                 Shape::Secret => values.first().map(|_| "(hidden)").into(),
                 Shape::Text => values.first().cloned().into(),
-                Shape::Number => values.first().and_then(|value| value.parse::<u8>().ok()).into(),
+                Shape::Number => values.first().and_then(|value| value.parse::<u32>().ok()).into(),
             };
             options.insert(spec.name.into(), value);
         }

@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 
 use log::LevelFilter;
 
-use super::{Config, GatewayMode, ProbeTarget};
+use super::{Config, GatewayMode};
 use crate::mesh::{is_announceable, is_host_address};
-use crate::wire::{Announcement, Dissemination, Name, Position, Prefix, ProfileKind};
+use crate::wire::{Announcement, Dissemination, Name, Position, Prefix, ProbeTarget, ProfileKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -105,6 +105,28 @@ pub const OPTIONS: &[Spec] = &[
         },
     },
     Spec {
+        name: "gateway_limit",
+        shape: Shape::Number,
+        default: "",
+        allowed: "a whole number of kbit/s from 16 to 10000000, such as 512, or 0 for no limit",
+        apply: |config, value| {
+            let kbits = value.parse().ok().filter(|kbits| matches!(kbits, 0 | 16..=10_000_000))?;
+            set(&mut config.mesh.uplink.limit_kbits, (kbits > 0).then_some(kbits))
+        },
+    },
+    Spec {
+        name: "gateway_allow",
+        shape: Shape::List(16),
+        default: "",
+        allowed: "an address or a network, such as 192.168.178.20 or 192.168.178.0/24",
+        apply: |config, value| {
+            add(
+                &mut config.mesh.uplink.allowed,
+                value.parse().ok().or(value.parse().ok().map(Prefix::host))?,
+            )
+        },
+    },
+    Spec {
         name: "probe",
         shape: Shape::List(8),
         default: "1.1.1.1 8.8.8.8:53 9.9.9.9:443 2606:4700:4700::1111 [2620:fe::fe]:443",
@@ -112,7 +134,7 @@ pub const OPTIONS: &[Spec] = &[
         apply: |config, value| {
             let by_tcp = value.parse::<SocketAddr>().ok().filter(|target| target.port() != 0);
             let target = value.parse().map(ProbeTarget::Ping).ok().or(by_tcp.map(ProbeTarget::Tcp));
-            add(&mut config.probes, target?)
+            add(&mut config.mesh.uplink.probes, target?)
         },
     },
     Spec {

@@ -15,7 +15,7 @@ fn error(options: &str) -> String {
 #[test]
 fn the_defaults_are_the_protocols_own() {
     let config = Source::default().read(b"", "").unwrap();
-    assert_eq!(config.mesh, Settings::default());
+    assert_eq!(Settings { uplink: Default::default(), ..config.mesh }, Settings::default());
 }
 
 #[test]

@@ -163,7 +163,7 @@ impl Daemon {
                     Source::Control => has_requests = true,
                     Source::Signals => has_signals = true,
                     Source::Probe => {
-                        self.host.uplinks.iter_mut().for_each(|uplink| uplink.collect_answers())
+                        self.host.uplinks.iter_mut().for_each(|uplink| uplink.collect_answers(now))
                     }
                     Source::Kernel => {
                         self.kernel_news.drain();
@@ -207,14 +207,16 @@ impl Daemon {
 
     fn do_chores(&mut self, now: Time) {
         self.chores_at = now + CHORE_PERIOD;
-        if self.host.resurvey(now) {
+        if self.host.resurvey(now, &self.config.mesh.uplink.probes) {
             self.ports.rebind(now, &mut self.node, &self.host.survey, &self.poller);
         }
         self.ports.pass_on_rates(now, &mut self.node);
         self.host.tend(now, &self.node, &self.config, &self.poller);
-        let gateway = self.host.offers(self.config.gateway);
-        if gateway != self.node.settings().gateway {
-            self.node.configure(now, Settings { gateway, ..self.node.settings().clone() });
+        let mut settings = self.node.settings().clone();
+        self.host.adapt(&mut settings, self.config.gateway, &self.node);
+        let gateway = settings.gateway;
+        if settings != *self.node.settings() {
+            self.node.configure(now, settings);
         }
         if self.lacks_entropy {
             self.advance_keys();
@@ -264,8 +266,9 @@ impl Daemon {
     fn apply_config(&mut self, now: Time, position: Option<Position>) {
         ::log::set_max_level(self.config.log_level.unwrap_or(::log::LevelFilter::Info));
         self.config.warnings.iter().for_each(|warning| warn!("{warning}"));
-        let gateway = self.host.offers(self.config.gateway);
-        self.node.configure(now, Settings { gateway, position, ..self.config.mesh.clone() });
+        let mut settings = Settings { position, ..self.config.mesh.clone() };
+        self.host.adapt(&mut settings, self.config.gateway, &self.node);
+        self.node.configure(now, settings);
         self.ports.configure(now, &mut self.node, &self.config);
         self.keyring.configure(&self.config.keys);
         self.host.dns.configure(&self.config);

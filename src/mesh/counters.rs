@@ -52,6 +52,8 @@ named_counters! {
         UnknownAddress = "unknown_address",
         NotOurs = "not_ours",
         NoPath = "no_path",
+        HomeNetwork = "home_network",
+        GatewayLimit = "gateway_limit",
         TtlExpired = "ttl_expired",
         Duplicate = "duplicate",
         QueueFull = "queue_full",

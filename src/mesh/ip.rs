@@ -11,9 +11,33 @@ use etherparse::{
 };
 
 /// The usual TTL (RFC 1700).
-const HOP_LIMIT: u8 = 64;
+pub const HOP_LIMIT: u8 = 64;
 /// How much of a packet an ICMP error quotes.
 const QUOTE_LEN: usize = 256;
+
+const SYN: u8 = 0x02;
+const RST: u8 = 0x04;
+const ACK: u8 = 0x10;
+
+/// Whether an address can be anyone's on the internet, and is not private, local or reserved.
+pub fn is_public(address: IpAddr) -> bool {
+    match address {
+        IpAddr::V4(v4) => !matches!(
+            v4.octets(),
+            [0 | 10 | 127 | 224.., ..]
+                | [100, 64..=127, ..]
+                | [169, 254, ..]
+                | [172, 16..=31, ..]
+                | [192, 168, ..]
+                | [192, 0, 0, _]
+        ),
+        // A provider's NAT64 reaches whatever its last four bytes name.
+        IpAddr::V6(v6) if v6.segments()[..6] == [0x64, 0xff9b, 0, 0, 0, 0] => {
+            is_public(IpAddr::from((v6.to_bits() as u32).to_be_bytes()))
+        }
+        IpAddr::V6(v6) => v6.octets()[0] >> 5 == 1,
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Summary<'a> {
@@ -46,15 +70,70 @@ impl<'a> Summary<'a> {
 
     /// The same for all packets of one connection.
     pub fn flow(&self) -> u32 {
-        let has_ports = matches!(self.protocol, IpNumber::TCP | IpNumber::UDP);
-        let ports = self.transport.first_chunk::<4>().filter(|_| has_ports);
+        let ports = match self.protocol {
+            IpNumber::TCP | IpNumber::UDP => {
+                self.transport.first_chunk::<4>().map(|ports| &ports[..])
+            }
+            // A ping's id.
+            _ => self.echo_request().and(self.transport.get(4..6)),
+        };
         let key = (self.source, self.destination, self.protocol.0, ports);
         rustc_hash::FxBuildHasher.hash_one(key) as u32
     }
 
+    /// 0 for IPv4, and 1 for IPv6.
+    pub fn family(&self) -> usize {
+        self.destination.is_ipv6().into()
+    }
+
+    pub fn is_tcp(&self) -> bool {
+        self.protocol == IpNumber::TCP
+    }
+
+    pub fn is_icmp(&self) -> bool {
+        matches!(self.protocol, IpNumber::ICMP | IpNumber::IPV6_ICMP)
+    }
+
+    /// The source's and the destination's.
+    pub fn ports(&self) -> Option<[u16; 2]> {
+        let &[a, b, c, d] = self
+            .transport
+            .first_chunk()
+            .filter(|_| self.is_tcp() || self.protocol == IpNumber::UDP)?;
+        Some([u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d])])
+    }
+
+    pub fn udp_payload(&self) -> Option<&'a [u8]> {
+        self.transport.get(8..).filter(|_| self.protocol == IpNumber::UDP)
+    }
+
+    /// The payload, if it is a ping.
+    pub fn echo_request(&self) -> Option<&'a [u8]> {
+        match (self.protocol, self.transport.first()?) {
+            (IpNumber::ICMP, 8) | (IpNumber::IPV6_ICMP, 128) => self.transport.get(8..),
+            _ => None,
+        }
+    }
+
+    fn tcp_flags(&self) -> u8 {
+        self.transport.get(13).filter(|_| self.is_tcp()).map_or(0, |&flags| flags)
+    }
+
+    pub fn opens_connection(&self) -> bool {
+        self.tcp_flags() & (SYN | ACK) == SYN
+    }
+
+    /// An ICMP error or a reset, which a modem with a dead line sends in anyone's name.
+    pub fn is_refusal(&self) -> bool {
+        match (self.protocol, self.transport.first()) {
+            (IpNumber::ICMP, Some(kind)) => !matches!(kind, 0 | 8),
+            (IpNumber::IPV6_ICMP, Some(kind)) => !matches!(kind, 128 | 129),
+            _ => self.tcp_flags() & RST != 0,
+        }
+    }
+
     /// A TCP segment that only acknowledges. The next one says all that it does.
     pub fn is_bare_ack(&self) -> bool {
-        const ACK: u8 = 0x10;
         let is_bare = |header: &[u8; 14]| {
             header[13] == ACK && usize::from(header[12] >> 4) * 4 == self.transport.len()
         };
@@ -118,6 +197,14 @@ mod tests {
     use etherparse::{PacketBuilder, SlicedPacket, TransportSlice};
 
     use super::*;
+
+    #[test]
+    fn private_shared_and_local_addresses_are_not_public() {
+        let public = "1.1.1.1 100.128.0.1 172.32.0.1 203.0.113.1 2001:db8::1 64:ff9b::808:808";
+        let others = "10.1.1.1 100.64.0.1 169.254.169.254 172.31.0.1 192.168.100.1 127.0.0.1 0.1.1.1 fd00::1 fe80::1 ::1 ::ffff:808:808 64:ff9b::c0a8:101";
+        assert!(public.split(' ').all(|address| is_public(address.parse().unwrap())));
+        assert!(others.split(' ').all(|address| !is_public(address.parse().unwrap())));
+    }
 
     #[test]
     fn the_answer_goes_back_to_the_sender_and_is_not_answered_in_turn() {

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::classic::ClassicSettings;
-use crate::wire::{Dissemination, Name, Position, Prefix, ProfileKind};
+use crate::wire::{Dissemination, Name, Position, Prefix, ProbeTarget, ProfileKind};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -18,6 +18,23 @@ pub struct Settings {
     pub broadcast: Option<Dissemination>,
     pub position: Option<Position>,
     pub classic: ClassicSettings,
+    pub uplink: UplinkSettings,
+}
+
+/// How the node uses gateways, and is one. Each pair is for IPv4 and for IPv6.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct UplinkSettings {
+    /// What to check an uplink against.
+    pub probes: Vec<ProbeTarget>,
+    /// Whether the host has an uplink of its own to use.
+    pub has_own: [bool; 2],
+    /// Whether to check that the host passes the mesh's packets to the internet.
+    pub is_checked: [bool; 2],
+    /// What the mesh may take of the uplink, each way.
+    pub limit_kbits: Option<u32>,
+    /// The host's own networks, which the mesh may not reach, and the exceptions.
+    pub home: Vec<Prefix>,
+    pub allowed: Vec<Prefix>,
 }
 
 impl Default for Settings {
@@ -31,6 +48,7 @@ impl Default for Settings {
             broadcast: Some(Dissemination::OneHop),
             position: None,
             classic: ClassicSettings::default(),
+            uplink: UplinkSettings::default(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The body of an announcement LSA: who a node is and what it offers.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::codec::{Field, Reader, emit_section};
 use super::{Boot, Error, Name, Prefix, Result};
@@ -9,6 +9,9 @@ const NAME: u8 = 1;
 const NETWORK_V4: u8 = 2;
 const NETWORK_V6: u8 = 3;
 const POSITION: u8 = 4;
+const UPLINK_LIMIT: u8 = 5;
+const TARGET_V4: u8 = 6;
+const TARGET_V6: u8 = 7;
 
 const IPV4_IS_FIXED: u8 = 0x01;
 const GATEWAY_V4: u8 = 0x02;
@@ -27,6 +30,35 @@ pub struct Announcement {
     /// Whether the node offers an uplink, for IPv4 and for IPv6.
     pub gateway: [bool; 2],
     pub position: Option<Position>,
+    /// What the mesh may take of its uplink, each way.
+    pub limit_kbits: Option<u32>,
+    /// For IPv4 and for IPv6, a target that answers through its uplink.
+    pub targets: [Option<ProbeTarget>; 2],
+}
+
+/// Something on the internet that answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProbeTarget {
+    Ping(IpAddr),
+    Tcp(SocketAddr),
+}
+
+impl ProbeTarget {
+    /// Port 0 stands for ping.
+    fn new(address: IpAddr, port: u16) -> Self {
+        if port == 0 { Self::Ping(address) } else { Self::Tcp((address, port).into()) }
+    }
+
+    pub fn socket_address(self) -> SocketAddr {
+        match self {
+            Self::Ping(address) => (address, 0).into(),
+            Self::Tcp(address) => address,
+        }
+    }
+
+    pub fn address(self) -> IpAddr {
+        self.socket_address().ip()
+    }
 }
 
 /// A place on the earth, in millionths of a degree.
@@ -59,6 +91,8 @@ impl Announcement {
             networks: Vec::new(),
             gateway: [flags & GATEWAY_V4 != 0, flags & GATEWAY_V6 != 0],
             position: None,
+            limit_kbits: None,
+            targets: [None; 2],
         };
         while let Some((kind, mut value)) = reader.section()? {
             match kind {
@@ -66,6 +100,17 @@ impl Announcement {
                 NETWORK_V4 => announcement.add_network(value.array::<4>()?.into(), value)?,
                 NETWORK_V6 => announcement.add_network(value.array::<16>()?.into(), value)?,
                 POSITION => announcement.position = Position::new(value.field()?, value.field()?),
+                UPLINK_LIMIT => {
+                    announcement.limit_kbits = Some(value.field()?).filter(|&kbits| kbits > 0)
+                }
+                TARGET_V4 => {
+                    announcement.targets[0] =
+                        Some(ProbeTarget::new(value.array::<4>()?.into(), value.field()?))
+                }
+                TARGET_V6 => {
+                    announcement.targets[1] =
+                        Some(ProbeTarget::new(value.array::<16>()?.into(), value.field()?))
+                }
                 _ => {}
             }
         }
@@ -95,10 +140,7 @@ impl Announcement {
         for network in &self.networks {
             let kind = if network.address().is_ipv4() { NETWORK_V4 } else { NETWORK_V6 };
             emit_section(&mut out, kind, |out| {
-                match network.address() {
-                    IpAddr::V4(address) => address.to_bits().emit(out),
-                    IpAddr::V6(address) => address.to_bits().emit(out),
-                }
+                emit_address(out, network.address());
                 out.push(network.len());
             });
         }
@@ -108,6 +150,22 @@ impl Announcement {
                 position.longitude.emit(out);
             });
         }
+        if let Some(kbits) = self.limit_kbits {
+            emit_section(&mut out, UPLINK_LIMIT, |out| kbits.emit(out));
+        }
+        for target in self.targets.into_iter().flatten().map(ProbeTarget::socket_address) {
+            emit_section(&mut out, if target.is_ipv4() { TARGET_V4 } else { TARGET_V6 }, |out| {
+                emit_address(out, target.ip());
+                target.port().emit(out);
+            });
+        }
         out
+    }
+}
+
+fn emit_address(out: &mut Vec<u8>, address: IpAddr) {
+    match address {
+        IpAddr::V4(address) => address.to_bits().emit(out),
+        IpAddr::V6(address) => address.to_bits().emit(out),
     }
 }

@@ -22,7 +22,7 @@ impl<'a> Datagram<'a> {
     pub fn parse(payload: &'a [u8]) -> Option<Self> {
         match payload {
             [MARK, protocol, body @ ..] => Some(Self { protocol: Protocol(*protocol), body }),
-            [..MARK, ..] => Some(Self { protocol: Protocol::MESSAGES, body: payload }),
+            [0..MARK, ..] => Some(Self { protocol: Protocol::MESSAGES, body: payload }),
             _ => None,
         }
     }
@@ -30,7 +30,7 @@ impl<'a> Datagram<'a> {
     /// The PDUs that routers of version 0.1 know go bare, because those know no protocol numbers.
     pub fn to_bytes(self) -> Vec<u8> {
         match (self.protocol, self.body) {
-            (Protocol::MESSAGES, [..MARK, ..]) => self.body.into(),
+            (Protocol::MESSAGES, [0..MARK, ..]) => self.body.into(),
             (Protocol(protocol), body) => [&[MARK, protocol], body].concat(),
         }
     }

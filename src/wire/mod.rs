@@ -16,7 +16,7 @@ mod tests;
 mod tlv;
 mod types;
 
-pub use announcement::{Announcement, Position};
+pub use announcement::{Announcement, Position, ProbeTarget};
 pub use broadcast::{Broadcast, Dissemination};
 pub use codec::{Field, List, Reader, emit_counted};
 pub use datagram::{Datagram, Protocol};

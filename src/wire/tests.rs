@@ -178,6 +178,8 @@ fn announcement_bytes() {
         networks: vec!["192.168.7.0/24".parse().unwrap()],
         gateway: [true, false],
         position: Position::new(1, -2),
+        limit_kbits: None,
+        targets: [None; 2],
     };
     let ipv6 = [0xfd, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1];
     let mut bytes = [&[0, 0, 0, 7, 10, 77, 1, 2][..], &ipv6, &[3, 1, 0, 1, b'a']].concat();

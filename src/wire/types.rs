@@ -152,6 +152,22 @@ impl Prefix {
         self.len <= other.len && self.contains(other.address)
     }
 
+    pub fn halves(self) -> impl Iterator<Item = Self> {
+        let upper: IpAddr = match self.address {
+            IpAddr::V4(a) => Ipv4Addr::from_bits(
+                a.to_bits() | (1u32 << 31).checked_shr(self.len.into()).unwrap_or(0),
+            )
+            .into(),
+            IpAddr::V6(a) => Ipv6Addr::from_bits(
+                a.to_bits() | (1u128 << 127).checked_shr(self.len.into()).unwrap_or(0),
+            )
+            .into(),
+        };
+        [self.address, upper]
+            .into_iter()
+            .filter_map(move |address| Self::new(address, self.len + 1))
+    }
+
     pub fn overlaps(self, other: Self) -> bool {
         self.covers(other) || other.covers(self)
     }

@@ -40,7 +40,9 @@ test('a stopped daemon, an empty mesh and new nodes each show, without a reload'
 	await sees('No other LifeNet router is heard.');
 	far.uci('set', 'lifenet.main.gateway=on');
 	[relay, far].forEach(router => router.start());
-	await sees(`2 other routers are in reach, and there is internet through ${MARKUP}.`);
+	await sees('2 other routers are in reach, and there is no internet.');
+	await sees(`The router "${MARKUP}"`);
+	await sees('offers the internet, but nothing comes back through it.');
 	await sees(/over [\d.]+ Mbit\/s/);
 	assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), 'it fits a phone');
 });

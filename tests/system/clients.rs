@@ -1,98 +1,9 @@
-//! Plain hosts behind their routers, with real dnsmasq and nftables, and a made-up internet.
+//! Plain hosts behind their routers.
 
-use std::net::{Ipv4Addr, UdpSocket};
 use std::time::Duration;
 
 use crate::harness::*;
-
-const SERVER: &str = "203.0.113.1";
-
-/// The rules that `lifenet-setup` asks of OpenWrt's firewall.
-fn make_router(router: &Host) {
-    router.sh("echo 1 >/proc/sys/net/ipv4/ip_forward; echo 1 >/proc/sys/net/ipv6/conf/all/forwarding; nft '
-        table inet fw {
-            chain nat { type nat hook postrouting priority srcnat;
-                oifname lifenet0 ip saddr != 10.80.0.0/12 masquerade; oifname net masquerade; }
-            chain clamp { type filter hook forward priority mangle;
-                tcp flags syn tcp option maxseg size set rt mtu; }
-        }'");
-}
-
-fn client_of(router: &Host, lan: &str) -> Host {
-    let client = Host::new("lan");
-    router.wire(&client);
-    make_router(router);
-    router.sh(&format!("ip address add {lan}.1/24 dev lan"));
-    client.sh(&format!(
-        "ip address add {lan}.100/24 dev {}; ip route add default via {lan}.1",
-        router.name
-    ));
-    client
-}
-
-fn internet() -> Host {
-    let internet = Host::new("net");
-    internet.sh(&format!("ip address add {SERVER} dev lo"));
-    internet
-}
-
-fn give_uplink(router: &Host, internet: &Host, number: u8) {
-    router.wire(internet);
-    make_router(router);
-    internet.sh(&format!("ip address add 198.51.{number}.1/24 dev {}", router.name));
-    router.sh(&format!(
-        "ip address add 198.51.{number}.2/24 dev net; ip route add default via 198.51.{number}.1"
-    ));
-}
-
-/// The route remains, and nothing comes back.
-fn cut_uplink(router: &Host, internet: &Host) {
-    internet.sh(&format!("nft 'add table inet cut; add chain inet cut c {{ type filter hook input priority 0; }}; add rule inet cut c iifname {} drop'", router.name));
-}
-
-fn dnsmasq(host: &Host, flags: &str) -> Process {
-    let mut command = host.command("dnsmasq");
-    command.args(["-k", "-C", "/dev/null", "--no-resolv", "--no-hosts", "--user=root"]);
-    Process(
-        command
-            .arg(format!("--pid-file={}", host.dir.path("dnsmasq.pid")))
-            .args(flags.split(' '))
-            .spawn()
-            .unwrap(),
-    )
-}
-
-fn look_up(client: &Host, resolver: &str, name: &str) -> Option<String> {
-    let labels =
-        name.split('.').flat_map(|label| [&[label.len() as u8], label.as_bytes()].concat());
-    let query =
-        [&[0, 1, 1, 0, 0, 1, 0, 0, 0, 0, 0, 0], &Vec::from_iter(labels)[..], &[0, 0, 1, 0, 1]]
-            .concat();
-    let socket = client.thread(|| UdpSocket::bind("0.0.0.0:0").unwrap()).join().unwrap();
-    socket.set_read_timeout(Some(Duration::from_secs(1))).unwrap();
-    socket.send_to(&query, (resolver, 53)).unwrap();
-    let mut answer = [0; 512];
-    let len = socket.recv(&mut answer).ok().filter(|_| answer[7] == 1)?;
-    Some(Ipv4Addr::from(*answer[..len].last_chunk::<4>()?).to_string())
-}
-
-fn dns_options(router: &Host) -> String {
-    router.dir.write("reload", "#!/bin/sh\nkill -HUP $(cat dnsmasq.pid); echo >>reloads");
-    router.sh("chmod +x reload; touch hosts servers");
-    let [hosts, servers, reload] = ["hosts", "servers", "reload"].map(|name| router.dir.path(name));
-    format!("option hosts_file {hosts}\noption dns_file {servers}\noption dns_reload {reload}")
-}
-
-fn serve_clients(router: &Host) -> Process {
-    dnsmasq(
-        router,
-        &format!(
-            "--addn-hosts={} --servers-file={}",
-            router.dir.path("hosts"),
-            router.dir.path("servers")
-        ),
-    )
-}
+use crate::homes::*;
 
 #[test]
 #[ignore = "needs root"]
@@ -139,7 +50,7 @@ fn a_working_uplink_wins_and_a_dead_one_is_withdrawn_and_traps_nobody() {
         router.configure(&format!("option gateway auto\nlist probe {SERVER}"));
     }
     start_all(&mut mesh);
-    let offers = |router: &Host| router.json("status")["node"]["gateway"] == true;
+
     let way_out = || mesh[0].sh(&format!("ip route get {SERVER}"));
     eventually("both offer", || mesh.iter().all(offers));
     assert!(client.pings(SERVER) && way_out().contains("dev net"));
@@ -205,5 +116,5 @@ fn names_resolve_stay_text_and_go_when_they_are_changed() {
 #[ignore = "needs root"]
 fn a_clash_of_fixed_addresses_is_reported_on_both() {
     let [first, second] = line("option ipv4 10.77.1.1");
-    [first, second].iter().for_each(|host| host.expect_finding("address_clash"));
+    [first, second].iter().for_each(|host| _ = host.expect_finding("address_clash"));
 }

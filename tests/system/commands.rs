@@ -144,14 +144,14 @@ fn it_keeps_two_capabilities_and_leaves_nothing_behind() {
 #[ignore = "needs root"]
 fn the_doctor_names_each_fault() {
     let [mut patient, mut other] = hosts(&[[0, 1]]);
-    ["not_running", "no_interface"].into_iter().for_each(|code| patient.expect_finding(code));
+    ["not_running", "no_interface"].into_iter().for_each(|code| _ = patient.expect_finding(code));
     patient.start();
     patient.expect_finding("nobody_heard");
     other.configure("option profile classic");
     other.start();
     patient.expect_finding("other_profile");
     other.reconfigure("option key 'correct horse'");
-    [&patient, &other].into_iter().for_each(|host| host.expect_finding("other_key"));
+    [&patient, &other].into_iter().for_each(|host| _ = host.expect_finding("other_key"));
     other.reconfigure("");
     eventually("all is well", || {
         patient.lifenet(&["doctor", "--config", "config"]).status.success()

@@ -158,13 +158,15 @@ impl Host {
 
     /// A cable whose ends are named after the host at the other.
     pub fn wire(&self, other: &Self) {
+        self.wire_as(other, [&other.name, &self.name]);
+    }
+
+    pub fn wire_as(&self, other: &Self, [here, there]: [&str; 2]) {
         self.sh(&format!(
-            "ip link add {} up type veth peer {} netns {}",
-            other.name,
-            self.name,
+            "ip link add {here} up type veth peer {there} netns {}",
             other.namespace_path()
         ));
-        other.sh(&format!("ip link set {} up", self.name));
+        other.sh(&format!("ip link set {there} up"));
     }
 
     pub fn configure(&self, options: &str) {
@@ -221,15 +223,25 @@ impl Host {
         self.json("status")["peers"].as_array().unwrap().len()
     }
 
+    fn findings(&self) -> Vec<Value> {
+        let report = self.lifenet(&["doctor", "--json", "--config", "config"]).stdout;
+        serde_json::from_slice::<Value>(&report).unwrap()["findings"].as_array().unwrap().clone()
+    }
+
+    /// Waits for the doctor to find it, and returns the advice.
     #[track_caller]
-    pub fn expect_finding(&self, code: &str) {
+    pub fn expect_finding(&self, code: &str) -> String {
+        let mut found = None;
         eventually(code, || {
-            let report: Value = serde_json::from_slice(
-                &self.lifenet(&["doctor", "--json", "--config", "config"]).stdout,
-            )
-            .unwrap();
-            report["findings"].as_array().unwrap().iter().any(|finding| finding["code"] == code)
+            found = self.findings().into_iter().find(|finding| finding["code"] == code);
+            found.is_some()
         });
+        found.unwrap()["advice"].as_str().unwrap().into()
+    }
+
+    #[track_caller]
+    pub fn expect_health(&self) {
+        eventually(&format!("{}'s doctor is content", self.name), || self.findings().is_empty());
     }
 
     pub fn pings(&self, arguments: &str) -> bool {

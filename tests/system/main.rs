@@ -3,11 +3,15 @@
 mod clients;
 mod commands;
 mod faults;
+mod gateways;
 mod guests;
 mod harness;
+mod homes;
 mod lab;
 mod links;
 mod messages;
+mod names;
 mod releases;
 mod setup;
 mod traffic;
+mod uplinks;

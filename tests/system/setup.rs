@@ -54,6 +54,8 @@ fn it_can_be_previewed_repeated_and_undone() {
         "wireless.lifenet.mcast_rate='6000'",
         "firewall.lifenet.input='REJECT'",
         "lifenet.main.gateway='off'",
+        "dhcp.lan.ra_default='1'",
+        "addnmount='/tmp/resolv.conf.d'",
         "lifenet.main.announce='10.",
     ] {
         assert!(set_up.contains(line), "{line} is not in {set_up}");

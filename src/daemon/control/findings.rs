@@ -2,10 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::config::GatewayMode;
 use crate::daemon::Daemon;
 use crate::daemon::host::kernel::Survey;
-use crate::daemon::host::uplink::Health;
 use crate::mesh::{LinkState, NeighbourView, Span, Time};
 use crate::wire::{Mac, NodeId};
 
@@ -89,17 +87,7 @@ impl Daemon {
         );
         self.check_air(now, &mut findings);
         self.check_addresses(&mut findings);
-        if self.config.gateway == GatewayMode::Auto
-            && self.host.uplinks[0].health == Health::Dead
-            && self.host.uplinks[1].health != Health::Working
-        {
-            findings.add(
-                "uplink_dead",
-                "This router's own internet connection does not answer, so it is not shared."
-                    .into(),
-                "If it does work, set other probe targets, or set gateway to on.",
-            );
-        }
+        self.check_internet(&mut findings);
         if self.lacks_entropy {
             findings.add(
                 "no_entropy",
@@ -200,11 +188,13 @@ impl Daemon {
         }
     }
 
+    pub(super) fn title_of(&self, id: NodeId) -> String {
+        format!("\"{}\" ({id})", self.node.name_of(id).unwrap_or_default().as_str())
+    }
+
     fn check_addresses(&self, findings: &mut Findings) {
         let own = self.node.announcement();
-        let name = |id: NodeId| {
-            format!("\"{}\" ({id})", self.node.name_of(id).unwrap_or_default().as_str())
-        };
+        let name = |id| self.title_of(id);
         for clash in self.node.clashes().iter().filter(|clash| clash.is_fixed && own.ipv4_is_fixed)
         {
             findings.add(

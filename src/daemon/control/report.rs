@@ -5,7 +5,6 @@ use serde_json::{Map, Value, json};
 use super::findings::Finding;
 use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
-use crate::daemon::host::uplink::Health;
 use crate::mesh::{BitRate, Edge, LinkState, NeighbourView, Peer, Time};
 use crate::wire::{Announcement, LinkDetails, NodeId, ProfileKind};
 
@@ -135,20 +134,6 @@ impl Daemon {
             row
         });
         with_list(head.to_string().into(), "peers", &mut rows)
-    }
-
-    fn internet(&self) -> Value {
-        let uplinks = &self.host.uplinks;
-        let uplink = match uplinks.each_ref().map(|uplink| uplink.health) {
-            [Health::Working, _] | [Health::Unknown, Health::Working] => "working",
-            [Health::Dead, _] | [_, Health::Dead] => "dead",
-            _ if uplinks.iter().any(|uplink| uplink.device.is_some()) => "untested",
-            _ => "none",
-        };
-        let gateway = self.node.gateways().into_iter().flatten().next();
-        let gateway =
-            gateway.filter(|_| matches!(uplink, "dead" | "none")).map(|id| id.to_string());
-        object([("uplink", uplink.into()), ("gateway", gateway.into())])
     }
 
     fn neighbour(&self, view: &NeighbourView) -> Value {

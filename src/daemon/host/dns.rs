@@ -7,9 +7,10 @@ use std::process::{Child, Command, Stdio};
 use log::warn;
 
 use super::hostnames::Hostnames;
+use super::resolver::LocalResolver;
 use crate::config::Config;
 use crate::daemon::sys::signals;
-use crate::mesh::{Span, Time, TokenBucket, sort_by_key};
+use crate::mesh::{Span, Time, TokenBucket, Verdict, sort_by_key};
 use crate::services::Node;
 
 /// A reload empties dnsmasq's cache. After a first few, each file gets one in this time.
@@ -23,7 +24,19 @@ struct Published {
     has_failed: bool,
 }
 
+/// How the host stands for names without the mesh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OwnResolver {
+    Serves,
+    /// It has, or had, an uplink that does not work now.
+    IsCutOff,
+    None,
+}
+
 pub struct Dns {
+    /// Whether the gateway's resolver is to be the only one asked.
+    is_exclusive: bool,
+    local: LocalResolver,
     hosts: Published,
     servers: Published,
     reload: Option<String>,
@@ -40,6 +53,8 @@ impl Dns {
             has_failed: false,
         };
         Self {
+            is_exclusive: false,
+            local: LocalResolver::default(),
             hosts: unset(),
             servers: unset(),
             reload: None,
@@ -60,16 +75,40 @@ impl Dns {
         self.reload.clone_from(&config.dns_reload);
     }
 
-    /// `uses_gateway` is false while the host has a resolver of its own to ask.
-    pub fn update(&mut self, now: Time, node: &Node, uses_gateway: bool) {
+    /// Whether the servers file says what it should, and the resolver is still failing.
+    pub fn is_unheeded(&self) -> bool {
+        self.is_exclusive && self.local.verdict == Verdict::Fails
+    }
+
+    pub fn update(&mut self, now: Time, node: &Node, own: OwnResolver) {
         if self.hosts.path.is_some() {
             self.is_reload_due |= self.hosts.write(now, hosts_text(node));
         }
-        let gateway = node.gateways().into_iter().flatten().next().filter(|_| uses_gateway);
-        let address = gateway.and_then(|gateway| node.hosts().find(|&(_, id)| id == gateway));
-        let line = address.map(|(address, _)| format!("server={address}\n"));
-        self.is_reload_due |= self.servers.write(now, line.unwrap_or_default());
+        let gateways =
+            || node.gateways().into_iter().flatten().filter(|_| own != OwnResolver::Serves);
+        let proven = gateways().find_map(|(_, reading)| reading.resolver);
+        let first =
+            || gateways().find_map(|(gateway, _)| node.hosts().find(|&(_, id)| id == gateway));
+        let resolver = proven.or_else(|| Some(first()?.0.into()));
+        // A modem whose line is dead often answers all the same, that no name exists.
+        self.is_exclusive = resolver.is_some()
+            && (self.is_exclusive
+                || own == OwnResolver::IsCutOff
+                || self.local.verdict == Verdict::Fails);
+        let mut text = resolver.map(|address| format!("server={address}\n")).unwrap_or_default();
+        if let Some(address) = resolver.filter(|_| self.is_exclusive) {
+            // To dnsmasq, a server for a domain outranks all others. Every name has one of these ends.
+            let endings: String =
+                ('a'..='z').chain('0'..='9').flat_map(|end| ['/', '*', end]).collect();
+            _ = writeln!(text, "server={endings}/{address}");
+        }
+        let was_current = self.servers.text.as_ref() == Some(&text);
+        self.is_reload_due |= self.servers.write(now, text);
         self.run_reload();
+        match proven.filter(|_| was_current) {
+            Some(_) => self.local.tend(now, node.identity().id.0),
+            None => self.local = LocalResolver::default(),
+        }
     }
 
     fn run_reload(&mut self) {

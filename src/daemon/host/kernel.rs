@@ -11,6 +11,11 @@ use crate::wire::{Mac, Prefix};
 
 /// Marks our routes in `ip route`.
 const ROUTE_PROTOCOL: u8 = 77;
+/// VPNs cover the internet in halves, and some in pieces as small as this.
+const WIDEST_NETWORK: u8 = 7;
+/// Asks for the route that matched, and not for one to the single address.
+const RTM_F_FIB_MATCH: u32 = 0x2000;
+const RTM_F_LOOKUP_TABLE: u32 = 0x1000;
 const IFLA_INET6_ADDR_GEN_MODE: u16 = 8;
 const ADDR_GEN_MODE_NONE: u8 = 1;
 
@@ -38,7 +43,10 @@ pub struct Route {
     pub network: Prefix,
     pub device: u32,
     pub metric: u32,
+    pub table: u32,
 }
+
+pub const MAIN_TABLE: u32 = libc::RT_TABLE_MAIN as u32;
 
 /// The kernel's state at one moment.
 #[derive(Clone, Debug, Default)]
@@ -46,7 +54,8 @@ pub struct Survey {
     pub devices: Vec<Device>,
     pub addresses: Vec<Address>,
     pub our_routes: Vec<Route>,
-    pub default_routes: Vec<Route>,
+    /// In any table, those that are wide enough to lead to the internet.
+    pub wide_routes: Vec<Route>,
 }
 
 impl Survey {
@@ -69,7 +78,8 @@ impl Kernel {
     /// A socket that becomes readable when a new survey would differ.
     pub fn watch() -> io::Result<Netlink> {
         let addresses = libc::RTMGRP_IPV4_IFADDR | libc::RTMGRP_IPV6_IFADDR;
-        let routes = libc::RTMGRP_IPV4_ROUTE | libc::RTMGRP_IPV6_ROUTE;
+        let rules = 1 << (libc::RTNLGRP_IPV4_RULE - 1) | 1 << (libc::RTNLGRP_IPV6_RULE - 1);
+        let routes = libc::RTMGRP_IPV4_ROUTE | libc::RTMGRP_IPV6_ROUTE | rules;
         Netlink::open(SockProtocol::NetlinkRoute, (libc::RTMGRP_LINK | addresses | routes) as u32)
     }
 
@@ -82,10 +92,33 @@ impl Kernel {
         dump(libc::RTM_GETADDR, &[0; 8], &mut |body| survey.addresses.extend(parse_address(body)))?;
         dump(libc::RTM_GETROUTE, &[0; 12], &mut |body| match parse_route(body) {
             Some((route, ROUTE_PROTOCOL)) => survey.our_routes.push(route),
-            Some((route, _)) if route.network.len() == 0 => survey.default_routes.push(route),
+            Some((route, _)) if route.network.len() <= WIDEST_NETWORK => {
+                survey.wide_routes.push(route)
+            }
             _ => {}
         })?;
         Ok(survey)
+    }
+
+    /// The route that the kernel would take to `address`, after all of its rules.
+    pub fn route_to(&mut self, address: IpAddr) -> Option<Route> {
+        let fields = [family(address), Prefix::host(address).len(), 0, 0, 0, 0, 0, 0];
+        let flags = RTM_F_LOOKUP_TABLE | RTM_F_FIB_MATCH;
+        let (message, mut found) = (
+            Message::new(&[&fields, &flags.to_ne_bytes()]).with_address(libc::RTA_DST, address),
+            None,
+        );
+        self.0.ask(libc::RTM_GETROUTE, 0, message, &mut |body| found = parse_route(body)).ok()?;
+        found.map(|(route, _)| route)
+    }
+
+    /// How many packets a device has received, modulo 2³².
+    pub fn received_packets(&mut self, device: u32) -> Option<u32> {
+        let mut count = None;
+        let mut read = |body: &[u8]| {
+            count = body.get(16..).and_then(|run| u32_at(attribute(run, libc::IFLA_STATS)?, 0))
+        };
+        self.0.ask(libc::RTM_GETLINK, 0, link_header(device, 0), &mut read).ok().and(count)
     }
 
     pub fn bring_up(&mut self, device: u32) -> io::Result<()> {
@@ -136,7 +169,7 @@ impl Kernel {
 
     pub fn set_route(
         &mut self,
-        Route { network, device, metric }: Route,
+        Route { network, device, metric, table }: Route,
         is_wanted: bool,
     ) -> io::Result<()> {
         let destination = [family(network.address()), network.len(), 0, 0];
@@ -144,7 +177,8 @@ impl Kernel {
         let message = Message::new(&[&destination, &kind, &[0; 4]])
             .with_address(libc::RTA_DST, network.address())
             .with(libc::RTA_OIF, &device.to_ne_bytes())
-            .with(libc::RTA_PRIORITY, &metric.to_ne_bytes());
+            .with(libc::RTA_PRIORITY, &metric.to_ne_bytes())
+            .with(libc::RTA_TABLE, &table.to_ne_bytes());
         match is_wanted {
             true => self.change(libc::RTM_NEWROUTE, libc::NLM_F_CREATE, message),
             false => self.change(libc::RTM_DELROUTE, 0, message),
@@ -197,7 +231,7 @@ fn parse_address(body: &[u8]) -> Option<Address> {
     Some(Address { device: u32_at(body, 4)?, address, network: Prefix::new(address, len)? })
 }
 
-/// A unicast route of the main table that serves any source, and the protocol that made it.
+/// A unicast route that serves any source, and the protocol that made it.
 fn parse_route(body: &[u8]) -> Option<(Route, u8)> {
     let (&[family, len, source_len, _, table, protocol, _, kind, ..], attributes) =
         body.split_first_chunk::<12>()?;
@@ -206,7 +240,12 @@ fn parse_route(body: &[u8]) -> Option<(Route, u8)> {
         network: Prefix::new(parse_ip(family, attribute(attributes, libc::RTA_DST))?, len)?,
         device: number(libc::RTA_OIF, 0).or(number(libc::RTA_MULTIPATH, 4))?,
         metric: number(libc::RTA_PRIORITY, 0).unwrap_or(0),
+        table: number(libc::RTA_TABLE, 0).unwrap_or(table.into()),
     };
-    (table == libc::RT_TABLE_MAIN && source_len == 0 && kind == libc::RTN_UNICAST)
-        .then_some((route, protocol))
+    (source_len == 0 && kind == libc::RTN_UNICAST).then_some((route, protocol))
+}
+
+/// A setting under /proc/sys/net, such as `ipv4/ip_forward`.
+pub fn setting(name: &str) -> Option<u32> {
+    std::fs::read_to_string(format!("/proc/sys/net/{name}")).ok()?.trim().parse().ok()
 }

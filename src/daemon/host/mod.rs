@@ -3,17 +3,22 @@
 mod dns;
 pub mod hostnames;
 pub mod kernel;
+mod resolver;
 mod routing;
+mod socket_probe;
 pub mod uplink;
+
+use std::net::IpAddr;
 
 use log::debug;
 
 use super::poller::Poller;
 use crate::config::{Config, GatewayMode};
-use crate::mesh::{Span, Time};
+use crate::mesh::{MESH_IPV4, Settings, Span, Time, Verdict, is_public};
 use crate::services::Node;
-use dns::Dns;
-use kernel::{Kernel, Survey};
+use crate::wire::{Prefix, ProbeTarget};
+use dns::{Dns, OwnResolver};
+use kernel::{Address, Kernel, Route, Survey};
 use routing::Plan;
 use uplink::{Health, Uplink};
 
@@ -24,18 +29,22 @@ const SURVEY_RETRY: Span = Span::secs(1);
 /// Names are gathered this often, so that a mesh which is forming costs few reloads.
 const DNS_PERIOD: Span = Span::secs(1);
 
+/// What providers give a home (RIPE-690), of which the router sees only a part.
+const HOME_PREFIX_LEN: u8 = 56;
+
 pub struct Host {
     kernel: Kernel,
-    tun: u32,
+    pub tun: u32,
     pub survey: Survey,
     survey_at: Time,
     pub plan: Plan,
     /// What the plan was made from: the node's revision, and which uplinks were dead.
-    plan_source: Option<(u32, [bool; 2])>,
+    plan_source: Option<(u32, [Option<Route>; 2])>,
     /// For IPv4 and for IPv6.
     pub uplinks: [Uplink; 2],
     pub dns: Dns,
     dns_at: Time,
+    has_had_uplink: bool,
 }
 
 impl Host {
@@ -51,6 +60,7 @@ impl Host {
             plan_source: None,
             uplinks,
             dns: Dns::new(),
+            has_had_uplink: false,
             dns_at,
         }
     }
@@ -60,13 +70,16 @@ impl Host {
     }
 
     /// Looks at the kernel if that is due, and says whether it did.
-    pub fn resurvey(&mut self, now: Time) -> bool {
+    pub fn resurvey(&mut self, now: Time, targets: &[ProbeTarget]) -> bool {
         if now < self.survey_at {
             return false;
         }
         match self.kernel.survey() {
             Ok(survey) => {
-                (self.survey, self.survey_at, self.plan_source) = (survey, Time::NEVER, None)
+                (self.survey, self.survey_at, self.plan_source) = (survey, Time::NEVER, None);
+                for (family, uplink) in self.uplinks.iter_mut().enumerate() {
+                    uplink.locate(family, targets, &mut self.kernel, &self.survey, self.tun);
+                }
             }
             Err(error) => {
                 debug!("cannot read the kernel's devices and routes: {error}");
@@ -76,15 +89,51 @@ impl Host {
         true
     }
 
-    /// For which families this node should offer its uplink.
-    pub fn offers(&self, mode: GatewayMode) -> [bool; 2] {
-        match mode {
-            GatewayMode::Off => [false; 2],
-            GatewayMode::On => [true, self.uplinks[1].device.is_some()],
-            GatewayMode::Auto => {
-                self.uplinks.each_ref().map(|uplink| uplink.health == Health::Working)
-            }
+    /// The node's settings as the host's present state makes them: what it offers, checks and guards.
+    pub fn adapt(&self, settings: &mut Settings, mode: GatewayMode, node: &Node) {
+        for (family, uplink) in self.uplinks.iter().enumerate() {
+            // With no route of the host's own to probe, only the mesh's packets can tell.
+            let may_work = uplink.health == Health::Working
+                || (uplink.route.is_none() && uplink.has_any_route);
+            let delivers = node.own_uplink()[family].packets == Verdict::Works
+                || (node.settings().gateway[family] && uplink.is_lagging());
+            let is_looped = node.uplink_loop(family).is_some();
+            let (is_checked, is_offered) = match mode {
+                GatewayMode::Off => (false, false),
+                GatewayMode::On => (uplink.has_any_route, family == 0 || uplink.has_any_route),
+                GatewayMode::Auto => (may_work || is_looped, may_work && delivers),
+            };
+            settings.gateway[family] = is_offered && !is_looped;
+            settings.uplink.is_checked[family] = is_checked;
+            settings.uplink.has_own[family] = self.has_own_way(node, family);
         }
+        settings.uplink.home = self.home_networks();
+    }
+
+    /// Whether the host's own packets reach the internet without the mesh, as far as is known.
+    pub fn has_own_way(&self, node: &Node, family: usize) -> bool {
+        let uplink = &self.uplinks[family];
+        uplink.route.is_some()
+            && uplink.health != Health::Dead
+            && node.uplink_loop(family).is_none()
+    }
+
+    /// What the host is attached to, apart from the mesh. Private addresses need no mention.
+    fn home_networks(&self) -> Vec<Prefix> {
+        let is_uplink = |device| self.uplinks[0].route.is_some_and(|route| route.device == device);
+        let attached =
+            self.survey.addresses.iter().filter(|address| {
+                address.device != self.tun && !MESH_IPV4.overlaps(address.network)
+            });
+        let networks = attached.filter_map(|&Address { device, address, network }| match address {
+            // The rest of a public network on the uplink is the provider's other customers.
+            IpAddr::V4(_) if is_uplink(device) && is_public(address) => Some(Prefix::host(address)),
+            IpAddr::V6(_) if is_public(address) => {
+                Prefix::new(address, network.len().min(HOME_PREFIX_LEN))
+            }
+            _ => Some(network),
+        });
+        networks.collect()
     }
 
     pub fn tend(&mut self, now: Time, node: &Node, config: &Config, poller: &Poller) {
@@ -95,21 +144,42 @@ impl Host {
                 GatewayMode::On => false,
                 GatewayMode::Auto => true,
             };
-            let targets = if matters { &config.probes[..] } else { &[] };
-            uplink.tend(now, family == 1, &self.survey, targets, poller);
+            let targets = if matters { &config.mesh.uplink.probes[..] } else { &[] };
+            uplink.tend(
+                now,
+                targets,
+                node.uplink_answered_at(family),
+                &mut self.kernel,
+                &self.survey,
+                poller,
+            );
         }
-        let is_dead = self.uplinks.each_ref().map(|uplink| uplink.health == Health::Dead);
-        if self.plan_source.replace((node.revision(), is_dead)) != Some((node.revision(), is_dead))
-        {
-            self.plan = Plan::new(node, &self.survey, self.tun, config.ipv4_prefix_len, is_dead);
+        let dead_routes = self
+            .uplinks
+            .each_ref()
+            .map(|uplink| uplink.route.filter(|_| uplink.health == Health::Dead));
+        let source = (node.revision(), dead_routes);
+        if self.plan_source.replace(source) != Some(source) {
+            self.plan =
+                Plan::new(node, &self.survey, self.tun, config.ipv4_prefix_len, dead_routes);
             self.plan.apply(&mut self.kernel, &self.survey, self.tun);
         }
         if now >= self.dns_at {
             self.dns_at = now + DNS_PERIOD + Span::millis(10) * node.known_nodes() as u32;
+            self.has_had_uplink |= self.uplinks.iter().any(|uplink| uplink.route.is_some());
+            let works_by_ipv6 = self.uplinks[1].health == Health::Working;
             // A gateway never asks another, or their resolvers could ask each other.
-            let has_own =
-                (self.uplinks[0].device.is_some() && !is_dead[0]) || node.settings().gateway[0];
-            self.dns.update(now, node, !has_own);
+            let own = if self.has_own_way(node, 0)
+                || node.settings().gateway[0]
+                || (works_by_ipv6 && node.gateways()[0].is_none())
+            {
+                OwnResolver::Serves
+            } else if self.has_had_uplink {
+                OwnResolver::IsCutOff
+            } else {
+                OwnResolver::None
+            };
+            self.dns.update(now, node, own);
         }
     }
 

@@ -4,18 +4,13 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use log::debug;
 
-use super::kernel::{Address, Kernel, Route, Survey};
-use crate::mesh::{MESH_IPV4, MESH_IPV6};
+use super::kernel::{Address, Kernel, MAIN_TABLE, Route, Survey};
+use crate::mesh::{MESH_IPV4, MESH_IPV6, SELF_CHECK_SOURCES};
 use crate::services::Node;
 use crate::wire::{NodeId, Prefix};
 
 /// Higher than any that a DHCP client or an administrator is likely to set, so theirs win.
 const METRIC: u32 = 30_000;
-const HALVES: [[IpAddr; 2]; 2] = [
-    [IpAddr::V4(Ipv4Addr::UNSPECIFIED), IpAddr::V4(Ipv4Addr::new(128, 0, 0, 0))],
-    [IpAddr::V6(Ipv6Addr::UNSPECIFIED), IpAddr::V6(Ipv6Addr::new(0x8000, 0, 0, 0, 0, 0, 0, 0))],
-];
-
 /// An announced network that is not routed, because it lies in one that is attached here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Overlap {
@@ -33,13 +28,13 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// `is_uplink_dead` says, per family, whether the host's own default route leads nowhere.
+    /// `dead_routes` are the host's own ways to the internet, per family, if they lead nowhere.
     pub fn new(
         node: &Node,
         survey: &Survey,
         tun: u32,
         prefix_len: Option<u8>,
-        is_uplink_dead: [bool; 2],
+        dead_routes: [Option<Route>; 2],
     ) -> Self {
         let own = node.announcement();
         let (ipv4, ipv6) = (IpAddr::V4(own.ipv4), IpAddr::V6(own.ipv6));
@@ -67,21 +62,37 @@ impl Plan {
                 networks.push(announced);
             }
         }
-        for family in
-            (0..2).filter(|&family| node.gateways()[family].is_some() && !own.gateway[family])
-        {
-            networks.extend(Prefix::new(HALVES[family][0], 0));
-            // Two halves outrank the dead default route, which stays for the probes to use.
-            if is_uplink_dead[family] {
-                networks.extend(HALVES[family].into_iter().filter_map(|half| Prefix::new(half, 1)));
-            }
-        }
-        crate::mesh::sort_by_key(&mut networks, |&network| network);
-        networks.dedup();
-        plan.routes = networks
-            .into_iter()
-            .map(|network| Route { network, device: tun, metric: METRIC })
+        let own_hosts =
+            node.hosts().map(|(address, _)| address.into()).chain([SELF_CHECK_SOURCES[0]]);
+        // Where the provider uses the mesh's numbers too, the mesh's nodes keep theirs.
+        let rivals: Vec<_> = survey
+            .addresses
+            .iter()
+            .filter(|address| address.device != tun && MESH_IPV4.covers(address.network))
             .collect();
+        let is_shadowed = |&host: &IpAddr| rivals.iter().any(|rival| rival.network.contains(host));
+        networks.extend(own_hosts.filter(is_shadowed).map(Prefix::host));
+        let route = |network, table| Route { network, device: tun, metric: METRIC, table };
+        let uses_gateway =
+            |&family: &usize| node.gateways()[family].is_some() && !own.gateway[family];
+        for family in (0..2).filter(uses_gateway) {
+            networks.extend(Prefix::new(
+                [Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into()][family],
+                0,
+            ));
+            let Some(dead) = dead_routes[family] else { continue };
+            // Two halves outrank each dead route, which stays for the probes to use.
+            let is_dead = |other: &&Route| {
+                (other.device, other.table) == (dead.device, dead.table)
+                    && other.network.address().is_ipv6() == (family == 1)
+            };
+            let halves =
+                survey.wide_routes.iter().filter(is_dead).flat_map(|dead| dead.network.halves());
+            plan.routes.extend(halves.map(|half| route(half, dead.table)));
+        }
+        plan.routes.extend(networks.into_iter().map(|network| route(network, MAIN_TABLE)));
+        crate::mesh::sort_by_key(&mut plan.routes, |route| (route.network, route.table));
+        plan.routes.dedup();
         plan
     }
 

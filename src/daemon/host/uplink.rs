@@ -1,121 +1,178 @@
-//! Whether the host's own way to the internet works. A default route alone proves nothing.
+//! Whether the host's own way to the internet works. A route alone proves nothing.
 
-use std::io;
-use std::net::SocketAddr;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use nix::errno::Errno;
-use nix::sys::socket::{
-    AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrStorage, connect,
-    getpeername, recv, send, setsockopt, socket, sockopt,
-};
-
-use super::kernel::Survey;
-use crate::config::ProbeTarget;
-use crate::daemon::poller::{Poller, Source};
+use super::kernel::{Kernel, MAIN_TABLE, Route, Survey};
+use super::socket_probe::SocketProbe;
+use crate::daemon::poller::Poller;
 use crate::mesh::{Span, Time};
+use crate::wire::ProbeTarget;
 
 const ROUND: Span = Span::secs(1);
-/// A probe may be answered during this many rounds. If none is, the uplink is dead.
+/// One probe may be lost and one target down. After this many silent rounds, the uplink is dead.
 const ROUNDS_TO_DIE: u32 = 3;
+/// The fullest buffer of a thin line delays no longer, so an answer counts until then.
+const MAX_ROUNDS_LATE: u32 = 15;
+/// More packets in a round than a modem sends by itself. While they come, answers may be late.
+const BUSY_PACKETS: u32 = 8;
 /// Answered rounds that bring it back. Each relapse doubles them, up to this many times.
 const ROUNDS_TO_REVIVE: u32 = 2;
 const MAX_DOUBLINGS: u32 = 7;
 /// This many good rounds wipe out the relapses.
 const ROUNDS_TO_FORGIVE: u32 = 600;
-const ECHO_TAG: &[u8] = b"lifenet";
+/// Stand for the internet where no probe target does. Nothing is sent to them.
+const ANYWHERE: [IpAddr; 2] = [
+    IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)),
+    IpAddr::V6(Ipv6Addr::new(0x2001, 0xdb8, 0xffff, 0, 0, 0, 0, 0)),
+];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Health {
-    /// There is no default route, or nobody needs to know.
+    /// There is no route, or nobody needs to know.
     #[default]
     Unknown,
     Working,
     Dead,
 }
 
-struct Probe {
-    fd: OwnedFd,
-    target: ProbeTarget,
-    sent_at: Time,
-}
-
 /// The uplink of one address family.
 #[derive(Default)]
 pub struct Uplink {
+    /// The route by which the host's own packets leave, or would but for ours.
+    pub route: Option<Route>,
+    /// Whether any table has a way out, if only for packets that a rule sends there.
+    pub has_any_route: bool,
     pub health: Health,
-    pub device: Option<String>,
-    probes: Vec<Probe>,
+    /// That of the last answer.
+    pub round_trip: Span,
+    probes: Vec<SocketProbe>,
     /// The target that answered last. While it answers, the others are left in peace.
     favourite: Option<ProbeTarget>,
     next_round: Time,
     silent_rounds: u32,
     good_rounds: u32,
     relapses: u32,
-}
-
-fn address_of(target: ProbeTarget) -> SocketAddr {
-    match target {
-        ProbeTarget::Ping(address) => (address, 0).into(),
-        ProbeTarget::Tcp(address) => address,
-    }
+    /// The device's count of packets at the last silent round.
+    received: Option<u32>,
 }
 
 impl Uplink {
-    /// Follows the default route, and probes through it when a round is due.
+    /// Finds the way that the kernel would take to the internet.
+    pub fn locate(
+        &mut self,
+        family: usize,
+        targets: &[ProbeTarget],
+        kernel: &mut Kernel,
+        survey: &Survey,
+        tun: u32,
+    ) {
+        let ours = targets
+            .iter()
+            .map(|target| target.address())
+            .filter(|address| usize::from(address.is_ipv6()) == family);
+        let addresses: Vec<_> = ours.chain([ANYWHERE[family]]).collect();
+        let ways = || {
+            survey.wide_routes.iter().filter(|route| {
+                route.device != tun
+                    && addresses.iter().any(|&address| route.network.contains(address))
+            })
+        };
+        let taken = addresses.iter().find_map(|&address| {
+            kernel.route_to(address).filter(|route| ways().any(|way| way == route))
+        });
+        // Our own routes hide it while it is dead.
+        let hidden = || {
+            let in_main = ways().filter(|route| route.table == MAIN_TABLE);
+            let kept =
+                ways().find(|&&route| Some(route) == self.route && route.table != MAIN_TABLE);
+            kept.or(in_main.min_by_key(|route| (!route.network.len(), route.metric))).copied()
+        };
+        let route = taken.or_else(hidden);
+        if route.map(|route| route.device) != self.route.map(|route| route.device) {
+            *self = Self { relapses: self.relapses, ..Self::default() };
+        }
+        (self.route, self.has_any_route) = (route, ways().next().is_some());
+    }
+
+    /// Probes when a round is due. Traffic that the internet has sent by `heard_at` is life too.
     pub fn tend(
         &mut self,
         now: Time,
-        is_ipv6: bool,
-        survey: &Survey,
         targets: &[ProbeTarget],
+        heard_at: Option<Time>,
+        kernel: &mut Kernel,
+        survey: &Survey,
         poller: &Poller,
     ) {
-        let defaults =
-            survey.default_routes.iter().filter(|r| r.network.address().is_ipv6() == is_ipv6);
-        let device = defaults
-            .min_by_key(|route| route.metric)
-            .and_then(|route| survey.numbered(route.device));
-        let targets: Vec<_> =
-            targets.iter().filter(|&&t| address_of(t).is_ipv6() == is_ipv6).collect();
-        if device.map(|device| &device.name) != self.device.as_ref() || targets.is_empty() {
-            let device = device.map(|device| device.name.clone());
-            *self = Self { device, relapses: self.relapses, ..Self::default() };
-        }
-        let Some(device) = self.device.as_ref().filter(|_| !targets.is_empty()) else {
-            return self.next_round = Time::NEVER;
+        let way = self.route.and_then(|route| {
+            Some((survey.numbered(route.device)?, route.network.address().is_ipv6()))
+        });
+        let targets: Vec<_> = targets
+            .iter()
+            .filter(|target| way.is_some_and(|(_, is_ipv6)| target.address().is_ipv6() == is_ipv6))
+            .collect();
+        let Some((device, _)) = way.filter(|_| !targets.is_empty()) else {
+            let Self { route, has_any_route, relapses, .. } = *self;
+            return *self = Self {
+                route,
+                has_any_route,
+                relapses,
+                next_round: Time::NEVER,
+                ..Self::default()
+            };
         };
         if now < self.next_round && self.next_round != Time::NEVER {
             return;
         }
-        if self.silent_rounds >= ROUNDS_TO_DIE {
+        if heard_at.is_some_and(|at| now - at < ROUND) {
+            self.silent_rounds = 0;
+        }
+        let before = std::mem::replace(
+            &mut self.received,
+            (self.silent_rounds > 0).then(|| kernel.received_packets(device.index)).flatten(),
+        );
+        let is_busy = before
+            .zip(self.received)
+            .is_some_and(|(before, after)| after.wrapping_sub(before) >= BUSY_PACKETS);
+        let lateness = if is_busy && self.health == Health::Working {
+            MAX_ROUNDS_LATE
+        } else {
+            self.round_trip.as_secs() as u32 * 2
+        };
+        if self.silent_rounds >= (ROUNDS_TO_DIE + lateness).min(MAX_ROUNDS_LATE) {
             self.relapses +=
                 u32::from(self.health == Health::Working && self.relapses < MAX_DOUBLINGS);
-            (self.health, self.good_rounds) = (Health::Dead, 0);
+            (self.health, self.good_rounds, self.round_trip) = (Health::Dead, 0, Span::ZERO);
         }
         let favourite =
             self.favourite.filter(|known| self.silent_rounds == 0 && targets.contains(&known));
-        self.probes.retain(|probe| now - probe.sent_at < ROUND * ROUNDS_TO_DIE);
+        self.probes.retain(|probe| now - probe.sent_at < ROUND * MAX_ROUNDS_LATE);
         for &target in
             targets.into_iter().filter(|&&target| favourite.is_none_or(|known| known == target))
         {
-            self.probes.extend(launch(target, device, poller).map(|fd| Probe {
-                fd,
-                target,
-                sent_at: now,
-            }));
+            self.probes.extend(SocketProbe::launch(now, target, &device.name, poller));
         }
         (self.silent_rounds, self.next_round) = (self.silent_rounds.saturating_add(1), now + ROUND);
+    }
+
+    /// Whether answers are late, so that a missing one proves nothing yet.
+    pub fn is_lagging(&self) -> bool {
+        self.health == Health::Working && (self.silent_rounds > 1 || self.round_trip > ROUND)
     }
 
     pub fn deadline(&self) -> Time {
         self.next_round
     }
 
-    pub fn collect_answers(&mut self) {
-        let Some(answered) = self.probes.iter().find(|probe| probe.is_answered()) else { return };
-        (self.favourite, self.silent_rounds) = (Some(answered.target), 0);
-        self.probes.clear();
+    pub fn collect_answers(&mut self, now: Time) {
+        let Some(&SocketProbe { target, sent_at, .. }) =
+            self.probes.iter().rfind(|probe| probe.is_answered())
+        else {
+            return;
+        };
+        // Later ones may be behind it in the same buffer.
+        self.probes.retain(|probe| probe.sent_at > sent_at);
+        (self.favourite, self.silent_rounds, self.round_trip) = (Some(target), 0, now - sent_at);
         self.good_rounds = self.good_rounds.saturating_add(1);
         let is_trusted = self.health == Health::Unknown && self.relapses == 0;
         if is_trusted || self.good_rounds >= ROUNDS_TO_REVIVE << self.relapses.saturating_sub(1) {
@@ -124,58 +181,5 @@ impl Uplink {
         if self.good_rounds >= ROUNDS_TO_FORGIVE {
             self.relapses = 0;
         }
-    }
-}
-
-/// Binding to the device keeps a probe off the mesh, whatever the routes say.
-fn launch(target: ProbeTarget, device: &str, poller: &Poller) -> io::Result<OwnedFd> {
-    let address = address_of(target);
-    let (family, icmp, request) = match address {
-        SocketAddr::V4(_) => (AddressFamily::Inet, SockProtocol::Icmp, echo_request_v4()),
-        // The kernel fills in ICMPv6's checksum.
-        SocketAddr::V6(_) => (
-            AddressFamily::Inet6,
-            SockProtocol::IcmpV6,
-            [&[128, 0, 0, 0, 0, 0, 0, 0], ECHO_TAG].concat(),
-        ),
-    };
-    let is_ping = matches!(target, ProbeTarget::Ping(_));
-    let kind = if is_ping { SockType::Raw } else { SockType::Stream };
-    let fd = socket(
-        family,
-        kind,
-        SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC,
-        is_ping.then_some(icmp),
-    )?;
-    setsockopt(&fd, sockopt::BindToDevice, &device.into())?;
-    match connect(fd.as_raw_fd(), &SockaddrStorage::from(address)) {
-        Ok(()) | Err(Errno::EINPROGRESS) => {}
-        Err(errno) => return Err(errno.into()),
-    }
-    if is_ping {
-        send(fd.as_raw_fd(), &request, MsgFlags::empty())?;
-    }
-    poller.watch(fd.as_raw_fd(), Source::Probe)?;
-    Ok(fd)
-}
-
-fn echo_request_v4() -> Vec<u8> {
-    let kind = etherparse::Icmpv4Type::EchoRequest(etherparse::IcmpEchoHeader { id: 0, seq: 0 });
-    [&etherparse::Icmpv4Header::with_checksum(kind, ECHO_TAG).to_bytes(), ECHO_TAG].concat()
-}
-
-impl Probe {
-    fn is_answered(&self) -> bool {
-        let fd = self.fd.as_raw_fd();
-        let ProbeTarget::Ping(address) = self.target else {
-            return getpeername::<SockaddrStorage>(fd).is_ok();
-        };
-        // An IPv4 raw socket passes up the IP header too.
-        let (offset, echo_reply) = if address.is_ipv4() { (20, 0) } else { (0, 129) };
-        let mut reply = [0; 64];
-        (0..16).any(|_| match recv(fd, &mut reply, MsgFlags::empty()) {
-            Ok(len) => reply[offset] == echo_reply && reply[..len].ends_with(ECHO_TAG),
-            Err(_) => false,
-        })
     }
 }

@@ -29,8 +29,8 @@ pub fn random_ipv4(rng: &mut fastrand::Rng) -> Ipv4Addr {
     Ipv4Addr::from_bits(IPV4_BASE.to_bits() | rng.u32(..256) << 8 | rng.u32(1..255))
 }
 
-pub fn ipv6_of(id: NodeId) -> Ipv6Addr {
-    Ipv6Addr::from_bits(IPV6_BASE.to_bits() | u128::from(id.0))
+pub const fn ipv6_of(id: NodeId) -> Ipv6Addr {
+    Ipv6Addr::from_bits(IPV6_BASE.to_bits() | id.0 as u128)
 }
 
 /// Whether a node may have this address.

@@ -57,7 +57,13 @@ impl Delivery {
     /// Drops a packet for good, and owes its sender an ICMP "unreachable".
     pub fn reject(&mut self, cx: &mut Context, origin: NodeId, payload: &[u8], reason: DropReason) {
         cx.counters().count_drop(reason);
-        if self.icmp_tokens.take(cx.now(), ICMP_REFILL) {
+        // The error would end a connection that its next try could open through another gateway.
+        let is_for_gateway = || {
+            ip::Summary::parse(payload).is_some_and(|summary| ip::is_public(summary.destination))
+        };
+        if !(reason == DropReason::NoPath && is_for_gateway())
+            && self.icmp_tokens.take(cx.now(), ICMP_REFILL)
+        {
             self.unreachables.extend(ip::unreachable(payload).map(|answer| (origin, answer)));
         }
     }

@@ -24,6 +24,13 @@ pub fn etx_of(neighbour: &Neighbour, now: Time) -> u16 {
     (10 * 255 * 255 / both_ways.max(1)).min(10 * WORST_ETX) as u16
 }
 
+/// The cost of a line that loses nothing, at this rate and with this much delay.
+pub fn cost_of_line(kbits: u32, round_trip: Span) -> Cost {
+    let mut rate = Rate::default();
+    rate.hint(kbits);
+    CostEstimator { etx: 10, loss: 0, tries: 10 }.of(&rate, Some(round_trip), false)
+}
+
 /// The delivery, in percent, at which a radio link has this cost. It undoes [`CostEstimator::of`].
 pub fn reachability_at(cost: u32) -> u32 {
     let [overhead, airtime] = [HOP_OVERHEAD, ASSUMED_AIRTIME].map(|span| span.as_micros() as u32);

@@ -6,7 +6,7 @@ use super::Node;
 use crate::mesh::counters::{Counter, DropReason};
 use crate::mesh::crypto::identity::ipv6_of;
 use crate::mesh::ip::Summary;
-use crate::mesh::routing::addresses::{is_group, is_mesh_address};
+use crate::mesh::routing::addresses::is_group;
 use crate::mesh::{Service, Span, Time};
 use crate::wire::{Datagram, NodeId, PacketId};
 
@@ -33,9 +33,12 @@ impl<S: Service> Node<S> {
             let id = self.name_packet(NodeId::EVERYONE);
             return self.broadcasts.originate(&mut self.cx, id, algorithm, packet);
         }
+        if self.intercept_from_host(packet, &summary) {
+            return;
+        }
         self.cx.channel_mut().note_traffic(now);
-        match self.resolve(summary.destination) {
-            Some(node) => self.originate(node, packet),
+        match self.resolve(&summary) {
+            Some(node) => self.pass_downstream(node, packet, &summary),
             None if self.unresolved.len() < MAX_UNRESOLVED => {
                 let packet = self.cx.copy(packet);
                 self.unresolved.push_back((now + RESOLVE_TIMEOUT, packet));
@@ -50,13 +53,10 @@ impl<S: Service> Node<S> {
             self.advance();
             let (origin, packet) = self.tables.delivery.take_arrival()?;
             match Summary::parse(&packet) {
-                Some(summary) if origin == self.cx.id() || self.serves(summary.destination) => {
+                Some(summary) if self.admit_to_host(origin, &packet, &summary) => {
                     return Some(packet);
                 }
-                // The host would only send it back into the mesh.
-                Some(_) => {
-                    self.tables.delivery.reject(&mut self.cx, origin, &packet, DropReason::NotOurs)
-                }
+                Some(_) => {}
                 None => {
                     let datagram = Datagram::parse(&packet).ok_or(DropReason::NotIp);
                     let taken = datagram.and_then(|datagram| {
@@ -70,20 +70,25 @@ impl<S: Service> Node<S> {
         }
     }
 
-    fn resolve(&self, address: IpAddr) -> Option<NodeId> {
-        let family = usize::from(address.is_ipv6());
-        // A gateway never hands a packet to another, so two cannot loop.
-        let may_leave = !is_mesh_address(address) && !self.settings.gateway[family];
-        let gateway = self.gateways[family].current.filter(|_| may_leave);
-        self.book.owner(&self.tables.lsdb, address).or(gateway)
+    fn resolve(&mut self, summary: &Summary<'_>) -> Option<NodeId> {
+        self.book
+            .owner(&self.tables.lsdb, summary.destination)
+            .or_else(|| self.choose_gateway(summary))
     }
 
-    fn serves(&self, address: IpAddr) -> bool {
+    pub(super) fn is_own(&self, address: IpAddr) -> bool {
         address == self.announcer.ipv4(&self.settings)
             || address == ipv6_of(self.cx.id())
-            || is_group(address)
             || self.settings.networks.iter().any(|network| network.contains(address))
-            || (self.settings.gateway[usize::from(address.is_ipv6())] && !is_mesh_address(address))
+    }
+
+    /// Whether the host is to get a packet from `origin` now.
+    fn admit_to_host(&mut self, origin: NodeId, packet: &[u8], summary: &Summary<'_>) -> bool {
+        if origin == self.cx.id() || is_group(summary.destination) {
+            return true;
+        }
+        !self.intercept_from_mesh(origin, packet, summary)
+            && (self.is_own(summary.destination) || self.pass_upstream(origin, packet, summary))
     }
 
     pub(super) fn originate(&mut self, destination: NodeId, payload: &[u8]) {
@@ -104,7 +109,7 @@ impl<S: Service> Node<S> {
         }
         self.update_book();
         for (deadline, packet) in std::mem::take(&mut self.unresolved) {
-            match Summary::parse(&packet).and_then(|summary| self.resolve(summary.destination)) {
+            match Summary::parse(&packet).and_then(|summary| self.resolve(&summary)) {
                 Some(node) => self.originate(node, &packet),
                 None if self.cx.now() < deadline => self.unresolved.push_back((deadline, packet)),
                 None => self.reject_unknown(&packet),

@@ -5,6 +5,7 @@
 
 mod air;
 mod host;
+mod internet;
 mod view;
 
 use std::collections::VecDeque;
@@ -23,7 +24,7 @@ use super::link::neighbours::Neighbours;
 use super::profile::{Profile, Tables};
 use super::routing::addresses::AddressBook;
 use super::routing::announce::Announcer;
-use super::routing::gateway::GatewayChoice;
+use super::routing::gateway::{GatewayChoice, Sharing};
 use super::routing::lsdb::Lsdb;
 use super::{Identity, InterfaceId, MeshView, Service, Settings, Span, Time, Transmit};
 use crate::wire::{Boot, Lsa, Mac, NodeId, PACKET_OVERHEAD, ProfileKind, Sealed};
@@ -49,6 +50,7 @@ pub struct Node<S> {
     announcer: Announcer,
     book: AddressBook,
     gateways: [GatewayChoice; 2],
+    sharing: Sharing,
     oddities: Oddities,
     hellos: Hellos,
     broadcasts: Broadcasts,
@@ -84,12 +86,14 @@ impl<S: Service> Node<S> {
         let mut cx = Context::new(now, identity.id, settings.profile, Boot(rng.u32(..)), rng);
         let (mut lsdb, announcer) = (Lsdb::new(identity.id, cx.rng()), Announcer::new(identity));
         announcer.publish(&cx, &mut lsdb, &settings);
+        let mut dice = fastrand::Rng::with_seed(seed.rotate_left(32));
         let tables =
             Tables { neighbours: Neighbours::default(), lsdb, delivery: Delivery::new(cx.rng()) };
         Self {
             profile: new_profile(&mut cx, &tables.lsdb, &settings),
             book: AddressBook::new(cx.rng()),
-            gateways: Default::default(),
+            gateways: [(); 2].map(|()| GatewayChoice::new(&mut dice)),
+            sharing: Sharing::new(&mut dice),
             oddities: Oddities::default(),
             hellos: Hellos::new(&mut cx),
             broadcasts: Broadcasts::default(),
@@ -246,10 +250,10 @@ impl<S: Service> Node<S> {
         if self.tables.lsdb.revision(Lsa::ANNOUNCEMENT) != self.book_source.0[0] {
             self.update_book();
         }
-        let retry_at = self
-            .retry_unresolved()
-            .min(self.send_datagram())
-            .min(self.broadcasts.advance(&mut self.cx, &self.tables.neighbours, &*self.profile));
+        let retry_at =
+            self.retry_unresolved().min(self.send_datagram()).min(self.release_shaped()).min(
+                self.broadcasts.advance(&mut self.cx, &self.tables.neighbours, &*self.profile),
+            );
         self.deadline = self.profile.advance(&mut self.cx, &mut self.tables).min(retry_at);
         if self.send_unreachables() {
             self.deadline = self.profile.advance(&mut self.cx, &mut self.tables).min(retry_at);
@@ -282,6 +286,7 @@ impl<S: Service> Node<S> {
             &self.book,
         );
         self.update_book();
+        self.check_uplinks();
     }
 
     fn update_book(&mut self) {
@@ -296,16 +301,10 @@ impl<S: Service> Node<S> {
             self.revision = self.revision.wrapping_add(1);
         }
         for (choice, offers) in self.gateways.iter_mut().zip(&self.book.gateways) {
-            let old = choice.current;
+            let old = choice.current().map(|(id, _)| id);
             choice.review(now, offers, &*self.profile);
-            if choice.current != old {
-                log::debug!(
-                    "gateway is now {:08x?}; it was {old:08x?}, and {} offer",
-                    choice.current,
-                    offers.len()
-                );
-                self.revision = self.revision.wrapping_add(1);
-            }
+            self.revision =
+                self.revision.wrapping_add(u32::from(choice.current().map(|(id, _)| id) != old));
         }
     }
 }

@@ -167,11 +167,6 @@ impl<S: Service> Node<S> {
         Some(describe(to, reports.min_by_key(|report| report.cost.unwrap_or(Cost::LOST))?))
     }
 
-    /// The gateways in use, for IPv4 and for IPv6.
-    pub fn gateways(&self) -> [Option<NodeId>; 2] {
-        self.gateways.map(|choice| choice.current)
-    }
-
     /// The networks that other nodes announce, longest first.
     pub fn networks(&self) -> &[(Prefix, NodeId)] {
         &self.book.networks

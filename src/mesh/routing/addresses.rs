@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::net::{IpAddr, Ipv4Addr};
 
+use super::gateway::Offer;
 use super::lsdb::Lsdb;
 use crate::mesh::crypto::identity::{MESH_IPV4, MESH_IPV6, ipv6_of, is_host_address};
 use crate::mesh::profile::Profile;
@@ -34,7 +35,7 @@ pub struct AddressBook {
     /// Longest first.
     pub networks: Vec<(Prefix, NodeId)>,
     /// The nodes in reach that offer an uplink, for IPv4 and for IPv6.
-    pub gateways: [Vec<NodeId>; 2],
+    pub gateways: [Vec<Offer>; 2],
     pub clashes: Vec<Clash>,
 }
 
@@ -68,8 +69,14 @@ impl AddressBook {
                 let networks = announcement.networks.into_iter().filter(|&n| is_announceable(n));
                 let room = MAX_NETWORKS - self.networks.len();
                 self.networks.extend(networks.take(room).map(|network| (network, id)));
-                for (gateways, offers) in self.gateways.iter_mut().zip(announcement.gateway) {
-                    gateways.extend(offers.then_some(id));
+                for (family, gateways) in self.gateways.iter_mut().enumerate() {
+                    let offer = Offer {
+                        id,
+                        ipv4,
+                        limit_kbits: announcement.limit_kbits,
+                        target: announcement.targets[family],
+                    };
+                    gateways.extend(announcement.gateway[family].then_some(offer));
                 }
             }
         }

@@ -7,7 +7,7 @@ use super::lsdb::Lsdb;
 use crate::mesh::context::Context;
 use crate::mesh::crypto::identity::{Identity, ipv6_of, random_ipv4};
 use crate::mesh::{Settings, Span, Time};
-use crate::wire::{Announcement, Boot, Lsa};
+use crate::wire::{Announcement, Boot, Lsa, ProbeTarget};
 
 /// Long enough for news of a move to arrive, so that only one node moves.
 const MOVE_PAUSE: Span = Span::secs(1);
@@ -19,12 +19,20 @@ pub struct Announcer {
     /// The boot number in the last announcement that another made in our name.
     impostor: Option<Boot>,
     pub has_duplicate_id: bool,
+    /// What has answered through the uplinks that it offers.
+    pub targets: [Option<ProbeTarget>; 2],
     may_change_at: Time,
 }
 
 impl Announcer {
     pub fn new(identity: Identity) -> Self {
-        Self { identity, impostor: None, has_duplicate_id: false, may_change_at: Time::ZERO }
+        Self {
+            identity,
+            impostor: None,
+            has_duplicate_id: false,
+            targets: [None; 2],
+            may_change_at: Time::ZERO,
+        }
     }
 
     pub fn announcement(&self, cx: &Context, settings: &Settings) -> Announcement {
@@ -37,6 +45,8 @@ impl Announcer {
             networks: settings.networks.clone(),
             gateway: settings.gateway,
             position: settings.position,
+            limit_kbits: settings.uplink.limit_kbits.filter(|_| settings.gateway.contains(&true)),
+            targets: self.targets,
         }
     }
 

@@ -3,6 +3,7 @@
 mod addresses;
 mod classic;
 mod forwarding;
+mod gateways;
 mod hostile;
 mod keys;
 mod links;

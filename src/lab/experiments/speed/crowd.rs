@@ -37,6 +37,8 @@ fn lsas_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
         networks: Vec::new(),
         gateway: [false; 2],
         position: None,
+        limit_kbits: None,
+        targets: [None; 2],
     };
     let lsa = |kind, body| Tlv::Lsa(Lsa { origin, kind, version: 1, body });
     let (about, mut storage) = (announcement.to_bytes(), Vec::new());

@@ -13,6 +13,7 @@ const TABS = [
 	['common', _('Common'), [
 		{ name: 'name', title: _('Name'), help: _('How others see this router. The default is its hostname.') },
 		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
+		{ name: 'gateway_limit', title: _('Limit on what is shared'), help: _('In kbit/s, each way. Set it to the speed of a slow line, and the mesh shares that fairly.'), hint: '512' },
 		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more.'), isSecret: true },
 		{ name: 'position', title: _('Position'), help: _('Latitude and longitude, for the map. Everyone on the mesh can see it.'), hint: '51.34,12.37' },
 	]],
@@ -20,6 +21,7 @@ const TABS = [
 		{ name: 'interface', title: _('Mesh interfaces'), help: _('Networks or devices. The Wi-Fi set-up fills this in.'), isList: true },
 		{ name: 'announce', title: _('Announced networks'), help: _('Networks behind this router that the others should reach.'), hint: '10.80.1.0/24', isList: true },
 		{ name: 'ipv4', title: _('IPv4 address'), help: _('The default is one that the router chooses in 10.77.0.0/16.') },
+		{ name: 'gateway_allow', title: _('Home devices that the mesh may reach'), help: _('Addresses or networks. Sharing the internet opens no others.'), hint: '192.168.178.20', isList: true },
 		{ name: 'probe', title: _('Internet test targets'), help: _('An address to ping, or an address and a port to try by TCP.'), hint: '9.9.9.9:443', isList: true },
 		{ name: 'broadcast', title: _('Broadcast and multicast'), help: '', choices: [['one_hop', _('1-hop')], ['two_hop', _('2-hop')], ['flood', _('Flood')], ['off', _('Off')]] },
 		{ name: 'accept_key', title: _('Second key'), help: _('Also accepted, while you change the key router by router.'), isSecret: true },

@@ -20,8 +20,12 @@ function headline({ peers, internet }) {
 		? N_(peers.length, '%d other router is in reach', '%d other routers are in reach').format(peers.length)
 		: _('No other router is in reach');
 	let sentence = _('%s, and there is no internet.').format(reach);
-	if (gateway)
+	if (gateway && internet.names)
 		sentence = _('%s, and there is internet through %s.').format(reach, gateway.name);
+	else if (gateway && internet.names === false)
+		sentence = _('%s. The internet answers by way of %s, but no name resolves.').format(reach, gateway.name);
+	else if (gateway)
+		sentence = _('%s, and the internet is being checked.').format(reach);
 	else if (internet.uplink === 'working')
 		sentence = _('%s, and this router has internet of its own.').format(reach);
 	else if (internet.uplink === 'untested')

@@ -1,0 +1,195 @@
+//! The node's part in the way to the internet: as a gateway's client, and as a gateway.
+
+use std::net::IpAddr;
+
+use super::Node;
+use crate::mesh::counters::DropReason;
+use crate::mesh::crypto::identity::ipv6_of;
+use crate::mesh::ip::Summary;
+use crate::mesh::link::Packet;
+use crate::mesh::routing::addresses::{is_group, is_mesh_address};
+use crate::mesh::routing::gateway::{Asker, Mark, Reading, SELF_CHECK_SOURCES};
+use crate::mesh::{Service, Time};
+use crate::wire::{NodeId, PacketId};
+
+impl<S: Service> Node<S> {
+    /// The gateways that new connections take, for IPv4 and for IPv6, and what is known of them.
+    pub fn gateways(&self) -> [Option<(NodeId, Reading)>; 2] {
+        self.gateways.each_ref().map(|choice| choice.current())
+    }
+
+    /// What becomes of the mesh's packets in this node's own host, for IPv4 and for IPv6.
+    pub fn own_uplink(&self) -> [Reading; 2] {
+        [0, 1].map(|family| self.sharing.reading(family))
+    }
+
+    /// The node through which the host's uplink leads back into the mesh, if it does.
+    pub fn uplink_loop(&self, family: usize) -> Option<NodeId> {
+        self.sharing.loop_through(self.cx.now(), family)
+    }
+
+    /// When the internet last sent something for the mesh through this node.
+    pub fn uplink_answered_at(&self, family: usize) -> Option<Time> {
+        self.sharing.answered_at(family)
+    }
+
+    /// Whether an address is the business of this node's uplink: neither the mesh's nor announced.
+    fn is_outside(&self, address: IpAddr) -> bool {
+        !is_mesh_address(address)
+            && !is_group(address)
+            && !self.is_own(address)
+            && self.book.owner(&self.tables.lsdb, address).is_none()
+    }
+
+    /// The gateway for a packet of the host's. A gateway uses no other, so two cannot loop.
+    pub(super) fn choose_gateway(&mut self, summary: &Summary<'_>) -> Option<NodeId> {
+        let family = summary.family();
+        (!is_mesh_address(summary.destination) && !self.settings.gateway[family]).then_some(())?;
+        self.gateways[family].route(self.cx.now(), &self.book.gateways[family], summary)
+    }
+
+    /// Takes a packet from the host if it belongs to a check, and says whether it did.
+    pub(super) fn intercept_from_host(&mut self, packet: &[u8], summary: &Summary<'_>) -> bool {
+        if summary.destination == SELF_CHECK_SOURCES[summary.family()] {
+            if let Some(reply) = self.sharing.hear_answer(self.cx.now(), packet, summary) {
+                self.tables.delivery.deliver_own(&self.cx, reply);
+            }
+            return true;
+        }
+        // A probe that has left this mesh by an uplink, and is coming back in.
+        let is_of_this_mesh = |mark: &Mark| {
+            mark.gateway == self.cx.id() || self.profile.estimate(mark.gateway).is_some()
+        };
+        let Some(mark) = Mark::of(summary).filter(is_of_this_mesh) else {
+            return SELF_CHECK_SOURCES.contains(&summary.source);
+        };
+        if mark.asker == mark.gateway && mark.gateway != self.cx.id() {
+            self.originate(mark.gateway, packet);
+        }
+        true
+    }
+
+    /// Takes a packet from the mesh if it belongs to a check, and says whether it did.
+    pub(super) fn intercept_from_mesh(
+        &mut self,
+        origin: NodeId,
+        packet: &[u8],
+        summary: &Summary<'_>,
+    ) -> bool {
+        let (now, mut replies) = (self.cx.now(), Vec::new());
+        if let Some(mark) = Mark::of(summary).filter(|mark| mark.asker == mark.gateway) {
+            if mark.gateway == self.cx.id() {
+                self.sharing.note_loop(now, origin, mark, summary.family());
+                return true;
+            }
+            // A router that knows no marks has taken it for any packet.
+            return self.intercept_from_host(packet, summary);
+        }
+        if self.book.gateways.iter().all(Vec::is_empty) {
+            return false;
+        }
+        let is_outside = self.is_outside(summary.source);
+        let is_answer = self.gateways.iter_mut().enumerate().any(|(family, choice)| {
+            choice.hear(
+                now,
+                origin,
+                packet,
+                summary,
+                is_outside && family == summary.family(),
+                &mut replies,
+            )
+        });
+        replies.iter().for_each(|reply| self.originate(origin, reply));
+        is_answer
+    }
+
+    /// Takes a packet from the mesh that is not for this node. True if it may leave at once.
+    pub(super) fn pass_upstream(
+        &mut self,
+        origin: NodeId,
+        packet: &[u8],
+        summary: &Summary<'_>,
+    ) -> bool {
+        let uplink = &self.settings.uplink;
+        let refusal =
+            if !self.settings.gateway[summary.family()] || is_mesh_address(summary.destination) {
+                // The host would only send it back into the mesh.
+                DropReason::NotOurs
+            } else if !uplink.admits(summary) {
+                DropReason::HomeNetwork
+            } else if uplink.limit_kbits.is_none() {
+                return true;
+            } else {
+                let packet = self.shaped(origin, self.cx.id(), packet);
+                self.sharing.upstream.push(&mut self.cx, packet);
+                return false;
+            };
+        self.tables.delivery.reject(&mut self.cx, origin, packet, refusal);
+        false
+    }
+
+    /// Sends a packet of the host's to `node`, within the cap if it has come by the uplink.
+    pub(super) fn pass_downstream(&mut self, node: NodeId, packet: &[u8], summary: &Summary<'_>) {
+        if !self.settings.gateway[summary.family()] || !self.is_outside(summary.source) {
+            return self.originate(node, packet);
+        }
+        if !self.settings.uplink.is_home(summary.source) {
+            self.sharing.note_reply(self.cx.now(), summary);
+        }
+        let Some(kbits) = self.settings.uplink.limit_kbits else {
+            return self.originate(node, packet);
+        };
+        let packet = self.shaped(self.cx.id(), node, packet);
+        self.sharing.downstream.push_downstream(&mut self.cx, packet, kbits);
+    }
+
+    fn shaped(&mut self, origin: NodeId, destination: NodeId, payload: &[u8]) -> Packet {
+        let id = PacketId { origin, destination, boot: self.cx.boot(), stamp: 0 };
+        Packet::first(&mut self.cx, id, payload)
+    }
+
+    /// Lets go of the packets that the cap has held, and returns when there will be more.
+    pub(super) fn release_shaped(&mut self) -> Time {
+        let kbits = self.settings.uplink.limit_kbits;
+        while let Some(packet) = self.sharing.upstream.pop(&mut self.cx, kbits) {
+            self.tables.delivery.deliver_own(&self.cx, packet.payload);
+        }
+        while let Some(packet) = self.sharing.downstream.pop(&mut self.cx, kbits) {
+            self.originate(packet.id.destination, &packet.payload);
+            self.cx.recycle(packet.payload);
+        }
+        self.sharing.upstream.deadline().min(self.sharing.downstream.deadline())
+    }
+
+    /// Sends the probes that are due, and announces the targets that answer through our uplink.
+    pub(super) fn check_uplinks(&mut self) {
+        let (now, id, ipv4) = (self.cx.now(), self.cx.id(), self.announcer.ipv4(&self.settings));
+        for family in 0..2 {
+            let (addresses, uplink) = ([ipv4.into(), ipv6_of(id).into()], &self.settings.uplink);
+            let asker = Asker {
+                id,
+                sources: [addresses[family], addresses[1 - family]],
+                targets: &uplink.probes,
+                is_dependent: !uplink.has_own[family] && !self.settings.gateway[family],
+                mesh_size: self.tables.lsdb.len(),
+            };
+            for (gateway, probe) in
+                self.gateways[family].probes(now, &asker, &self.book.gateways[family])
+            {
+                self.originate(gateway, &probe);
+            }
+        }
+        let uplink = &self.settings.uplink;
+        for probe in self.sharing.probes(now, id, ipv4, uplink) {
+            self.tables.delivery.deliver_own(&self.cx, probe);
+        }
+        let targets = [0, 1].map(|family| {
+            let target = self.sharing.reading(family).target;
+            target
+                .filter(|target| self.settings.gateway[family] && !uplink.is_home(target.address()))
+        });
+        if std::mem::replace(&mut self.announcer.targets, targets) != targets {
+            self.announcer.publish(&self.cx, &mut self.tables.lsdb, &self.settings);
+        }
+    }
+}

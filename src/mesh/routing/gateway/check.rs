@@ -1,0 +1,213 @@
+//! Whether packets and names come back through one uplink. Traffic that does is proof enough, so
+//! probes go only into silence.
+
+use std::net::IpAddr;
+
+use super::probes::{self, Answer, Mark};
+use crate::mesh::ip::Summary;
+use crate::mesh::{Span, Time};
+use crate::wire::ProbeTarget;
+
+const RETRY: Span = Span::secs(1);
+/// One probe may be lost and one target down. Three silent rounds are neither.
+const TRIES: u32 = 3;
+/// Traffic that goes unanswered for this long sets off a probe.
+const SUSPICION: Span = Span::secs(2);
+/// The fullest buffer of a thin line delays no longer. A later answer says nothing about now.
+const MAX_DELAY: Span = Span::secs(20);
+/// A name costs the uplink several times what a ping does.
+const NAME_PERIODS: u32 = 3;
+/// The unit of a probe's stamp.
+const STAMP: Span = Span::millis(10);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    Works,
+    #[default]
+    Unknown,
+    Fails,
+}
+
+/// What a check has found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Reading {
+    pub packets: Verdict,
+    pub names: Verdict,
+    /// The target and the resolver that answered.
+    pub target: Option<ProbeTarget>,
+    pub resolver: Option<IpAddr>,
+    pub round_trip: Span,
+}
+
+/// Whom to ask, and as whom.
+pub struct Questions<'a> {
+    /// Packets go from the first. The second, of the other family, may ask the gateway's resolver.
+    pub sources: [IpAddr; 2],
+    pub targets: &'a [ProbeTarget],
+    /// The gateway's own addresses. Where its resolver fails, the targets are asked if `may_bypass`.
+    pub resolvers: [IpAddr; 2],
+    pub may_bypass: bool,
+    pub mark: Mark,
+}
+
+/// One question, asked until it is answered.
+#[derive(Clone, Copy, Debug, Default)]
+struct Trial {
+    verdict: Verdict,
+    due: Time,
+    /// Since the last answer.
+    tries: u32,
+    began_at: Time,
+}
+
+impl Trial {
+    /// The number of the try that is due, if one is. An answer may take `patience`.
+    fn take_turn(&mut self, now: Time, patience: Span, period: Span) -> Option<u32> {
+        if now < self.due {
+            return None;
+        } else if self.tries == 0 {
+            self.began_at = now;
+        } else if now - self.began_at >= RETRY * TRIES + patience {
+            self.verdict = Verdict::Fails;
+        }
+        // What has failed is asked ever more rarely.
+        let pause = if self.verdict == Verdict::Fails {
+            ((now - self.began_at) / 2).min(period)
+        } else {
+            RETRY
+        };
+        (self.due, self.tries) = (now + pause, self.tries.saturating_add(1));
+        Some(self.tries)
+    }
+
+    fn succeed(&mut self, due: Time) {
+        *self = Self { verdict: Verdict::Works, due, ..Self::default() };
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Check {
+    /// How often to ask while all is well.
+    pub period: Span,
+    packets: Trial,
+    names: Trial,
+    target: Option<ProbeTarget>,
+    resolver: Option<IpAddr>,
+    round_trip: Span,
+}
+
+impl Check {
+    pub fn new(period: Span) -> Self {
+        let (packets, names, target, resolver, round_trip) = Default::default();
+        Self { period, packets, names, target, resolver, round_trip }
+    }
+
+    pub fn reading(&self) -> Reading {
+        let Self { target, resolver, round_trip, .. } = *self;
+        let (packets, names) = (self.packets.verdict, self.names.verdict);
+        let names = if packets == Verdict::Works { names } else { Verdict::Unknown };
+        Reading {
+            packets,
+            names,
+            target,
+            resolver: resolver.filter(|_| names == Verdict::Works),
+            round_trip,
+        }
+    }
+
+    /// Whether it has a question open, which needs no other reason to go on.
+    pub fn is_in_doubt(&self) -> bool {
+        self.packets.tries > 0 || self.names.verdict == Verdict::Fails
+    }
+
+    /// Adds the probes that are due to `out`.
+    pub fn ask(&mut self, now: Time, questions: &Questions<'_>, out: &mut Vec<Vec<u8>>) {
+        let Questions { sources, resolvers, mark, .. } = *questions;
+        let targets = questions
+            .targets
+            .iter()
+            .copied()
+            .filter(|target| target.address().is_ipv6() == sources[0].is_ipv6());
+        let Some(first) = self
+            .target
+            .filter(|known| questions.targets.contains(known))
+            .or(targets.clone().next())
+        else {
+            return;
+        };
+        let (stamp, patience) = (stamp_at(now), self.round_trip * 2);
+        if let Some(tries) = self.packets.take_turn(now, patience, self.period) {
+            // Only a ping has room for the mark, so one always goes, and at first alone.
+            let others = targets.clone().filter(|&target| tries > 1 || Some(target) == self.target);
+            let ping = ProbeTarget::Ping(first.address());
+            let chosen = [ping].into_iter().chain(others.filter(|&target| target != ping));
+            out.extend(
+                chosen.filter_map(|target| probes::packet_probe(sources[0], target, mark, stamp)),
+            );
+        }
+        if self.packets.verdict != Verdict::Works {
+            return;
+        }
+        if let Some(tries) = self.names.take_turn(now, patience + RETRY, self.period) {
+            let bypasses =
+                targets.map(ProbeTarget::address).filter(|_| questions.may_bypass && tries > 2);
+            for resolver in resolvers.into_iter().take(tries as usize).chain(bypasses) {
+                out.extend(
+                    sources.iter().filter_map(|&source| {
+                        probes::name_probe(source, resolver, mark.token, stamp)
+                    }),
+                );
+            }
+        }
+    }
+
+    /// Takes in an answer to a probe, and returns what is to be sent in reply.
+    pub fn hear(&mut self, now: Time, answer: Answer) -> Option<Vec<u8>> {
+        match answer {
+            Answer::Packet { target, stamp, reset } => {
+                let round_trip = STAMP * stamp_at(now).wrapping_sub(stamp).into();
+                if round_trip <= MAX_DELAY {
+                    // Of several that answer, the first is kept.
+                    self.target = self.target.filter(|_| self.packets.tries == 0).or(Some(target));
+                    self.round_trip = round_trip;
+                    self.packets.succeed(now + self.period);
+                }
+                return reset;
+            }
+            Answer::Name { resolver, is_good: true } if self.names.tries > 0 => {
+                self.resolver = Some(resolver);
+                self.names.succeed(now + self.period * NAME_PERIODS);
+            }
+            Answer::Name { .. } => {}
+        }
+        None
+    }
+
+    /// A packet of the host's has gone this way.
+    pub fn note_request(&mut self, now: Time) {
+        if self.packets.tries == 0 {
+            self.packets.due = self.packets.due.min(now + SUSPICION);
+        }
+    }
+
+    /// Sees a packet that came this way for the host, from the internet or from the gateway.
+    pub fn note_reply(&mut self, now: Time, summary: &Summary<'_>, is_from_internet: bool) {
+        if is_from_internet && !summary.is_refusal() {
+            self.packets.succeed(now + self.period);
+        }
+        // Only failure is overruled. A resolver may know some names and not ours.
+        let is_ours =
+            self.resolver.map_or(!is_from_internet, |resolver| resolver == summary.source);
+        if is_ours && self.names.tries > 0 && probes::is_name_answer(summary) {
+            self.hear(now, Answer::Name { resolver: summary.source, is_good: true });
+        }
+    }
+
+    pub fn is_due(&self, now: Time) -> bool {
+        now >= self.packets.due
+    }
+}
+
+fn stamp_at(now: Time) -> u16 {
+    ((now - Time::ZERO).as_micros() / STAMP.as_micros()) as u16
+}
