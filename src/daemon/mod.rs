@@ -212,6 +212,8 @@ impl Daemon {
         }
         self.ports.pass_on_rates(now, &mut self.node);
         self.host.tend(now, &self.node, &self.config, &self.poller);
+        self.node
+            .note_uplink_delay(now, self.host.uplinks[0].delay().max(self.host.uplinks[1].delay()));
         let mut settings = self.node.settings().clone();
         self.host.adapt(&mut settings, self.config.gateway, &self.node);
         let gateway = settings.gateway;

@@ -62,6 +62,13 @@ impl Adaptive {
     }
 
     fn drop_orphaned_links(&mut self, cx: &mut Context, tables: &mut Tables) {
+        for index in 0..self.links.len() {
+            if self.links[index].held() > 0
+                && tables.neighbours.get(self.links[index].peer).is_none()
+            {
+                self.release(cx, tables, index, true);
+            }
+        }
         let mut stranded = Vec::new();
         self.advertiser.is_due |= self.links.drop_orphans(cx, &tables.neighbours, &mut stranded);
         self.reroute(cx, tables, stranded);
@@ -105,15 +112,12 @@ impl Adaptive {
         self.links[index].reconsider(cx.now(), neighbour, standing, cx.channel());
     }
 
-    /// Passes on the packets that were waiting for an earlier one of their link.
-    fn release_held(&mut self, cx: &mut Context, tables: &mut Tables) {
-        let is_short = self.links.hold_too_much();
-        for index in 0..self.links.len() {
-            while let Some(packet) = self.links[index].release(cx.now(), is_short) {
-                let from = self.links[index].peer;
-                self.forwarder(cx, tables).receive(from, packet.as_data(Mode::Unicast));
-                cx.recycle(packet.payload);
-            }
+    /// Passes on the packets that were waiting for an earlier one of their link, or else `all`.
+    fn release(&mut self, cx: &mut Context, tables: &mut Tables, index: usize, all: bool) {
+        while let Some(packet) = self.links[index].release(cx.now(), all) {
+            let from = self.links[index].peer;
+            self.forwarder(cx, tables).receive(from, packet.as_data(Mode::Unicast));
+            cx.recycle(packet.payload);
         }
     }
 
@@ -121,7 +125,14 @@ impl Adaptive {
         let mut stranded = Vec::new();
         for index in 0..self.links.len() {
             let change = self.links[index].time_out(cx, &tables.neighbours, &mut stranded);
-            if change == Some(Change::Stalled) {
+            let has_stalled = change == Some(Change::Stalled);
+            cx.counters().add(Counter::LinksStalled, has_stalled.into());
+            // Where answers take long, a stall outlasts its notice.
+            let link = &self.links[index];
+            let is_forgotten = link.is_stalled()
+                && link.queued() > 0
+                && !self.routes.stalls.contains(cx.id(), link.peer.id);
+            if has_stalled || is_forgotten {
                 self.go_round(cx, &tables.lsdb, index, &mut stranded);
             }
             self.note_change(cx, index, change);
@@ -146,7 +157,6 @@ impl Adaptive {
         index: usize,
         stranded: &mut Vec<Packet>,
     ) {
-        cx.counters().count(Counter::LinksStalled);
         let neighbour = self.links[index].peer.id;
         let has_fallback =
             self.links.best_to(neighbour).is_some_and(|best| !self.links[best].is_stalled());
@@ -252,7 +262,8 @@ impl Profile for Adaptive {
     }
 
     fn advance(&mut self, cx: &mut Context, tables: &mut Tables) -> Time {
-        self.release_held(cx, tables);
+        let is_short = self.links.hold_too_much();
+        (0..self.links.len()).for_each(|index| self.release(cx, tables, index, is_short));
         self.time_out_links(cx, tables);
         self.forwarder(cx, tables).advance_repairs();
         let deadline = self.sync.advance(cx, &tables.lsdb, &tables.neighbours, &self.links);

@@ -69,6 +69,17 @@ fn the_mesh_reaches_no_device_at_home_that_the_owner_has_not_allowed() {
     assert!(client.pings(SERVER) && client.pings(&gateway.address("ipv4")));
     assert_eq!(gateway.json("status")["counters"]["drops"]["home_network"], 5);
 
+    client.sh("ip address add 192.168.178.20 dev lo");
+    for address in [SERVER, &gateway.address("ipv4")] {
+        client.pings(&format!("-I 192.168.178.20 {address}"));
+    }
+    assert_eq!(
+        gateway.json("status")["counters"]["drops"]["home_network"],
+        7,
+        "nor by forging a source"
+    );
+    client.sh("ip address del 192.168.178.20/32 dev lo");
+
     gateway.reconfigure(&format!("{AUTO}\nlist gateway_allow 192.168.178.20"));
     client.expect_ping(home[0]);
     assert!(home[1..].iter().all(|address| !client.pings(address)));
@@ -101,6 +112,15 @@ fn transfers(router: &Host, internet: &Host, count: usize, is_upload: bool) -> A
     bytes
 }
 
+/// What the transfers carry during `meanwhile`, in kbit/s.
+fn rates(counts: &[Arc<AtomicUsize>; 2], meanwhile: impl FnOnce()) -> [usize; 2] {
+    let (before, began) = (counts.each_ref().map(|bytes| bytes.load(Relaxed)), Instant::now());
+    meanwhile();
+    [0, 1].map(|router| {
+        (counts[router].load(Relaxed) - before[router]) * 8 / began.elapsed().as_millis() as usize
+    })
+}
+
 #[test]
 #[ignore = "needs root"]
 fn a_thin_uplink_that_is_full_stays_in_use_and_the_cure_for_its_delay_works() {
@@ -108,13 +128,32 @@ fn a_thin_uplink_that_is_full_stays_in_use_and_the_cure_for_its_delay_works() {
     let [client, gateway] = &street.mesh;
     make_thin(&street);
     transfers(client, &street.internet, 16, true);
+    let mut was_full = false;
     for _ in 0..30 {
         sleep(Duration::from_millis(500));
         assert!(offers(gateway) && !client.json("status")["internet"]["gateway"].is_null());
+        was_full |= gateway.json("status")["findings"][0]["code"] == "uplink_full";
     }
-    assert!(gateway.expect_finding("uplink_full").contains("gateway_limit"));
+    assert!(was_full);
     gateway.reconfigure(&format!("{AUTO}\noption gateway_limit 480"));
     gateway.expect_health();
+}
+
+#[test]
+#[ignore = "needs root"]
+fn routers_come_to_share_a_thin_uplink_that_has_no_cap() {
+    for is_upload in [true, false] {
+        let street = Street::<3>::working("");
+        make_thin(&street);
+        let counts = [(1, 1), (0, 16)].map(|(router, count)| {
+            transfers(&street.mesh[router], &street.internet, count, is_upload)
+        });
+        let is_fair = || {
+            let [light, heavy] = rates(&counts, || sleep(Duration::from_secs(5)));
+            light * 3 > light + heavy && light + heavy > 300
+        };
+        assert!((0..20).any(|_| is_fair()), "upload: {is_upload}");
+    }
 }
 
 #[test]
@@ -140,16 +179,14 @@ fn within_the_cap_routers_share_and_a_lookup_passes_sixteen_transfers() {
         let counts = [(light, 1), (heavy, 16)]
             .map(|(router, count)| transfers(router, &street.internet, count, is_upload));
         sleep(Duration::from_secs(10));
-        let (before, began) = (counts.each_ref().map(|bytes| bytes.load(Relaxed)), Instant::now());
-        for number in 0..10 {
-            // It gives up after a second.
-            let answer = look_up(light, &gateway.address("ipv4"), &format!("name{number}.example"));
-            assert!(answer.is_some(), "upload: {is_upload}, lookup {number}");
-            sleep(Duration::from_secs(1));
-        }
-        let kbits = [0, 1].map(|router| {
-            (counts[router].load(Relaxed) - before[router]) * 8
-                / began.elapsed().as_millis() as usize
+        let kbits = rates(&counts, || {
+            for number in 0..10 {
+                // It gives up after a second.
+                let answer =
+                    look_up(light, &gateway.address("ipv4"), &format!("name{number}.example"));
+                assert!(answer.is_some(), "upload: {is_upload}, lookup {number}");
+                sleep(Duration::from_secs(1));
+            }
         });
         let sum = kbits[0] + kbits[1];
         assert!((300..=540).contains(&sum) && kbits[0] * 3 > sum, "upload: {is_upload}, {kbits:?}");

@@ -52,9 +52,9 @@ fn a_modem_with_the_lans_own_address_is_named_and_the_cure_works() {
     street.resolvers.push(dnsmasq(street.gateway(), "--server=192.168.1.1"));
     start_all(&mut street.mesh);
     let gateway = street.gateway();
-    assert!(gateway.expect_finding("uplink_overlap").contains("--own-lan"));
+    assert!(gateway.expect_finding("uplink_overlap").contains("192.168.77.1"));
 
-    gateway.sh("ip address flush lan; ip address add 10.80.1.1/24 dev lan");
+    gateway.sh("ip address flush lan; ip address add 192.168.77.1/24 dev lan");
     street.resolvers.pop();
     street.resolvers.push(dnsmasq(street.gateway(), "--server=192.168.1.1"));
     expect_names(&client);

@@ -15,19 +15,21 @@ const FAMILIES: [&str; 2] = ["IPv4", "IPv6"];
 /// Answers that take longer have waited in a buffer. No distance on earth explains them.
 const FULL_BUFFER: Span = Span::millis(1500);
 
+fn standing((_, reading): &(NodeId, Reading)) -> (Verdict, Verdict) {
+    (reading.packets, reading.names)
+}
+
 impl Daemon {
-    /// The best of the gateways that this router depends on.
-    fn gateway_in_use(&self) -> Option<(NodeId, Reading)> {
+    /// The gateways that this router depends on.
+    fn gateways_in_use(&self) -> impl Iterator<Item = (NodeId, Reading)> {
         let is_own = |family| self.host.has_own_way(&self.node, family);
         let in_use = self
             .node
             .gateways()
             .into_iter()
             .enumerate()
-            .filter(|&(family, _)| !is_own(family) && !is_own(0));
-        in_use
-            .filter_map(|(_, gateway)| gateway)
-            .min_by_key(|(_, reading)| (reading.packets, reading.names))
+            .filter(move |&(family, _)| !is_own(family) && !is_own(0));
+        in_use.filter_map(|(_, gateway)| gateway)
     }
 
     pub(super) fn internet(&self) -> Value {
@@ -42,7 +44,8 @@ impl Daemon {
             _ => "none",
         };
         let gateway = self
-            .gateway_in_use()
+            .gateways_in_use()
+            .min_by_key(standing)
             .filter(|(_, reading)| reading.packets == Verdict::Works && uplink != "working");
         let names =
             gateway.map(|(_, reading)| reading.names).filter(|&names| names != Verdict::Unknown);
@@ -66,7 +69,11 @@ impl Daemon {
         }) {
             Some((family, reading)) => {
                 self.check_shared_uplink(family, reading, findings);
-                if family == 1 && self.host.uplinks[0].health == Health::Working {
+                if family == 1
+                    && (self.host.uplinks[0].health == Health::Working
+                        || (self.config.gateway == GatewayMode::On
+                            && self.host.uplinks[0].has_any_route))
+                {
                     self.check_unshared_uplink(0, findings);
                 }
             }
@@ -75,7 +82,7 @@ impl Daemon {
     }
 
     fn check_gateway_in_use(&self, findings: &mut Findings) {
-        let Some((gateway, reading)) = self.gateway_in_use() else { return };
+        let Some((gateway, reading)) = self.gateways_in_use().max_by_key(standing) else { return };
         let who = self.title_of(gateway);
         if reading.packets == Verdict::Fails {
             findings.add(
@@ -111,7 +118,7 @@ impl Daemon {
             findings.add(
                 "uplink_full",
                 "This router's internet connection is so full that answers take seconds.".into(),
-                "Set gateway_limit to the line's speed in kbit/s, or lower if it is set. Small things then go first.",
+                "Set gateway_limit to the line's speed in kbit/s, or lower if it is set. Pause any large transfers of your own.",
             );
         }
     }
@@ -155,9 +162,9 @@ impl Daemon {
         } else if uplink.health == Health::Dead {
             (
                 "uplink_dead",
-                "This router's own internet connection does not answer, so it is not shared."
+                "This router's own internet connection does not answer, so the mesh gets nothing from it."
                     .into(),
-                "If it does work, set other probe targets, or set gateway to on.",
+                "Check the modem. If the line does work, set probe to an address that answers through it.",
             )
         } else if !uplink.has_any_route {
             // With `auto`, a router waits for a cable. With `on`, it draws traffic meanwhile.
@@ -180,7 +187,7 @@ impl Daemon {
                 ),
                 [
                     "Run `sysctl -w net.ipv4.conf.all.forwarding=1`.",
-                    "Run `sysctl -w net.ipv6.conf.all.forwarding=1`.",
+                    "Set the uplink's accept_ra to 2, or it loses its route, and run `sysctl -w net.ipv6.conf.all.forwarding=1`.",
                 ][family],
             )
         } else if self.node.own_uplink()[family].packets == Verdict::Fails && !uplink.is_lagging() {
@@ -218,8 +225,10 @@ impl Daemon {
         }
         let Some(route) = self.host.uplinks[0].route else { return };
         for outer in attached().filter(|address| address.device == route.device) {
+            // Two ways into one network, as a laptop has, are no clash.
+            let is_way_out = |device| survey.wide_routes.iter().any(|route| route.device == device);
             let is_rival = |inner: &&Address| {
-                inner.device != route.device
+                !is_way_out(inner.device)
                     && inner.network.overlaps(outer.network)
                     && outer.network.len() < 32
             };
@@ -227,7 +236,7 @@ impl Daemon {
                 findings.add(
                     "uplink_overlap",
                     format!("The modem's network {} on {} overlaps this router's own {} on {}, which breaks names and more.", outer.network, name(outer), inner.network, name(inner)),
-                    "Give the LAN another network, with `lifenet-setup --own-lan`, or change the modem's.",
+                    "Give the LAN another address, such as 192.168.77.1, under Network > Interfaces, or change the modem's.",
                 );
             }
         }

@@ -86,10 +86,11 @@ impl Dns {
         }
         let gateways =
             || node.gateways().into_iter().flatten().filter(|_| own != OwnResolver::Serves);
-        let proven = gateways().find_map(|(_, reading)| reading.resolver);
+        let proven =
+            gateways().find_map(|(_, reading)| Some((reading.resolver?, reading.round_trip)));
         let first =
             || gateways().find_map(|(gateway, _)| node.hosts().find(|&(_, id)| id == gateway));
-        let resolver = proven.or_else(|| Some(first()?.0.into()));
+        let resolver = proven.map(|(resolver, _)| resolver).or_else(|| Some(first()?.0.into()));
         // A modem whose line is dead often answers all the same, that no name exists.
         self.is_exclusive = resolver.is_some()
             && (self.is_exclusive
@@ -106,7 +107,7 @@ impl Dns {
         self.is_reload_due |= self.servers.write(now, text);
         self.run_reload();
         match proven.filter(|_| was_current) {
-            Some(_) => self.local.tend(now, node.identity().id.0),
+            Some((_, round_trip)) => self.local.tend(now, node.identity().id.0, round_trip),
             None => self.local = LocalResolver::default(),
         }
     }

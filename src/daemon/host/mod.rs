@@ -139,11 +139,7 @@ impl Host {
     pub fn tend(&mut self, now: Time, node: &Node, config: &Config, poller: &Poller) {
         for (family, uplink) in self.uplinks.iter_mut().enumerate() {
             // Nothing is sent to the internet unless the answer would change something.
-            let matters = match config.gateway {
-                GatewayMode::Off => node.gateways()[family].is_some(),
-                GatewayMode::On => false,
-                GatewayMode::Auto => true,
-            };
+            let matters = config.gateway != GatewayMode::Off || node.gateways()[family].is_some();
             let targets = if matters { &config.mesh.uplink.probes[..] } else { &[] };
             uplink.tend(
                 now,

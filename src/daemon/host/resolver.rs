@@ -7,7 +7,7 @@ use crate::mesh::{Span, Time, Verdict, name_query, says_name_is_known};
 
 /// Each question crosses the uplink, so a resolver that works is seldom asked.
 const PERIOD: Span = Span::secs(60);
-/// An answer has this long, which covers a reload and a full buffer. A few bad ones are a failure.
+/// An answer has this long, beyond the round trip, which covers a reload. A few bad ones are a failure.
 const PATIENCE: Span = Span::secs(3);
 const TRIES: u8 = 2;
 
@@ -20,8 +20,8 @@ pub struct LocalResolver {
 }
 
 impl LocalResolver {
-    /// `salt` makes this router's names its own.
-    pub fn tend(&mut self, now: Time, salt: u32) {
+    /// `salt` makes this router's names its own. The way to the internet takes `round_trip`.
+    pub fn tend(&mut self, now: Time, salt: u32, round_trip: Span) {
         if now < self.due {
             return;
         }
@@ -48,7 +48,9 @@ impl LocalResolver {
             socket.connect((Ipv4Addr::LOCALHOST, 53))?;
             socket.send(&name_query(salt, (now - Time::ZERO).as_secs() as u16)).map(|_| socket)
         };
-        (self.asking, self.due) =
-            (UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).and_then(ask).ok(), now + PATIENCE);
+        (self.asking, self.due) = (
+            UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).and_then(ask).ok(),
+            now + PATIENCE + round_trip * 2,
+        );
     }
 }

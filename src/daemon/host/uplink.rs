@@ -45,6 +45,7 @@ pub struct Uplink {
     pub health: Health,
     /// That of the last answer.
     pub round_trip: Span,
+    least_round_trip: Option<Span>,
     probes: Vec<SocketProbe>,
     /// The target that answered last. While it answers, the others are left in peace.
     favourite: Option<ProbeTarget>,
@@ -155,6 +156,11 @@ impl Uplink {
         (self.silent_rounds, self.next_round) = (self.silent_rounds.saturating_add(1), now + ROUND);
     }
 
+    /// How long the last answer waited in the line's buffers.
+    pub fn delay(&self) -> Span {
+        self.round_trip - self.least_round_trip.unwrap_or_default()
+    }
+
     /// Whether answers are late, so that a missing one proves nothing yet.
     pub fn is_lagging(&self) -> bool {
         self.health == Health::Working && (self.silent_rounds > 1 || self.round_trip > ROUND)
@@ -173,6 +179,7 @@ impl Uplink {
         // Later ones may be behind it in the same buffer.
         self.probes.retain(|probe| probe.sent_at > sent_at);
         (self.favourite, self.silent_rounds, self.round_trip) = (Some(target), 0, now - sent_at);
+        self.least_round_trip = self.least_round_trip.into_iter().chain([self.round_trip]).min();
         self.good_rounds = self.good_rounds.saturating_add(1);
         let is_trusted = self.health == Health::Unknown && self.relapses == 0;
         if is_trusted || self.good_rounds >= ROUNDS_TO_REVIVE << self.relapses.saturating_sub(1) {

@@ -14,6 +14,9 @@ const MIN_BACKLOG: usize = 4;
 /// Whatever CoDel has come to, a backlog this many intervals old is of no use to anyone.
 const MAX_INTERVALS: u32 = 5;
 
+/// However few wait with it, TCP has sent it again by now.
+const MAX_WAIT: Span = Span::secs(2);
+
 /// What counts as a standing queue.
 #[derive(Clone, Copy, Debug)]
 pub struct Tolerance {
@@ -48,7 +51,9 @@ impl Flow {
         Tolerance { target, interval }: Tolerance,
     ) -> Option<Packet> {
         let wait = now - self.packets.front()?.queued;
-        if self.packets.len() < MIN_BACKLOG || wait <= target {
+        if wait > MAX_WAIT.max(interval * MAX_INTERVALS) {
+            return self.packets.pop_front();
+        } else if self.packets.len() < MIN_BACKLOG || wait <= target {
             (self.drop_at, self.drops) = (None, 0);
             return None;
         } else if now < *self.drop_at.get_or_insert(now + interval) {

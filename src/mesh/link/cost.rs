@@ -9,8 +9,8 @@ use crate::wire::Cost;
 const HOP_OVERHEAD: Span = Span::micros(100);
 /// Delay takes no airtime, yet a tunnel of 20 ms should cost as much as two more good hops.
 const DELAY_DIVISOR: u32 = 32;
-/// 100 kbit/s. Sums of such costs still fit the wire's 16 bits over a few hops.
-const MAX_COST: u64 = 4000;
+/// 240 kbit/s. Ten such hops still cost less than a lost link, in every release.
+const MAX_COST: u64 = 1600;
 /// Beyond it, a window of 32 hellos tells links apart only by chance.
 const WORST_ETX: u32 = 64;
 /// Broadcast is this much slower than unicast.
@@ -59,6 +59,10 @@ impl CostEstimator {
     /// Whether frames are lost often enough to be worth a prompt answer.
     pub fn is_leaky(&self) -> bool {
         self.loss > CERTAIN / 8
+    }
+
+    pub fn has_losses(&self) -> bool {
+        self.loss > 0
     }
 
     pub fn note_frame(&mut self, has_arrived: bool) {

@@ -31,7 +31,7 @@ use super::context::Context;
 use super::counters::{Counter, DropReason};
 use super::profile::LinkReport;
 use super::{Adjacency, Span, Time, TokenBucket};
-use crate::wire::{Boot, Cost, Mac};
+use crate::wire::{Boot, Cost, Mac, Order};
 use acks::Acks;
 use channel::Channel;
 pub use codel::Tolerance;
@@ -76,7 +76,7 @@ pub struct Link {
     /// Whether the frame that we owe an answer came by broadcast.
     answers_by_broadcast: bool,
     /// The parcel that the frame being read belongs to, if its packets must wait.
-    holding: Option<u16>,
+    holding: Option<Order>,
     /// Since when the bytes of a long transfer have been counted, and their sum.
     transfer: (Time, usize),
     up_since: Time,
@@ -180,7 +180,7 @@ impl Link {
 
     /// Frames that are longer are cut up.
     pub fn frame_limit(&self, cx: &Context) -> usize {
-        let is_weak = self.cost.etx() > WEAK_ETX || self.rate.is_slow();
+        let is_weak = self.cost.etx() > WEAK_ETX || (self.rate.is_slow() && self.cost.has_losses());
         if is_weak && cx.channel().punishes_length(cx.now()) {
             return frame_size::SAFE_LEN;
         }

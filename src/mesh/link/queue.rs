@@ -244,6 +244,13 @@ mod tests {
     }
 
     #[test]
+    fn even_a_lone_packet_does_not_wait_for_ever() {
+        let (mut queue, mut drops) = (Queue::default(), 0);
+        queue.push(Time::ZERO, Packet::sample(1, 1, 1400));
+        assert!(pop_at(&mut queue, Time::ZERO + Span::secs(3), &mut drops).is_none() && drops == 1);
+    }
+
+    #[test]
     fn flows_that_come_and_go_leave_nothing_behind() {
         let mut queue = Queue::default();
         for origin in 0..10_000 {

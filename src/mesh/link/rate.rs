@@ -13,7 +13,7 @@ pub const ASSUMED_AIRTIME: Span = Span::micros(222);
 /// Shorter times drown in the backoff and in the two routers' scheduling.
 const RESOLUTION: Span = Span::millis(1);
 /// Fewer bytes show the cost of an access, and not the rate.
-const MIN_BYTES: usize = 1000;
+pub const MIN_BYTES: usize = 1000;
 /// A verdict needs this many bounds, over this long.
 const SAMPLES: u32 = 4;
 const PERIOD: Span = Span::millis(200);
@@ -168,7 +168,7 @@ impl Rate {
     pub fn wanted_probe(&self, now: Time, is_loaded: bool, has_rival: bool) -> Option<usize> {
         match self.known {
             _ if now < self.probe_at => None,
-            _ if self.is_slow() => Some(1),
+            _ if self.is_slow() => (has_rival || !is_loaded).then_some(1),
             None => (has_rival || !is_loaded).then_some(1),
             Some(Bound { is_loose: false, .. }) => None,
             Some(Bound { airtime, .. }) if airtime > RESOLUTION + RESOLUTION / 8 => {

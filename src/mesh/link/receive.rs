@@ -32,8 +32,7 @@ impl Link {
                 self.send_ack(cx);
             }
         }
-        self.holding =
-            hop.order.filter(|&order| self.reorder.admit(now, order)).map(|order| order.number);
+        self.holding = hop.order.filter(|&order| self.reorder.admit(now, order));
         if hop.ack.is_some_and(|ack| self.read_answer(cx, ack, hop)) {
             if !self.is_up() {
                 (self.up_since, self.retimings) = (now, 0);
@@ -50,16 +49,23 @@ impl Link {
     pub fn hold(&mut self, cx: &mut Context, data: Data<'_>) -> bool {
         let now = cx.now();
         cx.channel_mut().note_bytes(now, data.payload.len());
-        self.holding.map(|number| self.reorder.hold(number, Packet::copy_of(cx, data))).is_some()
+        let Some(order) = self.holding else { return false };
+        let packet = Packet::copy_of(cx, data);
+        if order.is_independent && !self.reorder.holds_flow(packet.flow) {
+            cx.recycle(packet.payload);
+            return false;
+        }
+        self.reorder.hold(order.number, packet);
+        true
     }
 
     pub fn held(&self) -> usize {
         self.reorder.len()
     }
 
-    /// The next held packet whose turn it is. If memory `is_short`, none waits for a gap.
-    pub fn release(&mut self, now: Time, is_short: bool) -> Option<Packet> {
-        self.reorder.release(now, if is_short { Span::ZERO } else { self.reorder_patience() })
+    /// The next held packet whose turn it is. With `all`, none waits for a gap.
+    pub fn release(&mut self, now: Time, all: bool) -> Option<Packet> {
+        self.reorder.release(now, if all { Span::ZERO } else { self.reorder_patience() })
     }
 
     pub(super) fn reorder_patience(&self) -> Span {

@@ -44,9 +44,16 @@ impl Reorder {
             return false;
         }
         self.slots.resize_with(self.slots.len().max(index + 1), || None);
-        self.slots[index].get_or_insert((now, Vec::new()));
+        // It has the deadline of those that overtook it.
+        let since = self.slots.range(index..).flatten().next().map_or(now, |&(at, _)| at);
+        self.slots[index].get_or_insert((since, Vec::new()));
         // What it depends on may have arrived, and be waiting here behind another flow's gap.
         !order.is_independent || self.held > 0
+    }
+
+    pub fn holds_flow(&self, flow: u32) -> bool {
+        let waiting = self.slots.iter().flatten().flat_map(|(_, packets)| packets);
+        waiting.chain(&self.released).any(|packet| packet.flow == flow)
     }
 
     pub fn hold(&mut self, number: u16, packet: Packet) {
@@ -66,9 +73,15 @@ impl Reorder {
     }
 
     fn advance(&mut self, now: Time, patience: Span) {
+        let mut is_gap_given_up = false;
         while let Some(first) = self.slots.front() {
-            if first.is_none() && self.forsaken == 0 && now < self.deadline(patience) {
-                return;
+            if first.is_some() {
+                is_gap_given_up = false;
+            } else if self.forsaken == 0 && !is_gap_given_up {
+                if now < self.deadline(patience) {
+                    return;
+                }
+                is_gap_given_up = true;
             }
             self.released
                 .extend(self.slots.pop_front().flatten().into_iter().flat_map(|slot| slot.1));

@@ -56,6 +56,7 @@ pub struct Flight {
     spare: Vec<Vec<Packet>>,
     packets: usize,
     delivered: usize,
+    unasked: usize,
 }
 
 impl Flight {
@@ -72,6 +73,7 @@ impl Flight {
             spare,
             packets: 0,
             delivered: 0,
+            unasked: 0,
         }
     }
 
@@ -108,16 +110,20 @@ impl Flight {
         self.parcels.get_mut(usize::from(number.wrapping_sub(self.oldest)))
     }
 
-    /// A parcel's packets, and where the receiver is to sort them in.
-    pub fn parcel(&self, number: u16) -> (&[Packet], Order) {
+    pub fn packets(&self, number: u16) -> &[Packet] {
+        let parcel = self.parcels.get(usize::from(number.wrapping_sub(self.oldest)));
+        parcel.and_then(Option::as_ref).map_or(&[], |parcel| &parcel.packets)
+    }
+
+    /// Where the receiver is to sort a parcel in.
+    pub fn order(&self, number: u16) -> Order {
         let index = usize::from(number.wrapping_sub(self.oldest)).min(self.parcels.len());
-        let parcel = self.parcels.get(index).and_then(Option::as_ref);
-        let packets = parcel.map_or(&[][..], |parcel| &parcel.packets);
+        let packets = self.packets(number);
         let earlier =
             self.parcels.range(..index).rev().flatten().flat_map(|parcel| &parcel.packets);
         let follows = |old: &Packet| packets.iter().any(|new| new.flow == old.flow);
         let is_independent = !earlier.into_iter().any(follows);
-        (packets, Order { number, oldest: self.oldest, is_independent })
+        Order { number, oldest: self.oldest, is_independent }
     }
 
     /// Numbers a frame that is about to leave.
@@ -128,6 +134,16 @@ impl Flight {
         let (sequence, delivered) = (self.next_sequence, self.delivered);
         self.frames.push_back(Sent { sequence, at: now, len, urgency, content, delivered });
         self.next_sequence = sequence.wrapping_add(1);
+        self.unasked = if urgency == Urgency::Whenever {
+            (self.unasked + 1).min(self.frames.len())
+        } else {
+            0
+        };
+    }
+
+    /// The frames in flight since the last that asked for a prompt answer.
+    pub fn unasked(&self) -> usize {
+        self.unasked.min(self.frames.len())
     }
 
     pub fn next_sequence(&self) -> u16 {
@@ -150,6 +166,8 @@ impl Flight {
     /// frames in order, so one that is missing before a later one is lost.
     pub fn settle_next(&mut self, ack: Ack, done: &mut dyn FnMut(Packet)) -> Option<(Sent, bool)> {
         self.named_by(ack)?;
+        // Their numbers will come round again.
+        self.written_off.clear();
         let frame = self.frames.pop_front()?;
         let behind = ack.latest.wrapping_sub(frame.sequence);
         let has_arrived = ack.received.checked_shr(behind.into()).unwrap_or(0) & 1 == 1;
@@ -246,7 +264,7 @@ mod tests {
         assert_eq!(answer(&mut flight, 0b101), [true, false, true]);
         assert_eq!(flight.next_resend(Time::ZERO, &mut drop), Some(numbers[1]));
         assert_eq!((flight.next_resend(Time::ZERO, &mut drop), flight.packet_count()), (None, 1));
-        assert_eq!(flight.parcel(numbers[1]).1.oldest, numbers[1]);
+        assert_eq!(flight.order(numbers[1]).oldest, numbers[1]);
     }
 
     /// How often a parcel that never arrives is sent, with this long between the tries.
@@ -275,7 +293,7 @@ mod tests {
     fn a_parcel_waits_only_for_its_own_flows() {
         let mut flight = Flight::new(0);
         let numbers = [1, 2, 1].map(|flow| send(&mut flight, flow));
-        assert_eq!(numbers.map(|n| flight.parcel(n).1.is_independent), [true, true, false]);
+        assert_eq!(numbers.map(|n| flight.order(n).is_independent), [true, true, false]);
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use super::codel::Tolerance;
 use super::congestion::MIN_WINDOW;
 use super::neighbours::Neighbours;
-use super::rate::ASSUMED_AIRTIME;
+use super::rate::{ASSUMED_AIRTIME, MIN_BYTES};
 use super::{Content, Link, Packet};
 use crate::mesh::context::Context;
 use crate::mesh::counters::{Counter, DropReason};
@@ -86,7 +86,7 @@ impl Link {
         while let Some(number) =
             self.flight.next_resend(now, &mut |packet| allowance.exhausted.push(packet))
         {
-            cx.counters().add(Counter::Retransmitted, self.flight.parcel(number).0.len());
+            cx.counters().add(Counter::Retransmitted, self.flight.packets(number).len());
             self.send_parcel(cx, number, Urgency::Now, allowance.briefing);
         }
         while self.queue.len() > 0 {
@@ -104,14 +104,7 @@ impl Link {
             if self.queue.bytes() < room / 2 && now < full_at.min(self.acks.due) {
                 return full_at;
             }
-            let unasked = self
-                .flight
-                .frames()
-                .iter()
-                .rev()
-                .take_while(|frame| frame.urgency == Urgency::Whenever)
-                .count();
-            let is_filling = (unasked + 1) * 2 >= window;
+            let is_filling = (self.flight.unasked() + 1) * 2 >= window;
             let urgency =
                 if is_filling || (self.cost.is_leaky() && !cx.channel().is_congested(cx.now())) {
                     Urgency::Soon
@@ -156,7 +149,8 @@ impl Link {
         urgency: Urgency,
         briefing: &Briefing,
     ) {
-        let (now, (packets, order)) = (cx.now(), self.flight.parcel(number));
+        let (now, packets, order) =
+            (cx.now(), self.flight.packets(number), self.flight.order(number));
         let len = HEADERS_LEN + packets.iter().map(Packet::wire_len).sum::<usize>();
         let mut spare = self.frame_room(cx).checked_sub(len).unwrap_or(usize::MAX);
         let is_briefed = self.briefed_on.replace(briefing.number) == Some(briefing.number);
@@ -169,7 +163,7 @@ impl Link {
         spare -= news.len();
         let mut frame = self.open_frame(cx, Some(urgency), Some(order), spare >= Hop::ACK_LEN);
         frame.append(news);
-        for packet in self.flight.parcel(number).0 {
+        for packet in self.flight.packets(number) {
             frame.push(Tlv::Data(packet.as_data(Mode::Unicast)));
         }
         cx.channel_mut().note_bytes(now, frame.len());
@@ -206,8 +200,7 @@ impl Link {
             cx.channel().is_congested(cx.now()),
             self.standing.has_fallback,
         );
-        let Some(frames) = frames.filter(|_| is_probed && self.frame_limit(cx) == usize::MAX)
-        else {
+        let Some(frames) = frames.filter(|_| is_probed && self.frame_room(cx) >= MIN_BYTES) else {
             return Time::NEVER;
         };
         if now < probe_at {

@@ -87,8 +87,13 @@ impl<S: Service> Node<S> {
         if origin == self.cx.id() || is_group(summary.destination) {
             return true;
         }
-        !self.intercept_from_mesh(origin, packet, summary)
-            && (self.is_own(summary.destination) || self.pass_upstream(origin, packet, summary))
+        if self.intercept_from_mesh(origin, packet, summary) {
+            return false;
+        } else if self.is_forged(summary) {
+            self.cx.counters().count_drop(DropReason::HomeNetwork);
+            return false;
+        }
+        self.is_own(summary.destination) || self.pass_upstream(origin, packet, summary)
     }
 
     pub(super) fn originate(&mut self, destination: NodeId, payload: &[u8]) {

@@ -9,7 +9,7 @@ use crate::mesh::ip::Summary;
 use crate::mesh::link::Packet;
 use crate::mesh::routing::addresses::{is_group, is_mesh_address};
 use crate::mesh::routing::gateway::{Asker, Mark, Reading, SELF_CHECK_SOURCES};
-use crate::mesh::{Service, Time};
+use crate::mesh::{Service, Span, Time};
 use crate::wire::{NodeId, PacketId};
 
 impl<S: Service> Node<S> {
@@ -31,6 +31,11 @@ impl<S: Service> Node<S> {
     /// When the internet last sent something for the mesh through this node.
     pub fn uplink_answered_at(&self, family: usize) -> Option<Time> {
         self.sharing.answered_at(family)
+    }
+
+    /// Takes the host's finding that its line answers `delay` later than when it is idle.
+    pub fn note_uplink_delay(&mut self, now: Time, delay: Span) {
+        self.sharing.note_delay(now, delay);
     }
 
     /// Whether an address is the business of this node's uplink: neither the mesh's nor announced.
@@ -103,6 +108,17 @@ impl<S: Service> Node<S> {
         is_answer
     }
 
+    /// Whether the answer to a packet from the mesh would go out of a gateway, perhaps to its home.
+    pub(super) fn is_forged(&self, summary: &Summary<'_>) -> bool {
+        let source = summary.source;
+        let is_attached =
+            || self.settings.uplink.home.iter().any(|network| network.contains(source));
+        let is_a_node = || self.book.hosts().any(|(address, _)| source == address);
+        self.settings.gateway[summary.family()]
+            && !is_mesh_address(source)
+            && (self.is_outside(source) || (is_attached() && !is_a_node()))
+    }
+
     /// Takes a packet from the mesh that is not for this node. True if it may leave at once.
     pub(super) fn pass_upstream(
         &mut self,
@@ -115,9 +131,9 @@ impl<S: Service> Node<S> {
             if !self.settings.gateway[summary.family()] || is_mesh_address(summary.destination) {
                 // The host would only send it back into the mesh.
                 DropReason::NotOurs
-            } else if !uplink.admits(summary) {
+            } else if !uplink.admits(summary.destination) {
                 DropReason::HomeNetwork
-            } else if uplink.limit_kbits.is_none() {
+            } else if self.sharing.upstream.waves_through(packet.len()) {
                 return true;
             } else {
                 let packet = self.shaped(origin, self.cx.id(), packet);
@@ -136,11 +152,11 @@ impl<S: Service> Node<S> {
         if !self.settings.uplink.is_home(summary.source) {
             self.sharing.note_reply(self.cx.now(), summary);
         }
-        let Some(kbits) = self.settings.uplink.limit_kbits else {
+        if self.sharing.downstream.waves_through(packet.len()) {
             return self.originate(node, packet);
-        };
+        }
         let packet = self.shaped(self.cx.id(), node, packet);
-        self.sharing.downstream.push_downstream(&mut self.cx, packet, kbits);
+        self.sharing.downstream.push_downstream(&mut self.cx, packet);
     }
 
     fn shaped(&mut self, origin: NodeId, destination: NodeId, payload: &[u8]) -> Packet {
@@ -150,11 +166,11 @@ impl<S: Service> Node<S> {
 
     /// Lets go of the packets that the cap has held, and returns when there will be more.
     pub(super) fn release_shaped(&mut self) -> Time {
-        let kbits = self.settings.uplink.limit_kbits;
-        while let Some(packet) = self.sharing.upstream.pop(&mut self.cx, kbits) {
+        self.sharing.set_limit(self.settings.uplink.limit_kbits);
+        while let Some(packet) = self.sharing.upstream.pop(&mut self.cx) {
             self.tables.delivery.deliver_own(&self.cx, packet.payload);
         }
-        while let Some(packet) = self.sharing.downstream.pop(&mut self.cx, kbits) {
+        while let Some(packet) = self.sharing.downstream.pop(&mut self.cx) {
             self.originate(packet.id.destination, &packet.payload);
             self.cx.recycle(packet.payload);
         }
@@ -185,8 +201,7 @@ impl<S: Service> Node<S> {
         }
         let targets = [0, 1].map(|family| {
             let target = self.sharing.reading(family).target;
-            target
-                .filter(|target| self.settings.gateway[family] && !uplink.is_home(target.address()))
+            target.filter(|target| self.settings.gateway[family] && uplink.admits(target.address()))
         });
         if std::mem::replace(&mut self.announcer.targets, targets) != targets {
             self.announcer.publish(&self.cx, &mut self.tables.lsdb, &self.settings);

@@ -11,7 +11,7 @@ use super::stalls::Stalls;
 use crate::mesh::link::neighbours::MAX_NEIGHBOURS;
 use crate::mesh::link::reachability_at;
 use crate::mesh::profile::Estimate;
-use crate::mesh::{Map, Span, Time, new_map};
+use crate::mesh::{Map, Span, Time, TokenBucket, new_map};
 use crate::wire::{Cost, LinkCost, List, Lsa, NodeId};
 
 /// A lost link stays in the graph this long, as a last resort. It leads packets to where
@@ -24,6 +24,9 @@ const LOST_WEIGHT: u32 = 1 << 14;
 const DOUBT_TOLL: u32 = 100;
 /// The pause between two computations, per node in the mesh.
 const PAUSE_PER_NODE: Span = Span::micros(100);
+
+/// Four computations in a mesh of a thousand.
+const STALL_BURST: Span = Span::millis(400);
 
 pub fn links_of(lsdb: &Lsdb, node: NodeId) -> impl Iterator<Item = LinkCost> {
     let list = lsdb.get(node, Lsa::LINKS).and_then(|stored| List::parse(&stored.body).ok());
@@ -105,6 +108,8 @@ pub struct Routes {
     own_id: NodeId,
     table: Map<NodeId, Route>,
     pub stalls: Stalls,
+    /// A stall cannot wait for the pause, yet a neighbour may report any number.
+    stall_tokens: TokenBucket,
     /// What the table was built from: the revisions of the database and of the stalls, and our
     /// own LSA's version.
     source: (u32, u32, Option<u32>),
@@ -121,6 +126,7 @@ impl Routes {
             own_id,
             table: new_map(rng),
             stalls: Stalls::default(),
+            stall_tokens: TokenBucket::new(STALL_BURST),
             source: (0, 0, None),
             computed_at,
             expires_at,
@@ -142,8 +148,10 @@ impl Routes {
             return;
         }
         let own = lsdb.lsa(self.own_id, Lsa::LINKS).map(|lsa| lsa.version);
-        if (stalls, own) == (self.source.1, self.source.2)
-            && now - self.computed_at < PAUSE_PER_NODE * lsdb.len() as u32
+        let pause = PAUSE_PER_NODE * lsdb.len() as u32;
+        if own == self.source.2
+            && now - self.computed_at < pause
+            && !(stalls != self.source.1 && self.stall_tokens.take(now, pause))
         {
             return;
         }

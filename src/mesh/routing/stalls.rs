@@ -19,12 +19,16 @@ pub struct Stalls {
 
 impl Stalls {
     pub fn begin(&mut self, now: Time, from: NodeId, to: NodeId) {
+        // Our own comes before any that we were told of.
+        if self.links.len() == MAX_STALLS && !self.contains(from, to) {
+            self.links.remove(0);
+        }
         self.learn(now, Stall { from, to, life_ms: u16::MAX });
     }
 
     pub fn learn(&mut self, now: Time, Stall { from, to, life_ms }: Stall) {
         self.expire(now);
-        if self.links.len() < MAX_STALLS && !self.contains(from, to) {
+        if life_ms > 0 && self.links.len() < MAX_STALLS && !self.contains(from, to) {
             self.links.push((from, to, now + LIFETIME.min(Span::millis(life_ms.into()))));
             self.revision = self.revision.wrapping_add(1);
         }

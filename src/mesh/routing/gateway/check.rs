@@ -128,11 +128,9 @@ impl Check {
             .iter()
             .copied()
             .filter(|target| target.address().is_ipv6() == sources[0].is_ipv6());
-        let Some(first) = self
-            .target
-            .filter(|known| questions.targets.contains(known))
-            .or(targets.clone().next())
-        else {
+        let is_listed =
+            |known: &ProbeTarget| targets.clone().any(|target| target.address() == known.address());
+        let Some(first) = self.target.filter(is_listed).or(targets.clone().next()) else {
             return;
         };
         let (stamp, patience) = (stamp_at(now), self.round_trip * 2);

@@ -10,8 +10,13 @@ const TCP_LIFETIME: Span = Span::secs(7440);
 const OTHER_LIFETIME: Span = Span::secs(300);
 
 pub struct Connections {
-    /// By flow: the gateway, and when that is forgotten.
-    pins: Map<u32, (NodeId, Time)>,
+    pins: Map<u32, Pin>,
+}
+
+struct Pin {
+    gateway: NodeId,
+    used_at: Time,
+    is_tcp: bool,
 }
 
 impl Connections {
@@ -20,17 +25,18 @@ impl Connections {
     }
 
     pub fn gateway_of(&self, now: Time, flow: u32) -> Option<NodeId> {
-        self.pins.get(&flow).filter(|&&(_, until)| now < until).map(|&(gateway, _)| gateway)
+        let lifetime = |pin: &Pin| if pin.is_tcp { TCP_LIFETIME } else { OTHER_LIFETIME };
+        self.pins.get(&flow).filter(|pin| now - pin.used_at < lifetime(pin)).map(|pin| pin.gateway)
     }
 
     pub fn pin(&mut self, now: Time, flow: u32, is_tcp: bool, gateway: NodeId) {
         if self.pins.len() >= MAX_CONNECTIONS && !self.pins.contains_key(&flow) {
-            // The half that would expire first goes, so that this is seldom needed.
-            let left = |&(_, until): &(NodeId, Time)| (until - now).as_micros();
-            let mean = self.pins.values().map(left).sum::<u64>() / self.pins.len() as u64;
-            self.pins.retain(|_, pin| left(pin) > mean);
+            // The idler part goes, so that this is seldom needed.
+            let idle = |pin: &Pin| (now - pin.used_at).as_micros();
+            let mean = self.pins.values().map(idle).sum::<u64>() / self.pins.len() as u64;
+            self.pins.retain(|_, pin| idle(pin) < mean);
         }
-        self.pins.insert(flow, (gateway, now + if is_tcp { TCP_LIFETIME } else { OTHER_LIFETIME }));
+        self.pins.insert(flow, Pin { gateway, used_at: now, is_tcp });
     }
 }
 
@@ -44,7 +50,7 @@ mod tests {
         for (flow, now) in (1..100_000).map(|flow| (flow, Time::ZERO + Span::millis(flow.into()))) {
             if flow % 500 == 1 {
                 assert!(flow == 1 || connections.gateway_of(now, 0) == Some(NodeId(7)));
-                connections.pin(now, 0, true, NodeId(7));
+                connections.pin(now, 0, false, NodeId(7));
             }
             connections.pin(now, flow, flow % 2 == 0, NodeId(8));
             assert!(connections.pins.len() <= MAX_CONNECTIONS);

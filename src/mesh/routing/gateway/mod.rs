@@ -1,9 +1,11 @@
 //! The way to the internet, from both ends.
 //!
 //! A node makes its [`choice`] among the gateways, and keeps [`connections`] with theirs. A gateway
-//! guards its home and its [`shaper`] by the rules of [`sharing`]. Both believe only a [`check`],
+//! guards its home by the rules of [`sharing`], and its line by a [`shaper`] and [`autorate`].
+//! Both believe only a [`check`],
 //! whose [`probes`] take the way that other packets do.
 
+mod autorate;
 mod check;
 mod choice;
 mod connections;

@@ -1,10 +1,11 @@
-//! Holds one direction of a gateway's traffic to its owner's cap. The queue is then ours, where
+//! Holds one direction of a gateway's traffic to a cap. The queue is then ours, where
 //! routers share fairly and small flows go first, and not the modem's.
 
+use super::autorate::Autorate;
 use crate::mesh::context::Context;
 use crate::mesh::counters::DropReason;
 use crate::mesh::link::{Packet, Queue, Tolerance};
-use crate::mesh::{Span, Time};
+use crate::mesh::{Span, Time, TokenBucket};
 
 /// What a line adds to each packet at most: Ethernet, PPPoE and the like.
 const FRAMING: usize = 44;
@@ -20,13 +21,20 @@ const ROUND_TRIP: Span = Span::millis(100);
 const EXCESS: Span = Span::millis(150);
 /// That queue drains only while we pass on less than the line does, so we go this much slower.
 const DRAIN_SLOWDOWN: u32 = 3;
+/// Five seconds of buffer drain in eight. A sender that heeds nothing can make us drain for only
+/// one part in this many of the time.
+const MAX_DRAIN: Span = Span::secs(8);
+const DRAIN_REFILL: u32 = 5;
 
-#[derive(Default)]
 pub struct Shaper {
     queue: Queue,
     next_at: Time,
     /// When all that has arrived would have, at the cap.
     arrivals_until: Time,
+    drain_tokens: TokenBucket,
+    /// The owner's cap, and the one found where that leaves the line full.
+    pub limit_kbits: Option<u32>,
+    pub autorate: Autorate,
 }
 
 fn airtime(packet: &Packet, kbits: u32) -> Span {
@@ -34,6 +42,28 @@ fn airtime(packet: &Packet, kbits: u32) -> Span {
 }
 
 impl Shaper {
+    pub fn new() -> Self {
+        let (queue, next_at, arrivals_until, limit_kbits, autorate) = Default::default();
+        let drain_tokens = TokenBucket::new(MAX_DRAIN * DRAIN_REFILL);
+        Self { queue, next_at, arrivals_until, drain_tokens, limit_kbits, autorate }
+    }
+
+    fn kbits(&self) -> Option<u32> {
+        self.limit_kbits.into_iter().chain(self.autorate.kbits()).min()
+    }
+
+    /// Whether a packet of this length may pass without being queued. If so, it is counted.
+    pub fn waves_through(&mut self, len: usize) -> bool {
+        let is_open = self.kbits().is_none() && self.queue.len() == 0;
+        self.autorate.note_bytes(if is_open { len } else { 0 });
+        is_open
+    }
+
+    pub fn review(&mut self, now: Time, delay: Span, other_rate: u32) {
+        let is_holding_back = self.queue.len() > 0 && self.kbits() == self.autorate.kbits();
+        self.autorate.review(now, delay, other_rate, is_holding_back);
+    }
+
     pub fn push(&mut self, cx: &mut Context, packet: Packet) {
         if let Some(shed) = (self.queue.len() >= MAX_PACKETS).then(|| self.queue.shed()).flatten() {
             cx.discard(shed.payload, DropReason::GatewayLimit);
@@ -42,26 +72,57 @@ impl Shaper {
     }
 
     /// As [`Self::push`], for a packet that has already crossed the line.
-    pub fn push_downstream(&mut self, cx: &mut Context, packet: Packet, kbits: u32) {
-        let until = self.arrivals_until.max(cx.now()) + airtime(&packet, kbits);
+    pub fn push_downstream(&mut self, cx: &mut Context, packet: Packet) {
+        let until = self.arrivals_until.max(cx.now())
+            + self.kbits().map_or(Span::ZERO, |kbits| airtime(&packet, kbits));
         self.arrivals_until = until.min(cx.now() + EXCESS * 2);
         self.push(cx, packet);
     }
 
     /// The next packet whose time has come. With no cap, that is any.
-    pub fn pop(&mut self, cx: &mut Context, kbits: Option<u32>) -> Option<Packet> {
-        let now = cx.now();
+    pub fn pop(&mut self, cx: &mut Context) -> Option<Packet> {
+        let (now, kbits) = (cx.now(), self.kbits());
         (kbits.is_none() || now >= self.next_at).then_some(())?;
         let mut discard = |packet: Packet| cx.discard(packet.payload, DropReason::GatewayLimit);
         let packet =
             self.queue.pop(now, usize::MAX, Tolerance::for_round_trip(ROUND_TRIP), &mut discard)?;
-        let slowdown = if self.arrivals_until - now > EXCESS { DRAIN_SLOWDOWN } else { 1 };
+        self.autorate.note_bytes(packet.payload.len() + FRAMING);
+        let usual = kbits.map_or(Span::ZERO, |kbits| airtime(&packet, kbits));
+        let is_draining = self.arrivals_until - now > EXCESS
+            && self.drain_tokens.take(now, usual * DRAIN_SLOWDOWN * DRAIN_REFILL);
         let start = if now - self.next_at > BURST { now } else { self.next_at };
-        self.next_at = start + kbits.map_or(Span::ZERO, |kbits| airtime(&packet, kbits) * slowdown);
+        self.next_at = start + usual * if is_draining { DRAIN_SLOWDOWN } else { 1 };
         Some(packet)
     }
 
     pub fn deadline(&self) -> Time {
         if self.queue.len() > 0 { self.next_at } else { Time::NEVER }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire::{Boot, NodeId, ProfileKind};
+
+    #[test]
+    fn a_stream_that_heeds_nothing_leaves_most_of_the_cap_usable() {
+        let rng = fastrand::Rng::with_seed(1);
+        let mut cx = Context::new(Time::ZERO, NodeId(1), ProfileKind::Adaptive, Boot(1), rng);
+        let (mut shaper, mut bytes) = (Shaper { limit_kbits: Some(512), ..Shaper::new() }, 0);
+        for millis in 0..120_000 {
+            cx.set_time(Time::ZERO + Span::millis(millis));
+            if millis % 10 == 0 {
+                shaper.push_downstream(
+                    &mut cx,
+                    Packet {
+                        arrived: Time::ZERO + Span::millis(millis),
+                        ..Packet::sample(1, 1, 1000)
+                    },
+                );
+            }
+            bytes += shaper.pop(&mut cx).map_or(0, |packet| packet.payload.len());
+        }
+        assert!((370..=512).contains(&(bytes * 8 / 120_000)), "{}", bytes * 8 / 120_000);
     }
 }

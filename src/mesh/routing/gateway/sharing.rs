@@ -3,7 +3,7 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use super::check::{Check, Questions, Reading};
+use super::check::{Check, Questions, Reading, Verdict};
 use super::probes::{self, Mark};
 use super::shaper::Shaper;
 use crate::mesh::crypto::identity::ipv6_of;
@@ -19,6 +19,8 @@ pub const SELF_CHECK_SOURCES: [IpAddr; 2] =
 const PERIOD: Span = Span::secs(5);
 /// Outlasts several checks, whose marks may be lost on the way back.
 const LOOP_MEMORY: Span = Span::secs(18);
+/// With no other gateway in the mesh, a loop returns no marks either.
+const SILENT_LOOP_MEMORY: Span = Span::secs(600);
 
 pub struct Sharing {
     /// For each family, while it is wanted.
@@ -37,18 +39,16 @@ impl UplinkSettings {
         !is_public(address) || self.home.iter().any(|network| network.contains(address))
     }
 
-    /// Whether a packet from the mesh may leave by the uplink.
-    pub fn admits(&self, summary: &Summary<'_>) -> bool {
-        let is_allowed = |address| self.allowed.iter().any(|network| network.contains(address));
-        // The answers to a packet in the name of a device at home would go to that device.
-        let is_forged = self.home.iter().any(|network| network.contains(summary.source));
-        (!self.is_home(summary.destination) || is_allowed(summary.destination)) && !is_forged
+    /// Whether the mesh may reach an address by the uplink.
+    pub fn admits(&self, address: IpAddr) -> bool {
+        !self.is_home(address) || self.allowed.iter().any(|network| network.contains(address))
     }
 }
 
 impl Sharing {
     pub fn new(rng: &mut fastrand::Rng) -> Self {
-        let (checks, looped, answered_at, upstream, downstream) = Default::default();
+        let (checks, looped, answered_at) = Default::default();
+        let (upstream, downstream) = (Shaper::new(), Shaper::new());
         Self { checks, looped, answered_at, token: rng.u32(..), upstream, downstream }
     }
 
@@ -58,12 +58,28 @@ impl Sharing {
 
     /// The node through which the uplink leads back into the mesh, if it does.
     pub fn loop_through(&self, now: Time, family: usize) -> Option<NodeId> {
-        self.looped[family].filter(|&(_, at)| now - at < LOOP_MEMORY).map(|(node, _)| node)
+        let memory = if self.reading(family).packets == Verdict::Works {
+            LOOP_MEMORY
+        } else {
+            SILENT_LOOP_MEMORY
+        };
+        self.looped[family].filter(|&(_, at)| now - at < memory).map(|(node, _)| node)
     }
 
     /// When the internet last sent something for the mesh.
     pub fn answered_at(&self, family: usize) -> Option<Time> {
         self.answered_at[family]
+    }
+
+    /// The line's answers are `delay` later than when it is idle.
+    pub fn note_delay(&mut self, now: Time, delay: Span) {
+        let [up, down] = [&self.upstream, &self.downstream].map(|shaper| shaper.autorate.rate(now));
+        self.upstream.review(now, delay, down);
+        self.downstream.review(now, delay, up);
+    }
+
+    pub fn set_limit(&mut self, kbits: Option<u32>) {
+        (self.upstream.limit_kbits, self.downstream.limit_kbits) = (kbits, kbits);
     }
 
     /// The probes that are due, for the host to send on.
