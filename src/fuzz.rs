@@ -109,7 +109,7 @@ pub fn node(bytes: &[u8]) {
 struct Nowhere;
 
 impl Storage for Nowhere {
-    fn append(&mut self, _: &[u8]) -> Result<(), String> {
+    fn append(&mut self, _: &[u8], _: bool) -> Result<(), String> {
         Ok(())
     }
 

@@ -10,7 +10,7 @@ use std::os::unix::fs::MetadataExt;
 
 use serde_json::Value;
 
-use crate::mesh::Settings;
+use crate::mesh::{Privacy, Settings};
 use options::{OPTIONS, Shape, Spec};
 pub use options::{POSITION, parse_position};
 
@@ -33,6 +33,7 @@ pub struct Config {
     pub ipv4_prefix_len: Option<u8>,
     /// Passphrases: `key` and then `accept_key`.
     pub keys: Vec<String>,
+    pub privacy: Privacy,
     pub gateway: GatewayMode,
     pub state_dir: String,
     pub hosts_file: Option<String>,

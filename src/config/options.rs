@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use log::LevelFilter;
 
 use super::{Config, GatewayMode};
-use crate::mesh::{is_announceable, is_host_address};
+use crate::mesh::{Privacy, is_announceable, is_host_address};
 use crate::wire::{Announcement, Dissemination, Name, Position, Prefix, ProbeTarget, ProfileKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,9 +74,25 @@ pub const OPTIONS: &[Spec] = &[
         name: "accept_key",
         shape: Shape::Secret,
         default: "",
-        allowed: "a passphrase of 8 to 256 characters, and key must be set too",
+        allowed: PASSPHRASE,
         apply: |config, value| {
-            config.keys.first().map(drop).and_then(|()| passphrase(config, value))
+            if config.keys.is_empty() {
+                config.privacy = Privacy::ReadsSealed;
+            }
+            passphrase(config, value)
+        },
+    },
+    Spec {
+        name: "accept_open",
+        shape: Shape::Text,
+        default: "off",
+        allowed: "on or off",
+        apply: |config, value| {
+            switch(value).map(|is_on| {
+                if is_on && config.privacy == Privacy::Full {
+                    config.privacy = Privacy::ReadsOpen;
+                }
+            })
         },
     },
     Spec {
@@ -97,9 +113,8 @@ pub const OPTIONS: &[Spec] = &[
         apply: |config, value| {
             let mode = match value {
                 "auto" => GatewayMode::Auto,
-                "on" | "1" | "true" | "yes" | "enabled" => GatewayMode::On,
-                "off" | "0" | "false" | "no" | "disabled" => GatewayMode::Off,
-                _ => return None,
+                _ if switch(value)? => GatewayMode::On,
+                _ => GatewayMode::Off,
             };
             set(&mut config.gateway, mode)
         },
@@ -247,6 +262,15 @@ fn add<T: PartialEq>(list: &mut Vec<T>, item: T) -> Option<()> {
         list.push(item);
     }
     Some(())
+}
+
+/// The words that OpenWrt's scripts take for a boolean.
+fn switch(value: &str) -> Option<bool> {
+    match value {
+        "on" | "1" | "true" | "yes" | "enabled" => Some(true),
+        "off" | "0" | "false" | "no" | "disabled" => Some(false),
+        _ => None,
+    }
 }
 
 fn number(value: &str, range: RangeInclusive<u8>) -> Option<u8> {

@@ -239,11 +239,15 @@ impl Daemon {
             return self.node.set_keys(None);
         }
         // Without entropy a nonce could repeat. An empty ring seals nothing and opens nothing.
-        let entropy = sys::privileges::entropy();
+        let (entropy, privacy) = (sys::privileges::entropy(), self.config.privacy);
         self.lacks_entropy = entropy.is_err();
         match entropy {
-            Ok(entropy) => self.node.set_keys(Some(&Keys { keys, entropy })),
-            Err(_) => self.node.set_keys(Some(&Keys { keys: Vec::new(), entropy: Key::default() })),
+            Ok(entropy) => self.node.set_keys(Some(&Keys { keys, entropy, privacy })),
+            Err(_) => self.node.set_keys(Some(&Keys {
+                keys: Vec::new(),
+                entropy: Key::default(),
+                privacy,
+            })),
         }
     }
 

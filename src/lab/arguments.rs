@@ -23,8 +23,8 @@ Usage: lifenet-lab COMMAND [FLAGS]
   simulate [SCENE]...  Play scenes in virtual time.
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
   broadcast            Compare the three broadcast algorithms.
-  messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, on-off,
-                       rare-links, or a file with rows of node, node, start, end.
+  messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, dying-buses,
+                       on-off, rare-links, or a file with rows of node, node, start, end.
   speed [DAEMON]       Race a bare relay, yggdrasil and babeld, on plain cables.
   footprint [DAEMON]   Measure one daemon in meshes of 10, 100 and 1000 nodes.
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.

@@ -24,7 +24,7 @@ pub use context::Transmit;
 pub use counters::Counter;
 pub use counters::{Counters, DropReason};
 pub use crypto::identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
-pub use crypto::session::{Key, Keys};
+pub use crypto::session::{Key, Keys, Privacy};
 pub use ip::is_public;
 pub use link::BitRate;
 pub use link::neighbours::{Adjacency, InterfaceId};

@@ -71,6 +71,36 @@ fn a_full_or_read_only_disk_costs_messages_and_not_the_mesh() {
 
 #[test]
 #[ignore = "needs root"]
+fn a_neighbours_messages_leave_64_kb_of_the_disk_free_and_can_be_deleted() {
+    let [mut first, mut second] = hosts(&[[0, 1]]);
+    let mut confined = first.command("unshare");
+    confined.args([
+        "-m",
+        "sh",
+        "-c",
+        "mkdir state; mount -t tmpfs -o size=256k none state; exec \"$@\"",
+        "sh",
+        LIFENET,
+    ]);
+    first.start_with(confined);
+    second.start();
+    eventually("n0 is known", || second.json("contacts")["contacts"][0]["name"] == "n0");
+    let state = format!("/proc/{}/cwd/state", first.daemon().0.id());
+    let free_kb = || {
+        let disk = nix::sys::statvfs::statvfs(state.as_str()).unwrap();
+        disk.blocks_available() * disk.fragment_size() / 1024
+    };
+    (0..45).for_each(|_| _ = stdout(second.lifenet(&["send", "n0", &"x".repeat(4000)])));
+    first.expect_finding("storage");
+    let journal_kb = std::fs::metadata(format!("{state}/messages")).unwrap().len() / 1024;
+    assert!(journal_kb > 50 && free_kb() >= 64 + journal_kb, "{journal_kb} KB, {} free", free_kb());
+    second.daemon = None;
+    stdout(first.lifenet(&["delete", "inbox"]));
+    assert!(free_kb() > 200);
+}
+
+#[test]
+#[ignore = "needs root"]
 fn damaged_state_files_are_kept_aside() {
     let [mut first, second] = line("");
     first.daemon = None;

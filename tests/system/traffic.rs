@@ -31,6 +31,26 @@ fn a_transfer_carries_on_when_its_relay_dies() {
 
 #[test]
 #[ignore = "needs root"]
+fn a_transfer_carries_on_while_the_mesh_is_made_private() {
+    let mesh: [Host; 3] = line("");
+    serve(&mesh[2], 20_000_000);
+    download(&mesh[0], &mesh[2].address("ipv4"), 20_000_000, || {
+        mesh.iter().for_each(|host| host.reconfigure("option accept_key 'correct horse'"));
+        std::thread::sleep(Duration::from_secs(5));
+        for host in &mesh {
+            host.reconfigure("option key 'correct horse'\noption accept_open on");
+            host.expect_finding("accepts_open");
+            mesh[0].expect_ping(&mesh[2].address("ipv4"));
+            assert_eq!(host.json("status")["private"], false);
+        }
+        mesh.iter().for_each(|host| host.reconfigure("option key 'correct horse'"));
+    });
+    mesh.iter().for_each(Host::expect_health);
+    assert!(mesh.iter().all(|host| host.json("status")["private"] == true));
+}
+
+#[test]
+#[ignore = "needs root"]
 fn large_packets_cross_links_of_mixed_mtu() {
     let mut mesh: [Host; 3] = hosts(&[[0, 1], [1, 2]]);
     mesh[1].sh("ip link set n2 mtu 600");

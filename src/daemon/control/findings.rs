@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::daemon::Daemon;
 use crate::daemon::host::kernel::Survey;
-use crate::mesh::{LinkState, NeighbourView, Span, Time};
+use crate::mesh::{LinkState, NeighbourView, Privacy, Span, Time};
 use crate::wire::{Mac, NodeId};
 
 /// How long a node or a link may take to get going before it is worth a remark.
@@ -96,6 +96,13 @@ impl Daemon {
                 "Wait a minute. If this happens at each boot, install urngd.",
             );
         }
+        if self.node.privacy() == Some(Privacy::ReadsOpen) {
+            findings.add(
+                "accepts_open",
+                "This router has a key, but still lets anyone join.".into(),
+                "Once every router has the key, remove accept_open from each.",
+            );
+        }
         if self.node.is_overfull() {
             findings.add("mesh_too_large", "The mesh has more routers than this one can keep track of.".into(), "Routers already known keep working. Split the mesh, or set a key to keep strangers out.");
         }
@@ -129,7 +136,7 @@ impl Daemon {
             );
         }
         if let Some(mac) = recent(oddities.other_key) {
-            let problem = match self.node.is_private() {
+            let problem = match self.node.privacy().is_some() {
                 true => format!("The router {mac} has another key, or none."),
                 false => format!("The router {mac} is on a private mesh, and this one has no key."),
             };

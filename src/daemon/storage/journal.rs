@@ -14,14 +14,19 @@ const JOURNAL: &str = "messages";
 /// Twice what the fullest store can come to.
 const MAX_JOURNAL: u64 = 4 << 20;
 
+/// Enough to note that every message of two full quotas was delivered or deleted.
+const ROOM_FOR_UPDATES: u64 = 16 << 10;
+
 struct JournalFile(Rc<StateDir>);
 
 impl Storage for JournalFile {
-    fn append(&mut self, bytes: &[u8]) -> Result<(), String> {
+    fn append(&mut self, bytes: &[u8], are_additions: bool) -> Result<(), String> {
         let path = self.0.path().join(JOURNAL);
         let write = || {
             let mut file = File::options().create(true).append(true).mode(0o600).open(&path)?;
             let len = file.metadata()?.len();
+            let later = if are_additions { len + bytes.len() as u64 + ROOM_FOR_UPDATES } else { 0 };
+            self.0.ensure_room(bytes.len() as u64 + later)?;
             if len == 0 {
                 return self.0.replace(JOURNAL, bytes);
             }

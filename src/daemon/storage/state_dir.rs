@@ -14,6 +14,9 @@ use crate::wire::NodeId;
 const IDENTITY_FILE: &str = "identity";
 const IDENTITY_HEADER: &str = "lifenet-identity 1";
 
+/// With less free, `uci commit` fails.
+const RESERVE: u64 = 64 << 10;
+
 /// A directory that this process alone uses.
 pub struct StateDir {
     path: PathBuf,
@@ -33,8 +36,24 @@ impl StateDir {
         &self.path
     }
 
+    /// Fails unless `len` more bytes would leave the reserve free.
+    pub fn ensure_room(&self, len: u64) -> io::Result<()> {
+        let disk = nix::sys::statvfs::fstatvfs(&*self.lock)?;
+        let block = disk.fragment_size() as u64;
+        #[allow(clippy::unnecessary_cast, reason = "it has 32 bits on routers")]
+        let free = (disk.blocks_available() as u64).saturating_mul(block);
+        // A file system that keeps no count, such as ramfs, has no blocks.
+        if disk.blocks() > 0 && free < RESERVE + len + block {
+            return Err(io::Error::other(
+                "the disk is nearly full, and its last 64 KB are left to the system",
+            ));
+        }
+        Ok(())
+    }
+
     /// After a power cut the file holds either all of the old bytes or all of the new.
     pub fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        self.ensure_room(bytes.len() as u64)?;
         let draft = self.path.join(format!("{name}.new"));
         let mut options = OpenOptions::new();
         let mut file = options.write(true).create(true).truncate(true).mode(0o600).open(&draft)?;

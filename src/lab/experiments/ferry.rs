@@ -56,8 +56,8 @@ pub fn carry(
             (span(contact.end), Cue::Link(contact.between, -1)),
         ]);
     }
-    for from in (0..trace.nodes).cycle().take(trace.nodes * per_node) {
-        let to = (from + rng.usize(1..trace.nodes)) % trace.nodes;
+    for from in (0..trace.correspondents).cycle().take(trace.correspondents * per_node) {
+        let to = (from + rng.usize(1..trace.correspondents)) % trace.correspondents;
         cues.push((span(quarter * (1.0 + 2.0 * rng.f64())), Cue::Send([from, to])));
     }
     cues.extend(

@@ -14,17 +14,20 @@ pub struct Contact {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trace {
     pub nodes: usize,
+    /// The first this many send and receive. The rest only carry.
+    pub correspondents: usize,
     pub contacts: Vec<Contact>,
 }
 
 impl Trace {
-    pub const BUILT_IN: [&str; 3] = ["bus-lines", "on-off", "rare-links"];
+    pub const BUILT_IN: [&str; 4] = ["bus-lines", "dying-buses", "on-off", "rare-links"];
 
     /// A built-in trace or a file.
     pub fn load(name: &str, seed: u64) -> Result<Self> {
         let rng = &mut fastrand::Rng::with_seed(seed);
         match name {
             "bus-lines" => Ok(Self::bus_lines(rng)),
+            "dying-buses" => Ok(Self::dying_buses(rng)),
             "on-off" => Ok(Self::on_off(rng)),
             "rare-links" => Ok(Self::rare_links(rng)),
             _ => Self::parse(&crate::lab::read_text(name)?)
@@ -88,7 +91,7 @@ impl Trace {
         contacts.iter_mut().for_each(|contact| {
             (contact.start, contact.end) = (contact.start - first, contact.end - first)
         });
-        Ok(Self { nodes: names.len(), contacts })
+        Ok(Self { nodes: names.len(), correspondents: names.len(), contacts })
     }
 
     /// Twelve stops on three lines that cross, and three buses on each line, often late.
@@ -111,7 +114,24 @@ impl Trace {
                 }
             }
         }
-        Self { nodes: 21, contacts }
+        Self { nodes: 21, correspondents: 21, contacts }
+    }
+
+    /// The same lines, but each bus is lost after an hour on average, and a new one takes its place.
+    fn dying_buses(rng: &mut fastrand::Rng) -> Self {
+        const STOPS: usize = 12;
+        let mut trace = Self { correspondents: STOPS, ..Self::bus_lines(rng) };
+        let mut runs: Vec<_> =
+            (STOPS..trace.nodes).map(|bus| (bus, exponential(rng, 3600.0))).collect();
+        for contact in &mut trace.contacts {
+            let (bus, dies_at) = &mut runs[contact.between[0] - STOPS];
+            if contact.start > *dies_at {
+                (*bus, *dies_at) = (trace.nodes, contact.start + exponential(rng, 3600.0));
+                trace.nodes += 1;
+            }
+            contact.between[0] = *bus;
+        }
+        trace
     }
 
     /// As in R3's testbed: sixteen nodes on one floor, each switched on and off at random.
@@ -132,7 +152,7 @@ impl Trace {
                 );
             }
         }
-        Self { nodes: 16, contacts }
+        Self { nodes: 16, correspondents: 16, contacts }
     }
 
     /// A 5 × 4 grid whose links are each up for half a minute and down for five, at random.
@@ -146,7 +166,7 @@ impl Trace {
                 end,
             }));
         }
-        Self { nodes: 20, contacts }
+        Self { nodes: 20, correspondents: 20, contacts }
     }
 }
 
@@ -173,8 +193,11 @@ mod tests {
 
     #[test]
     fn tabs_spaces_and_commas_read_alike() {
-        let expected =
-            Trace { nodes: 2, contacts: vec![Contact { between: [0, 1], start: 0.0, end: 2.5 }] };
+        let expected = Trace {
+            nodes: 2,
+            correspondents: 2,
+            contacts: vec![Contact { between: [0, 1], start: 0.0, end: 2.5 }],
+        };
         for text in [
             "1\t2\t10\t12.5\t9\t9",
             " 1  2 10 12.5\r\n",

@@ -14,7 +14,7 @@ use crate::lab::radio::{
     Cable, Conditions, Delivery, ETHERNET_HEADER_LEN, Radio, mac_of, station_of,
 };
 use crate::lab::scene::{Arrival, Stage, address_of, node_at};
-use crate::mesh::{Identity, InterfaceId, Key, Keys, Received, Settings, Time, Transmit};
+use crate::mesh::{Identity, InterfaceId, Key, Keys, Privacy, Received, Settings, Time, Transmit};
 use crate::services::messages::Storage;
 use crate::services::{Node, Services};
 use crate::wire::Name;
@@ -28,7 +28,7 @@ const MTU: u16 = 1500;
 pub struct Disk(pub Rc<RefCell<Vec<u8>>>);
 
 impl Storage for Disk {
-    fn append(&mut self, bytes: &[u8]) -> Result<()> {
+    fn append(&mut self, bytes: &[u8], _: bool) -> Result<()> {
         self.0.borrow_mut().extend_from_slice(bytes);
         Ok(())
     }
@@ -276,7 +276,7 @@ impl Stage for Simulator {
             let entropy = std::array::from_fn(|_| self.rng.u8(..));
             node.set_keys(
                 (!machine.keys.is_empty())
-                    .then(|| Keys { keys: machine.keys.clone(), entropy })
+                    .then(|| Keys { keys: machine.keys.clone(), entropy, privacy: Privacy::Full })
                     .as_ref(),
             );
             (machine.node, machine.booted_at) = (Some(node), self.now);

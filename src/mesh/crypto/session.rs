@@ -33,6 +33,18 @@ pub struct Keys {
     pub keys: Vec<Key>,
     /// Unpredictable, and never used before.
     pub entropy: Key,
+    pub privacy: Privacy,
+}
+
+/// The steps by which an open mesh becomes private, router by router.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Privacy {
+    /// It sends open frames, and reads sealed ones too.
+    ReadsSealed,
+    /// It sends sealed frames, and reads open ones too.
+    ReadsOpen,
+    #[default]
+    Full,
 }
 
 struct Trusted {
@@ -51,6 +63,7 @@ struct Challenge {
 }
 
 pub struct Sessions {
+    pub privacy: Privacy,
     ciphers: Vec<XChaCha20Poly1305>,
     generator: XChaCha20Poly1305,
     tokens_drawn: u64,
@@ -84,6 +97,7 @@ fn nonce(session: Session, counter: u32) -> XNonce {
 impl Sessions {
     pub fn new(keys: &Keys) -> Self {
         let mut seal = Self {
+            privacy: keys.privacy,
             ciphers: Vec::new(),
             generator: XChaCha20Poly1305::new(&keys.entropy.into()),
             tokens_drawn: 0,
@@ -94,7 +108,7 @@ impl Sessions {
             proved: Vec::new(),
             tokens: [TokenBucket::new(Span::millis(400)); 2],
         };
-        seal.set_keys(&keys.keys);
+        seal.set_keys(keys);
         seal
     }
 
@@ -103,8 +117,9 @@ impl Sessions {
     }
 
     /// The session goes on, so a change of key costs no frame.
-    pub fn set_keys(&mut self, keys: &[Key]) {
-        self.ciphers = keys.iter().map(|key| XChaCha20Poly1305::new(key.into())).collect();
+    pub fn set_keys(&mut self, keys: &Keys) {
+        self.privacy = keys.privacy;
+        self.ciphers = keys.keys.iter().map(|key| XChaCha20Poly1305::new(key.into())).collect();
     }
 
     fn draw_token(&mut self) -> [u8; 16] {
@@ -116,6 +131,15 @@ impl Sessions {
     }
 
     pub fn close(&mut self, frame: &mut Vec<u8>, from: Mac, to: Mac) -> Result<(), DropReason> {
+        let is_handshake = || {
+            matches!(
+                Tlv::parse_all(&frame[Frame::HEADER_LEN..]).next(),
+                Some(Ok(Tlv::Challenge(_) | Tlv::Proof(_)))
+            )
+        };
+        if self.privacy == Privacy::ReadsSealed && !is_handshake() {
+            return Ok(());
+        }
         if self.counter >= MAX_COUNTER {
             let [session @ .., _, _, _, _] = self.draw_token();
             (self.session, self.counter) = (session, 0);
@@ -276,7 +300,8 @@ mod tests {
 
     #[test]
     fn a_counter_that_runs_out_starts_a_new_session() {
-        let mut seal = Sessions::new(&Keys { keys: vec![[1; 32]], entropy: [2; 32] });
+        let mut seal =
+            Sessions::new(&Keys { keys: vec![[1; 32]], entropy: [2; 32], privacy: Privacy::Full });
         let first = nonce_of_next(&mut seal);
         seal.counter = MAX_COUNTER;
         let later = nonce_of_next(&mut seal);

@@ -53,8 +53,9 @@ impl<S: Service> Node<S> {
         let from =
             Adjacency { interface: received.interface, mac: received.from, id: frame.sender };
         let arrival = Arrival { from, by_broadcast: received.by_broadcast };
+        let reads_open = !self.is_private();
         match (&mut self.sessions, frame.sealed) {
-            (None, None) => self.read_frame(arrival, frame, true),
+            (_, None) if reads_open => self.read_frame(arrival, frame, true),
             (Some(seal), Some(sealed)) => {
                 let to = if received.by_broadcast { Mac::BROADCAST } else { interface.mac };
                 let mut plain = self.cx.copy(&[]);

@@ -14,7 +14,7 @@ use super::adaptive::Adaptive;
 use super::classic::Classic;
 use super::context::{Context, Interface};
 use super::counters::{Counters, DropReason};
-use super::crypto::session::{Keys, Sessions};
+use super::crypto::session::{Keys, Privacy, Sessions};
 use super::forwarding::broadcast::Broadcasts;
 use super::forwarding::dedup::Stamps;
 use super::forwarding::delivery::Delivery;
@@ -132,7 +132,7 @@ impl<S: Service> Node<S> {
     /// Makes the mesh private, changes its keys, or opens it.
     pub fn set_keys(&mut self, keys: Option<&Keys>) {
         match (&mut self.sessions, keys) {
-            (Some(seal), Some(keys)) if seal.has_keys() => seal.set_keys(&keys.keys),
+            (Some(seal), Some(keys)) if seal.has_keys() => seal.set_keys(keys),
             (seal, keys) => *seal = keys.map(Sessions::new),
         }
         self.update_frame_limits();
@@ -140,11 +140,20 @@ impl<S: Service> Node<S> {
     }
 
     pub fn is_private(&self) -> bool {
-        self.sessions.is_some()
+        self.privacy() == Some(Privacy::Full)
+    }
+
+    /// `None` if it has no key at all.
+    pub fn privacy(&self) -> Option<Privacy> {
+        self.sessions.as_ref().map(|sessions| sessions.privacy)
     }
 
     fn seal_overhead(&self) -> usize {
-        if self.is_private() { Sealed::OVERHEAD } else { 0 }
+        if matches!(self.privacy(), Some(Privacy::ReadsOpen | Privacy::Full)) {
+            Sealed::OVERHEAD
+        } else {
+            0
+        }
     }
 
     /// Brings interface number `index` up with this address and MTU, or takes it down.

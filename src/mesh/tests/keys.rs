@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::lab::radio::mac_of;
-use crate::mesh::{InterfaceId, Key, Keys, Received, Transmit};
+use crate::mesh::{InterfaceId, Key, Keys, Privacy, Received, Transmit};
 use crate::wire::{Frame, Mac};
 
 const OLD: Key = [1; 32];
@@ -131,10 +131,31 @@ fn the_key_changes_router_by_router_without_a_loss() {
     for keys in [vec![OLD, NEW], vec![NEW, OLD], vec![NEW]] {
         for node in [2, 0, 3, 1] {
             mesh.with_node(node, |node, _| {
-                node.set_keys(Some(&Keys { keys: keys.clone(), entropy: [0; 32] }))
+                node.set_keys(Some(&Keys {
+                    keys: keys.clone(),
+                    entropy: [0; 32],
+                    privacy: Privacy::Full,
+                }))
             });
             assert_eq!(mesh.of_50(0, 3), 50);
         }
     }
     assert_eq!(mesh.drops(DropReason::OtherKey) + mesh.counter(Counter::LinksLost), 0);
+}
+
+#[test]
+fn an_open_mesh_becomes_private_router_by_router_without_a_loss() {
+    let mut mesh = mesh(line(5));
+    let long = udp(address_of(0).into(), address_of(3).into(), mesh.node(0).packet_mtu() - 28);
+    for privacy in [Privacy::ReadsSealed, Privacy::ReadsOpen, Privacy::Full] {
+        assert!(mesh.nodes().all(|node| !node.is_private()));
+        for node in [2, 0, 3, 1] {
+            let keys = Keys { keys: vec![NEW], entropy: [node as u8; 32], privacy };
+            mesh.with_node(node, |node, _| node.set_keys(Some(&keys)));
+            mesh.inject(0, &long);
+            assert_eq!((mesh.of_50(0, 3), mesh.of_50(3, 0)), (51, 50), "{privacy:?} on {node}");
+        }
+    }
+    assert!(mesh.node(3).is_private());
+    assert_eq!(mesh.of_50(4, 0), 0, "the router that was left open is shut out");
 }

@@ -10,7 +10,7 @@ use crate::wire::NodeId;
 /// The copies that a new message may become while there is no history to go by.
 pub const BLIND_COPIES: u8 = 8;
 /// With history, R3 finds that two paths give most of the gain.
-const GUIDED_COPIES: u8 = 2;
+pub const GUIDED_COPIES: u8 = 2;
 /// After this many, a message waits for one of them to come again.
 const MAX_REFUSALS: usize = 16;
 /// Ends a hand-over loop between nodes that disagree about the waits.

@@ -1,6 +1,6 @@
 //! Hands messages on and takes them in. One is answered for only once it is in storage.
 
-use super::carriers::{Handover, Situation};
+use super::carriers::{GUIDED_COPIES, Handover, Situation};
 use super::journal::Entry;
 use super::store::State;
 use super::{MAX_LIFETIME_S, Messages, Strategy};
@@ -21,6 +21,11 @@ const REST_AFTER_REFUSAL: Span = Span::secs(30);
 const LOADED: usize = 64;
 /// Strangers may have this node write 256 bytes a second, after a first burst.
 const WRITE_REFILL_PER_BYTE: Span = Span::micros(3900);
+
+/// The origin waits for a receipt for a third of the lifetime, or this long. The wait then doubles,
+/// this many times, so that an absent recipient costs a few copies a day.
+const MAX_RECEIPT_WAIT_S: u32 = 1800;
+const MAX_RESTART_DOUBLINGS: u8 = 4;
 
 impl Messages {
     /// Sends what can go now, and returns when to look again.
@@ -90,6 +95,28 @@ impl Messages {
             }
         }
         again
+    }
+
+    /// Gives new copies to our own messages whose receipts are overdue. Their carriers may be dead.
+    pub(super) fn restart_stranded(&mut self) {
+        for message in
+            self.store.messages.iter_mut().filter(|message| message.state == State::Carried)
+        {
+            let due_s =
+                (message.envelope.lifetime_s / 3).min(MAX_RECEIPT_WAIT_S) << message.restarts;
+            if self.now_s - message.handed_s >= due_s
+                && message.envelope.copies < GUIDED_COPIES
+                && !message.is_for_everyone()
+            {
+                // Other carriers come first. Then any will do, as one may have lost its flash.
+                if message.restarts > 0 {
+                    message.holders.clear();
+                }
+                (message.envelope.copies, message.needs_plan) = (GUIDED_COPIES, true);
+                (message.handed_s, message.restarts) =
+                    (self.now_s, (message.restarts + 1).min(MAX_RESTART_DOUBLINGS));
+            }
+        }
     }
 
     fn plan(&mut self, index: usize, is_light: bool) -> Option<Handover> {
@@ -203,6 +230,7 @@ impl Messages {
             }
             Verdict::Carried if flight.is_some() || is_new => {
                 message.note_holder(from);
+                message.handed_s = now_s;
                 let state = if is_new { State::Carried } else { message.state };
                 self.store.record(now_s, &update(state, flight.map_or(copies, |(_, kept)| kept)));
             }

@@ -12,7 +12,8 @@ const MARK: [u8; 2] = [0xff, 0xfe];
 
 /// Where the journal lives. What a call has written when it returns `Ok` outlives a power cut.
 pub trait Storage {
-    fn append(&mut self, bytes: &[u8]) -> std::result::Result<(), String>;
+    /// Entries that `are_additions` must leave room for the others, and for writing it all anew.
+    fn append(&mut self, bytes: &[u8], are_additions: bool) -> std::result::Result<(), String>;
     fn replace(&mut self, bytes: &[u8]) -> std::result::Result<(), String>;
 }
 

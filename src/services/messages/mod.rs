@@ -347,6 +347,7 @@ impl Service for Messages {
                 _ => {}
             }
         }
+        self.restart_stranded();
         let is_busy = self.all().any(|message| message.is_travelling(now_s));
         let period_s = ((now_s - self.first_s) / 2).clamp(CLOCK_SAVE_S[0], CLOCK_SAVE_S[1]);
         entries

@@ -64,6 +64,9 @@ pub struct StoredMessage {
     /// To whom it is on its way, and the copies that stay if it is taken.
     pub flight: Option<(NodeId, u8)>,
     pub needs_plan: bool,
+    /// When a carrier last took it, and how often it has been started anew for want of a receipt.
+    pub handed_s: u32,
+    pub restarts: u8,
 }
 
 impl StoredMessage {
@@ -85,6 +88,8 @@ impl StoredMessage {
             tries: 0,
             flight: None,
             needs_plan: true,
+            handed_s: now_s,
+            restarts: 0,
         }
     }
 
@@ -255,7 +260,10 @@ impl Store {
         let mut bytes = if self.journal_len.0 == 0 { journal::HEADER.to_vec() } else { Vec::new() };
         entries.iter().for_each(|entry| entry.emit(now_s, &mut bytes));
         self.written_s = now_s;
-        let result = storage.append(&bytes);
+        let result = storage.append(
+            &bytes,
+            entries.iter().any(|entry| matches!(entry, Entry::Put { .. } | Entry::Name(..))),
+        );
         self.problem = result.clone().err();
         result.map(|()| self.journal_len.0 += bytes.len())
     }

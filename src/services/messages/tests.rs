@@ -74,6 +74,25 @@ fn a_carrier_with_no_history_ferries_it_and_the_receipt_through_power_cuts() {
 }
 
 #[test]
+fn a_message_whose_carrier_dies_goes_again_by_another() {
+    let mut mesh = mesh(links(4, &[[0, 2]]));
+    mesh.radio.set_link(0, 2, 0.0);
+    let visit = |mesh: &mut Simulator, carrier, stop| {
+        mesh.radio.set_link(carrier, stop, 0.95);
+        mesh.pass(6.0);
+        mesh.radio.set_link(carrier, stop, 0.0);
+        mesh.pass(15.0);
+    };
+    (0..5).for_each(|_| [2, 0].into_iter().for_each(|stop| visit(&mut mesh, 1, stop)));
+    mesh.send_text(0, Some(2), "water");
+    visit(&mut mesh, 1, 0);
+    assert_eq!(mesh.node(0).messages().all().next().unwrap().envelope.copies, 0);
+    mesh.power(1, false);
+    (0..12).for_each(|_| [2, 0].into_iter().for_each(|stop| visit(&mut mesh, 3, stop)));
+    assert_eq!((mesh.states(0), mesh.states(2)), (vec![State::Delivered], vec![State::Inbox]));
+}
+
+#[test]
 fn a_late_copy_of_a_deleted_message_stays_out_of_the_inbox() {
     let mut mesh = mesh(line(2));
     mesh.send_text(0, Some(1), "once");

@@ -25,6 +25,7 @@ const TABS = [
 		{ name: 'probe', title: _('Internet test targets'), help: _('An address to ping, or an address and a port to try by TCP.'), hint: '9.9.9.9:443', isList: true },
 		{ name: 'broadcast', title: _('Broadcast and multicast'), help: '', choices: [['one_hop', _('1-hop')], ['two_hop', _('2-hop')], ['flood', _('Flood')], ['off', _('Off')]] },
 		{ name: 'accept_key', title: _('Second key'), help: _('Also accepted, while you change the key router by router.'), isSecret: true },
+		{ name: 'accept_open', title: _('Also accept routers with no key'), help: _('Only while you make an open mesh private, router by router.'), choices: [['off', _('No')], ['on', _('Yes')]] },
 	]],
 	['system', _('System'), [
 		{ name: 'log_level', title: _('Log level'), help: '', choices: [['info', _('Usual')], ['error', _('Errors')], ['warn', _('Warnings')], ['debug', _('Everything')]] },
