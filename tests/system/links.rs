@@ -56,3 +56,21 @@ fn status_and_netjson_show_a_slow_links_rate_and_round_trip() {
         })
     });
 }
+
+#[test]
+#[ignore = "needs root"]
+fn the_debug_log_says_why_a_link_and_a_route_changed_and_the_usual_one_does_not() {
+    let mut mesh: [Host; 2] = hosts(&[[0, 1]]);
+    mesh[0].configure("option log_level debug");
+    start_all(&mut mesh);
+    mesh[1].daemon = None;
+    for words in [
+        "is up, as it has answered; cost",
+        "is new: via",
+        "is lost, as its probes went unanswered",
+        "is gone; it was via",
+    ] {
+        eventually(words, || mesh[0].dir.read("log").contains(words));
+    }
+    assert!(!mesh[1].dir.read("log").contains("debug"));
+}

@@ -192,7 +192,6 @@ impl Forwarder<'_> {
         {
             let mode = match round {
                 0 => Mode::Offer { rivals: self.rivals() },
-
                 _ => Mode::WideOffer { rivals: self.rivals() },
             };
             packet.distance = u16::MAX;

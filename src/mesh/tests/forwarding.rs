@@ -23,22 +23,22 @@ fn nothing_is_offered_where_nobody_new_would_hear_it() {
     assert!(mesh.drops(DropReason::NoPath) + mesh.counter(Counter::Rerouted) > 0);
 }
 
-/// Hands node 1 one packet from node 0 for node 2, and returns how many packets it has passed on.
-fn relay(mesh: &mut Simulator, attempt: u8, mode: Mode) -> u64 {
+/// Hands node 1 a TLV from node 0, about a packet of that node's for node 2.
+fn hand(mesh: &mut Simulator, stamp: u32, tlv: impl for<'a> FnOnce(Data<'a>) -> Tlv<'a>) {
     let [origin, destination] = [0, 2].map(|node| mesh.node(node).identity().id);
-    let id = PacketId { origin, destination, boot: Boot(1), stamp: 1 };
-    let payload = udp(address_of(0).into(), address_of(2).into(), 100);
-    let data = Data { id, ttl: 60, attempt, distance: 999, mode, payload: &payload };
-    let bytes = &FrameBuilder::new(Vec::new(), origin, ProfileKind::Adaptive)
-        .with(Tlv::Data(data))
-        .finish();
-    let received = Received {
-        interface: InterfaceId(0),
-        from: mac_of(0),
-        by_broadcast: mode != Mode::Unicast,
-        bytes,
-    };
+    let id = PacketId { origin, destination, boot: Boot(1), stamp };
+    let payload = &udp(address_of(0).into(), address_of(2).into(), 100);
+    let data = Data { id, ttl: 60, attempt: 0, distance: 999, mode: Mode::Unicast, payload };
+    let bytes =
+        &FrameBuilder::new(Vec::new(), origin, ProfileKind::Adaptive).with(tlv(data)).finish();
+    let received =
+        Received { interface: InterfaceId(0), from: mac_of(0), by_broadcast: true, bytes };
     mesh.with_node(1, |node, now| node.handle_frame(now, received));
+}
+
+/// Hands node 1 the packet, and returns how many copies of it node 2 has had by then.
+fn relay(mesh: &mut Simulator, attempt: u8, mode: Mode) -> u64 {
+    hand(mesh, 1, |data| Tlv::Data(Data { attempt, mode, ..data }));
     copies_after(mesh, 0.02)
 }
 
@@ -58,6 +58,38 @@ fn a_packet_that_circles_is_dropped_or_slowed_long_before_its_ttl_ends() {
 #[test]
 fn an_older_routers_flood_is_taken_by_a_node_that_has_a_way() {
     assert_eq!(relay(&mut mesh(line(3)), 0, Mode::Flood), 1);
+}
+
+#[test]
+fn a_first_offer_is_only_for_nodes_that_are_not_much_further_and_a_wide_one_for_any() {
+    let is_taken = |distance, mode| {
+        let mut mesh = mesh_with(line(3), |mesh| mesh.radio.set_link(1, 2, 0.5));
+        let ours = mesh.node(1).peers()[1].estimate.distance;
+        hand(&mut mesh, 1, |data| Tlv::Data(Data { distance: ours - distance, mode, ..data }));
+        copies_after(&mut mesh, 0.1) == 1
+    };
+    let (first, wide) = (Mode::Offer { rivals: 1 }, Mode::WideOffer { rivals: 1 });
+    assert_eq!([is_taken(30, first), is_taken(31, first), is_taken(31, wide)], [true, false, true]);
+}
+
+#[test]
+fn about_three_of_many_rivals_take_an_offer() {
+    let mut mesh = mesh(line(3));
+    for stamp in 0..400 {
+        hand(&mut mesh, stamp, |data| Tlv::Data(Data { mode: Mode::Offer { rivals: 12 }, ..data }));
+        mesh.pass(0.01);
+    }
+    assert!((75..125).contains(&copies_after(&mut mesh, 0.1)));
+}
+
+#[test]
+fn a_taker_stands_down_for_a_rivals_claim_of_that_packet_alone() {
+    let mut mesh = mesh(line(3));
+    (1..=2).for_each(|stamp| {
+        hand(&mut mesh, stamp, |data| Tlv::Data(Data { mode: Mode::Offer { rivals: 1 }, ..data }))
+    });
+    hand(&mut mesh, 1, |data| Tlv::Claim(data.id));
+    assert_eq!((copies_after(&mut mesh, 0.1), mesh.drops(DropReason::LeftToOthers)), (1, 1));
 }
 
 #[test]
