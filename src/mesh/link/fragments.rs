@@ -97,4 +97,15 @@ mod tests {
         assert_eq!(whole, [frame]);
         assert_eq!(reassembly.expire(Time::ZERO), 1);
     }
+
+    #[test]
+    fn a_frame_waits_a_second_for_its_other_pieces() {
+        let from = Adjacency { interface: InterfaceId(0), mac: Mac([2; 6]), id: NodeId(1) };
+        let mut reassembly = Reassembly::default();
+        reassembly.add(Time::ZERO, from, split(&[0; 1500], 1, 576).next().unwrap());
+        assert_eq!(
+            [900, 1100].map(|millis| reassembly.expire(Time::ZERO + Span::millis(millis))),
+            [0, 1]
+        );
+    }
 }

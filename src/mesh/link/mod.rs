@@ -57,6 +57,8 @@ pub use transmit::Briefing;
 const WEAK_ETX: u16 = 12;
 /// An idle link that really is long is then timed about once a minute.
 const MAX_RETIMINGS: u8 = 6;
+/// A link is let go at this many times its detour. With less, chance takes poor ones up and down.
+const LET_GO: u32 = 6;
 /// Leaves a packet time for several detours. Much less, and a full channel sets off a storm of them.
 const MAX_SILENCE: Span = Span::millis(250);
 
@@ -295,11 +297,8 @@ impl Link {
             let is_audible =
                 neighbour.inbound(now).min(neighbour.outbound) >= neighbours::AUDIBLE && !is_silent;
             self.liveness.court(now, standing.is_needed || (is_better && !is_silent), is_audible);
-        } else if standing.detour.is_some_and(|detour| cost > detour * 3) && self.is_idle() {
-            debug!(
-                "link to {} is let go, as a detour costs under a third as much; {self}",
-                self.peer
-            );
+        } else if standing.detour.is_some_and(|detour| cost > detour * LET_GO) && self.is_idle() {
+            debug!("link to {} is let go, as a detour is far cheaper; {self}", self.peer);
             self.liveness.let_go();
         } else if is_silent || standing.is_doubted || self.liveness.is_unicast_retrial_due(now) {
             self.check(now);

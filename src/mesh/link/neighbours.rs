@@ -263,6 +263,18 @@ mod tests {
     }
 
     #[test]
+    fn a_link_is_flawless_after_six_hellos_unless_either_side_has_missed_some() {
+        let is_flawless = |hellos: &[u16], outbound| {
+            let mut table = Neighbours::default();
+            hellos.iter().for_each(|&n| hear(&mut table, 2, n));
+            Neighbour { outbound, ..table.get(at(2)).unwrap().clone() }.is_flawless()
+        };
+        assert!(is_flawless(&[0, 1, 2, 3, 4, 5], 120));
+        assert!(!is_flawless(&[0, 1, 2, 3, 4], 255) && !is_flawless(&[0, 1, 2, 3, 4, 6], 255));
+        assert!(!is_flawless(&[0, 1, 2, 3, 4, 5], 100));
+    }
+
+    #[test]
     fn hellos_in_the_wrong_order_keep_the_history() {
         let mut table = Neighbours::default();
         (0..38).chain([39, 38]).for_each(|n| hear(&mut table, 2, n));

@@ -312,6 +312,20 @@ mod tests {
     }
 
     #[test]
+    fn stalls_take_effect_at_once_but_a_storm_of_them_waits() {
+        let (mut routes, lsdb) = view(&[(1, &[(2, 10), (3, 500)]), (2, &[(3, 10)]), (3, &[])]);
+        let is_heeded = |_: &u32| {
+            routes.stalls.begin(Time::ZERO, NodeId(2), NodeId(3));
+            routes.refresh(Time::ZERO, &lsdb);
+            let via = way(&routes, 3).unwrap().0;
+            routes.stalls.clear(NodeId(2), NodeId(3));
+            routes.refresh(Time::ZERO, &lsdb);
+            (via, way(&routes, 3).unwrap().0) == (3, 2)
+        };
+        assert!((1..1000).contains(&(0..1000).take_while(is_heeded).count()));
+    }
+
+    #[test]
     fn a_stalled_link_is_gone_round_until_the_notice_expires() {
         let (mut routes, lsdb) = view(&[(1, &[(2, 10), (3, 500)]), (2, &[(3, 10)]), (3, &[])]);
         routes.stalls.begin(Time::ZERO, NodeId(2), NodeId(3));

@@ -93,6 +93,16 @@ fn a_taker_stands_down_for_a_rivals_claim_of_that_packet_alone() {
 }
 
 #[test]
+fn a_taker_that_wakes_late_still_takes_the_packet() {
+    let mut mesh = mesh(line(3));
+    hand(&mut mesh, 1, |data| Tlv::Data(Data { mode: Mode::Offer { rivals: 1 }, ..data }));
+    mesh.set_paused(1, true);
+    mesh.pass(0.05);
+    mesh.set_paused(1, false);
+    assert_eq!(copies_after(&mut mesh, 0.1), 1);
+}
+
+#[test]
 fn backpressure_keeps_a_source_from_wasting_its_relays_airtime() {
     let scene = Scene::parse("overload", include_str!("../../../scenes/overload.json")).unwrap();
     for seed in 1..=2 {

@@ -110,3 +110,53 @@ fn a_probes_answer_does_not_reach_the_host() {
     assert!(probes.map(|(node, answer)| mesh.inject(node, &answer)).count() > 0);
     assert!(mesh.pass(0.1).iter().all(|&(node, _)| node != 1));
 }
+
+#[test]
+fn a_gateway_checks_itself_and_announces_only_a_target_that_the_mesh_may_reach() {
+    for (target, is_announced) in [(SERVER, true), ([192, 168, 1, 1], false)] {
+        let (mut mesh, target) = (street(3), ProbeTarget::Ping(target.into()));
+        mesh.reconfigure(0, |settings| {
+            (settings.uplink.probes, settings.uplink.is_checked) = (vec![target], [true, false])
+        });
+        serve(&mut mesh, 10, &[0], 0);
+        let reading = mesh.node(0).own_uplink()[0];
+        assert_eq!((reading.packets, reading.names), (Verdict::Works, Verdict::Works));
+        assert_eq!(mesh.node(0).announcement().targets[0], is_announced.then_some(target));
+    }
+}
+
+#[test]
+fn a_gateway_takes_no_packet_in_the_name_of_an_address_outside_the_mesh() {
+    let mut mesh = street(4);
+    let packets = [address_of(1).into(), [192, 168, 178, 20].into()]
+        .map(|source| udp(source, address_of(0).into(), 50));
+    packets.iter().for_each(|packet| mesh.inject(1, packet));
+    let arrivals = mesh.pass(0.5);
+    assert_eq!(packets.map(|packet| arrivals.contains(&(0, packet))), [true, false]);
+}
+
+#[test]
+fn a_target_that_answers_only_tcp_proves_a_gateway() {
+    let mut mesh = street(4);
+    let target = ProbeTarget::Tcp((SERVER, 443).into());
+    mesh.reconfigure(1, |settings| settings.uplink.probes = vec![target]);
+    let accept = |packet: &[u8]| {
+        let Some(TransportSlice::Tcp(syn)) = SlicedPacket::from_ip(packet).ok()?.transport else {
+            return None;
+        };
+        let (back, mut answer) =
+            (PacketBuilder::ipv4(SERVER, address_of(1).octets(), 64), Vec::new());
+        let tcp = back
+            .tcp(443, syn.source_port(), 1, 1024)
+            .syn()
+            .ack(syn.sequence_number().wrapping_add(1));
+        syn.syn().then(|| tcp.write(&mut answer, &[]).unwrap()).map(|()| answer)
+    };
+    for _ in 0..150 {
+        for (node, packet) in mesh.pass(0.1) {
+            accept(&packet).into_iter().for_each(|answer| mesh.inject(node, &answer));
+        }
+    }
+    let (_, reading) = mesh.node(1).gateways()[0].unwrap();
+    assert_eq!((reading.packets, reading.target), (Verdict::Works, Some(target)));
+}
