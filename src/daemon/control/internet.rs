@@ -63,7 +63,7 @@ impl Daemon {
         if self.config.gateway == GatewayMode::Off {
             return;
         }
-        // One family is enough, so the other's faults are named only if both fail.
+        // Most lines have no IPv6, so its faults are named only if IPv4 fails too.
         match self.node.own_uplink().into_iter().enumerate().find(|&(family, reading)| {
             reading.packets == Verdict::Works && self.node.uplink_loop(family).is_none()
         }) {

@@ -118,7 +118,7 @@ impl Host {
             && node.uplink_loop(family).is_none()
     }
 
-    /// What the host is attached to, apart from the mesh. Private addresses need no mention.
+    /// What the host is attached to, apart from the mesh.
     fn home_networks(&self) -> Vec<Prefix> {
         let is_uplink = |device| self.uplinks[0].route.is_some_and(|route| route.device == device);
         let attached =

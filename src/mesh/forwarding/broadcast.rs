@@ -8,14 +8,13 @@
 use super::delivery::Delivery;
 use crate::mesh::context::Context;
 use crate::mesh::counters::{Counter, DropReason};
+use crate::mesh::link::FIRST_TTL;
 use crate::mesh::link::neighbours::{MAX_NEIGHBOURS, Neighbour, Neighbours};
 use crate::mesh::profile::Profile;
 use crate::mesh::time::broadcast_airtime;
 use crate::mesh::{Adjacency, Span, Time, TokenBucket};
 use crate::wire::{Broadcast, Dissemination, List, NodeId, PacketId, Tlv};
 
-/// As for unicast.
-const FIRST_TTL: u8 = 64;
 /// At most 100 KB.
 const MAX_WAITING: usize = 64;
 /// How many of a packet's earlier senders it names.

@@ -27,6 +27,7 @@ mod transmit;
 
 use log::debug;
 
+pub use self::packet::FIRST_TTL;
 use super::context::Context;
 use super::counters::{Counter, DropReason};
 use super::profile::LinkReport;

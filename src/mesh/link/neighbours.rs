@@ -23,7 +23,7 @@ const CHANCE: u32 = 64;
 /// Below this quality, of 255, a link is seldom used.
 pub const AUDIBLE: u8 = 64;
 /// With less, a fragment's headers and seal leave little room.
-const MIN_MTU: u16 = 256;
+pub const MIN_LINK_MTU: u16 = 256;
 
 /// The caller's number for one of the node's interfaces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,7 +107,7 @@ impl Neighbour {
         self.boot = Some(hello.boot);
         self.last_hello = now;
         self.hello_interval = Span::millis(hello.interval_ms.clamp(20, 10_000).into());
-        self.mtu = hello.mtu.max(MIN_MTU);
+        self.mtu = hello.mtu.max(MIN_LINK_MTU);
         (self.carries_traffic, self.is_loaded) = (hello.carries_traffic, hello.is_loaded);
         self.reports.clear();
         self.reports.extend(hello.reports.iter().take(MAX_NEIGHBOURS));

@@ -6,7 +6,7 @@ use crate::mesh::{Span, Time};
 use crate::wire::{Data, Mode, PacketId};
 
 /// IP's usual TTL, and four times the width of Freifunk Leipzig.
-const FIRST_TTL: u8 = 64;
+pub const FIRST_TTL: u8 = 64;
 /// How long one node may keep a packet. By then TCP has sent it again, and a call has moved on.
 const HOLD_LIMIT: Span = Span::secs(2);
 

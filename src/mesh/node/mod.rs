@@ -20,6 +20,7 @@ use super::forwarding::dedup::Stamps;
 use super::forwarding::delivery::Delivery;
 use super::link::fragments::Reassembly;
 use super::link::hello::Hellos;
+use super::link::neighbours::MIN_LINK_MTU;
 use super::link::neighbours::Neighbours;
 use super::profile::{Profile, Tables};
 use super::routing::addresses::AddressBook;
@@ -36,8 +37,6 @@ pub use view::{Edge, NeighbourView, Peer};
 const MIN_PACKET_MTU: usize = 1280;
 /// Holds a packet of 1,500 bytes with its headers and seal.
 const MAX_LINK_MTU: u16 = 1600;
-/// With less, a fragment's headers and seal leave little room.
-const MIN_LINK_MTU: u16 = 256;
 
 /// Housekeeping walks every table, so it does not keep up with the quickest hellos.
 const MIN_TICK_GAP: Span = Span::millis(150);
