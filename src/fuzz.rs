@@ -1,11 +1,11 @@
 //! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
 
-use crate::mesh::{Identity, InterfaceId, Received, Settings, Span, Time};
-use crate::services::messages::{Draft, Storage};
-use crate::services::{Node, Services};
+use crate::mesh::{Identity, InterfaceId, KeyPair, Received, Settings, SignatureCheck, Span, Time};
+use crate::services::messages::Draft;
+use crate::services::{FILES, Node, Services};
 use crate::wire::{
-    Announcement, Boot, Data, Frame, FrameBuilder, Mac, Mode, NodeId, PacketId, Pdu, ProfileKind,
-    Reader, Tlv,
+    Announcement, Boot, Ciphertext, Data, Frame, FrameBuilder, Mac, Mode, NodeId, PacketId, Pdu,
+    ProfileKind, Reader, Tlv,
 };
 
 /// What parses must come back the same after being written.
@@ -16,6 +16,11 @@ pub fn frame(bytes: &[u8]) {
     if let Ok(pdu) = Pdu::parse(bytes) {
         assert_eq!(Pdu::parse(&pdu.to_bytes()), Ok(pdu));
     }
+    if let Ok(sealed) = Ciphertext::parse(&String::from_utf8_lossy(bytes)) {
+        assert_eq!(Ciphertext::parse(&sealed.to_text()), Ok(sealed));
+    }
+    assert!(!SignatureCheck::is_signed(NodeId(1), bytes));
+    assert_eq!(KeyPair::from_secret([1; 32]).open(&[], bytes), None);
     let Ok(frame) = Frame::parse(bytes) else { return };
     for tlv in frame.tlvs().flatten() {
         let written = FrameBuilder::new(Vec::new(), frame.sender, frame.profile).with(tlv).finish();
@@ -41,7 +46,7 @@ pub fn stored(bytes: &[u8]) {
     // The fuzzer cannot guess a checksum, so the bytes also go in as the bodies of entries.
     let (mut reader, mut journal) = (Reader(bytes), bytes.to_vec());
     while let Ok(body) = reader.counted() {
-        crate::services::messages::wrap_entry(body, &mut journal);
+        crate::services::journal::wrap_entry(body, &mut journal);
     }
     let mut pair = Pair::new(ProfileKind::Adaptive, &journal);
     (0..4).for_each(|_| pair.pass(Span::secs(1)));
@@ -67,7 +72,7 @@ pub fn node(bytes: &[u8]) {
                     is_urgent: false,
                     lifetime_s: len.into(),
                 };
-                _ = pair.nodes[0].messages_mut(now).send(&Default::default(), draft);
+                _ = pair.nodes[0].with_messages(now, |messages, mesh| messages.send(mesh, draft));
             }
             3 | 4 => {
                 stamp += 1;
@@ -106,15 +111,17 @@ pub fn node(bytes: &[u8]) {
     assert!(pair.nodes[0].peers().len() < pair.nodes[0].known_nodes());
 }
 
-struct Nowhere;
-
-impl Storage for Nowhere {
-    fn append(&mut self, _: &[u8], _: bool) -> Result<(), String> {
-        Ok(())
-    }
-
-    fn replace(&mut self, _: &[u8]) -> Result<(), String> {
-        Ok(())
+/// Does a node's sums, and throws its writes away.
+fn work(node: &mut Node, now: Time) {
+    loop {
+        while node.poll_packet().is_some() {}
+        if let Some(computation) = node.poll_computation() {
+            node.handle_computed(now, computation.run());
+        } else if let Some(write) = node.poll_write() {
+            node.handle_written(now, write.file, Ok(()));
+        } else {
+            return;
+        }
     }
 }
 
@@ -126,16 +133,22 @@ struct Pair {
 impl Pair {
     fn new(profile: ProfileKind, journal: &[u8]) -> Self {
         let nodes = [1, 2].map(|number: u8| {
-            let identity = Identity { id: NodeId(number.into()), ipv4: [10, 77, 0, number].into() };
+            let identity = Identity {
+                id: NodeId(number.into()),
+                ipv4: [10, 77, 0, number].into(),
+                keys: Some(KeyPair::from_secret([number; 32])),
+                is_provisional: false,
+            };
             let mut node = Node::new(
                 Time::ZERO,
                 identity,
                 Settings { profile, ..Settings::default() },
-                number.into(),
+                [number; 32],
                 Services::new,
             );
-            node.messages_mut(Time::ZERO)
-                .open(Box::new(Nowhere), if number == 1 { journal } else { &[] });
+            FILES.iter().for_each(|name| {
+                _ = node.open_file(Time::ZERO, name, if number == 1 { journal } else { &[] })
+            });
             node.set_interface(Time::ZERO, InterfaceId(0), Some((Mac([number; 6]), 1500)));
             node
         });
@@ -151,7 +164,7 @@ impl Pair {
             let mut is_quiet = true;
             for (from, to) in [(0, 1), (1, 0)] {
                 self.nodes[from].handle_timeout(self.now);
-                while self.nodes[from].poll_packet().is_some() {}
+                work(&mut self.nodes[from], self.now);
                 while let Some(frame) = self.nodes[from].poll_transmit() {
                     assert!(frame.bytes.len() <= 1500);
                     let (from, by_broadcast) =

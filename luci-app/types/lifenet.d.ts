@@ -3,6 +3,7 @@
 interface Router {
 	id: string; name: string; hostname: string | null; ipv4: string; ipv6: string;
 	networks: string[]; gateway: boolean; position: { latitude: number; longitude: number } | null;
+	fingerprint: string | null; trusted: boolean;
 }
 interface Peer extends Router { effective_distance: number; reachability: number; hops: number; last_heard_s: number }
 interface Neighbour {
@@ -25,7 +26,10 @@ interface Topology {
 		properties: { rate_mbits: number | null; rate_is_minimum: boolean; round_trip_ms: number | null };
 	}[];
 }
-interface Message { id: string; from: string; to: string; text: string; urgent: boolean; age_s: number; state: string }
+interface Message {
+	id: string; from: string; from_id: string; to: string; text: string; urgent: boolean; age_s: number; state: string;
+	private: boolean; verified: boolean; official: boolean; name_is_shared: boolean;
+}
 interface Contact { id: string; name: string; label: string; in_reach: boolean }
 interface Answers {
 	status: Status; topology: Topology; doctor: { findings: Finding[] };

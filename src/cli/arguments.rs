@@ -74,6 +74,12 @@ const COMMANDS: &[Command] = &[
         about: "Delete a message. With `inbox` as ID, empty the inbox.",
     },
     Command {
+        name: "forget",
+        operands: " NAME",
+        flags: &["json", "socket"],
+        about: "Drop a router that was replaced. Its waiting mail goes to the next of that name.",
+    },
+    Command {
         name: "position",
         operands: " LATITUDE,LONGITUDE",
         flags: &["json", "socket"],

@@ -6,7 +6,10 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use crate::daemon::control::STORAGE_TIMEOUT;
+
 const TIMEOUT: Duration = Duration::from_secs(10);
+const WRITING_TIMEOUT: Duration = Duration::from_secs(STORAGE_TIMEOUT.as_secs() + 1);
 
 pub fn ask(socket: &str, request: &Value) -> Result<Value, String> {
     let mut stream = UnixStream::connect(socket).map_err(|error| match error.kind() {
@@ -17,7 +20,8 @@ pub fn ask(socket: &str, request: &Value) -> Result<Value, String> {
         _ => format!("cannot reach the daemon on {socket}: {error}"),
     })?;
     let mut answer = Vec::new();
-    let exchange = (stream.set_read_timeout(Some(TIMEOUT)))
+    let writes = matches!(request["command"].as_str(), Some("send" | "delete"));
+    let exchange = (stream.set_read_timeout(Some(if writes { WRITING_TIMEOUT } else { TIMEOUT })))
         .and_then(|()| stream.write_all(format!("{request}\n").as_bytes()))
         .and_then(|()| stream.read_to_end(&mut answer));
     let answer: Value = serde_json::from_slice(&answer).map_err(|_| {

@@ -7,11 +7,48 @@ use crate::wire::printable;
 
 pub fn sent(answer: &Value) -> String {
     let (id, to) = (text(&answer["id"]), text(&answer["to"]));
-    match answer["in_reach"] == true {
+    let progress = match answer["in_reach"] == true {
         true => format!("Message {id} is on its way to {to}.\n"),
         false => format!(
             "Message {id} is stored, and goes to {to} when a way opens. See `lifenet outbox`.\n"
         ),
+    };
+    let is_exposed = answer["private"] == false && to != "everyone";
+    progress + if is_exposed { "It is not private: no key is known for that router.\n" } else { "" }
+}
+
+pub fn forgotten(answer: &Value) -> String {
+    let [name, id, waiting, heir] =
+        ["name", "id", "waiting", "successor_fingerprint"].map(|key| text(&answer[key]));
+    format!("{name} ({id}) is forgotten.\n")
+        + &match answer["successor"].is_null() {
+            _ if answer["waiting"] == 0 => String::new(),
+            true => {
+                format!("Its waiting messages ({waiting}) go to the next router of that name.\n")
+            }
+            false => format!(
+                "Its waiting messages ({waiting}) go to the new {name}, whose fingerprint is {heir}.\n"
+            ),
+        }
+}
+
+/// What a reader must know before relying on a message.
+fn caveats(message: &Value) -> String {
+    let is_to_one = message["to"] != "everyone";
+    let is_claim = message["state"] == "received" || (message["state"] == "delivered" && is_to_one);
+    let caveats = [
+        (message["private"] == false && is_to_one, ", not private"),
+        (message["verified"] == false && is_claim, ", not verified"),
+    ];
+    caveats.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect()
+}
+
+/// Anyone can take a name, so a sender that shares one is shown with its id.
+fn sender(message: &Value) -> String {
+    let (name, id) = (text(&message["from"]), text(&message["from_id"]));
+    match message["name_is_shared"] == true {
+        true => format!("{name} [{id}, one of several with this name]"),
+        false => name,
     }
 }
 
@@ -19,10 +56,11 @@ pub fn sent(answer: &Value) -> String {
 pub fn list(answer: &Value) -> String {
     let mut out = String::new();
     for message in items(&answer["messages"]) {
-        let [id, from, to, state] = ["id", "from", "to", "state"].map(|key| text(&message[key]));
+        let [id, to, state] = ["id", "to", "state"].map(|key| text(&message[key]));
+        let official = if message["official"] == true { "OFFICIAL " } else { "" };
         let urgent = if message["urgent"] == true { "URGENT " } else { "" };
-        out +=
-            &format!("{urgent}From {from} to {to}, {}, {state} ({id})\n", ago(&message["age_s"]));
+        let (from, age, caveats) = (sender(message), ago(&message["age_s"]), caveats(message));
+        out += &format!("{official}{urgent}From {from} to {to}, {age}, {state}{caveats} ({id})\n");
         for line in message["text"].as_str().unwrap_or_default().lines() {
             out += &format!(
                 "    {}\n",
@@ -34,8 +72,18 @@ pub fn list(answer: &Value) -> String {
 }
 
 pub fn contacts(answer: &Value) -> String {
-    table(&["ROUTER", "SEND TO", "IN REACH"], &answer["contacts"], &|contact| {
+    table(&["ROUTER", "SEND TO", "IN REACH", "FINGERPRINT"], &answer["contacts"], &|contact| {
         let in_reach = if contact["in_reach"] == true { "yes" } else { "no" };
-        vec![text(&contact["name"]), text(&contact["label"]), in_reach.into()]
+        let remark = match (contact["trusted"] == true, contact["key_is_hearsay"] == true) {
+            (true, _) => " trusted",
+            (_, true) => " by hearsay",
+            _ => "",
+        };
+        vec![
+            text(&contact["name"]),
+            text(&contact["label"]),
+            in_reach.into(),
+            text(&contact["fingerprint"]) + remark,
+        ]
     })
 }

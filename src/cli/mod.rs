@@ -79,6 +79,13 @@ fn run(arguments: &Arguments) -> Result<Output, String> {
             ]);
             Ok(Output::of(&client::ask(socket, &request)?, arguments, |_| String::new()))
         }
+        "forget" => {
+            let request = object([
+                ("command", "forget".into()),
+                ("name", arguments.operands.join(" ").into()),
+            ]);
+            Ok(Output::of(&client::ask(socket, &request)?, arguments, messages::forgotten))
+        }
         "rpcd" => rpcd::run(arguments).map(Output::text),
         "doctor" => {
             let report = doctor::examine(source, socket);

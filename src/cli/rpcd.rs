@@ -17,6 +17,7 @@ const METHODS: &str = r#"{
     "status": {}, "topology": {}, "doctor": {}, "options": {}, "inbox": {}, "outbox": {}, "contacts": {},
     "send": {"name": "", "text": "", "urgent": true},
     "delete": {"id": ""},
+    "forget": {"name": ""},
     "check": {"options": {}},
     "setup": {"radio": "", "mode": "", "channel": "", "mesh_id": "", "own_lan": "", "dry_run": true, "undo": true}
 }"#;
@@ -47,7 +48,7 @@ fn call(
         "options" => Ok(source.load()?.to_json()),
         "check" => check(&input["options"]),
         "setup" => set_up(&input),
-        "status" | "topology" | "inbox" | "outbox" | "contacts" | "send" | "delete" => {
+        "status" | "topology" | "inbox" | "outbox" | "contacts" | "send" | "delete" | "forget" => {
             // The method is what the ACL has allowed, so the input may not name another.
             input["command"] = method.into();
             client::ask(socket, &input)

@@ -5,11 +5,12 @@ use serde_json::Value;
 use super::table::{ago, items, percent, table, text};
 
 pub fn render(status: &Value) -> String {
-    let [name, id, ipv4, ipv6] =
-        ["name", "id", "ipv4", "ipv6"].map(|key| text(&status["node"][key]));
+    let [name, id, ipv4, ipv6, fingerprint] =
+        ["name", "id", "ipv4", "ipv6", "fingerprint"].map(|key| text(&status["node"][key]));
     let (peers, neighbours) = (&status["peers"], &status["neighbours"]);
     let mut out = format!(
         "This router:   {name} ({id}), {ipv4}, {ipv6}\n\
+         Fingerprint:   {fingerprint}\n\
          Mesh:          {} profile, {}\n\
          In reach:      {} other routers, connectivity {}\n\
          Internet:      {}\n",
@@ -24,8 +25,17 @@ pub fn render(status: &Value) -> String {
         internet(status),
     );
     if !items(peers).is_empty() {
-        let headings = ["ROUTER", "IPV4", "HOSTNAME", "DISTANCE", "REACHABILITY", "HOPS"];
-        let keys = ["name", "ipv4", "hostname", "effective_distance", "reachability", "hops"];
+        let headings =
+            ["ROUTER", "IPV4", "HOSTNAME", "DISTANCE", "REACHABILITY", "HOPS", "FINGERPRINT"];
+        let keys = [
+            "name",
+            "ipv4",
+            "hostname",
+            "effective_distance",
+            "reachability",
+            "hops",
+            "fingerprint",
+        ];
         out += "\n";
         out += &table(&headings, peers, &|peer| keys.map(|key| text(&peer[key])).into());
     }

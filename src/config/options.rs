@@ -96,6 +96,20 @@ pub const OPTIONS: &[Spec] = &[
         },
     },
     Spec {
+        name: "trust",
+        shape: Shape::List(64),
+        default: "",
+        allowed: "a router's fingerprint, as `lifenet status` shows it, such as 1a2b-3c4d-5e6f-7a8b-9c0d",
+        apply: |config, value| add(&mut config.mesh.trust.fingerprints, value.parse().ok()?),
+    },
+    Spec {
+        name: "trusted_only",
+        shape: Shape::Text,
+        default: "off",
+        allowed: "on or off",
+        apply: |config, value| set(&mut config.mesh.trust.is_exclusive, switch(value)?),
+    },
+    Spec {
         name: "announce",
         shape: Shape::List(Announcement::MAX_NETWORKS),
         default: "",

@@ -1,4 +1,4 @@
-//! The daemon: one thread and one loop, which joins a [`Node`] to Linux.
+//! The daemon: one loop, which joins a [`Node`] to Linux. Two [`Worker`]s keep it from waiting.
 
 pub mod control;
 pub mod host;
@@ -9,17 +9,19 @@ mod ports;
 mod storage;
 pub mod sys;
 mod tun;
+mod worker;
 
 use std::io::Read;
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 
 use ::log::{error, info, warn};
 use nix::sys::signal::Signal;
 
 use crate::config::{self, Config};
-use crate::mesh::{Identity, Key, Keys, Settings, Span, Time};
+use crate::mesh::{Key, Keys, Settings, Span, Time};
 use crate::services::{Node, Services};
-use crate::wire::Position;
+use crate::wire::{Position, digest};
 use control::Control;
 pub use control::default_socket;
 pub use control::report::object;
@@ -35,6 +37,7 @@ use sys::netlink::Netlink;
 use sys::signals::Signals;
 use tun::Tun;
 pub use tun::explain as explain_tun_error;
+use worker::{Done, Worker};
 #[cfg(any(fuzzing, test))]
 pub use {control::requests::Request, storage::state_dir::parse_identity};
 
@@ -42,6 +45,9 @@ pub use {control::requests::Request, storage::state_dir::parse_identity};
 const CHORE_PERIOD: Span = Span::millis(50);
 /// A fault that lasts less is not worth a line.
 const LOG_PERIOD: Span = Span::secs(2);
+
+/// procd kills a service that takes five seconds to stop.
+const LAST_WRITE_PATIENCE: Span = Span::secs(3);
 
 struct Daemon {
     source: config::Source,
@@ -55,6 +61,8 @@ struct Daemon {
     control: Control,
     host: Host,
     storage: Storage,
+    /// Makes and checks signatures.
+    calculator: Worker,
     log: Log,
     keyring: Keyring,
     lacks_entropy: bool,
@@ -91,19 +99,22 @@ impl Daemon {
         })?;
         let control = Control::listen(socket, &poller)?;
 
-        let mut seed = [0; 8];
+        // Unlike getrandom, it answers even in a router's first seconds.
+        let mut entropy = [0; 32];
         std::fs::File::open("/dev/urandom")
-            .and_then(|mut file| file.read_exact(&mut seed))
+            .and_then(|mut file| file.read_exact(&mut entropy))
             .map_err(explain)?;
-        let mut rng = fastrand::Rng::with_seed(u64::from_ne_bytes(seed));
-        let storage = Storage::open(&config.state_dir);
-        let identity = storage.identity().unwrap_or_else(|| Identity::random(&mut rng));
-        let now = poller.now();
+        let mut rng =
+            fastrand::Rng::with_seed(u64::from_be_bytes(digest(&[b"identity", &entropy])));
+        let mut storage = Storage::open(&config.state_dir);
+        let identity = storage.identity(&mut rng).map_err(explain)?;
+        let (id, now) = (identity.id, poller.now());
         let mut daemon = Self {
-            node: Node::new(now, identity, config.mesh.clone(), rng.u64(..), Services::new),
+            node: Node::new(now, identity, config.mesh.clone(), entropy, Services::new),
             host: Host::new(kernel, tun.index),
             ports: Ports::default(),
             log: Log::new(),
+            calculator: Worker::default(),
             keyring: Keyring::default(),
             lacks_entropy: false,
             chores_at: now,
@@ -117,9 +128,7 @@ impl Daemon {
             control,
             storage,
         };
-        if let Some(dir) = &daemon.storage.dir {
-            storage::journal::open(daemon.node.messages_mut(now), dir);
-        }
+        daemon.storage.open_files(now, &mut daemon.node);
         daemon.apply_config(now, daemon.config.mesh.position);
         while daemon.keyring.is_changing() {
             daemon.advance_keys();
@@ -127,6 +136,13 @@ impl Daemon {
         if let Err(error) = sys::privileges::shed() {
             warn!("cannot give up unneeded capabilities: {error}");
         }
+        let waker = Arc::new(daemon.poller.waker().map_err(explain)?);
+        daemon
+            .storage
+            .worker
+            .start(waker.clone())
+            .and(daemon.calculator.start(waker))
+            .map_err(explain)?;
         let own = daemon.node.announcement();
         let kind = if daemon.node.is_private() {
             "a private mesh"
@@ -136,7 +152,7 @@ impl Daemon {
         info!(
             "lifenet {} is node {} at {} and {}, on {kind}",
             env!("CARGO_PKG_VERSION"),
-            identity.id,
+            id,
             own.ipv4,
             own.ipv6
         );
@@ -155,13 +171,14 @@ impl Daemon {
                 .wait(timeout)
                 .map_err(|error| format!("cannot wait for packets: {error}"))?;
 
-            let (now, mut has_signals) = (self.poller.now(), false);
+            let (now, mut has_signals, mut has_results) = (self.poller.now(), false, false);
             for source in self.poller.ready() {
                 match source {
                     Source::Port(index) => self.ports.mark_readable(index),
                     Source::Tun => self.tun.is_readable = true,
                     Source::Control => has_requests = true,
                     Source::Signals => has_signals = true,
+                    Source::Worker => has_results = true,
                     Source::Probe => {
                         self.host.uplinks.iter_mut().for_each(|uplink| uplink.collect_answers(now))
                     }
@@ -175,7 +192,7 @@ impl Daemon {
                 match signal {
                     Signal::SIGHUP => self.reload(now),
                     _ => {
-                        self.node.messages_mut(now).save_clock();
+                        self.finish_writing(now);
                         return Ok(());
                     }
                 }
@@ -191,6 +208,7 @@ impl Daemon {
             if self.tun.is_readable {
                 self.tun.read(now, &mut self.node)?;
             }
+            has_requests |= has_results && self.collect_results(now);
             self.node.handle_timeout(now);
             if now >= self.chores_at.min(self.host.deadline()) {
                 self.do_chores(now);
@@ -202,6 +220,39 @@ impl Daemon {
             self.ports.write(&mut self.node);
             self.tun.write(&mut self.node);
             self.ports.write(&mut self.node);
+            while let Some(computation) = self.node.poll_computation() {
+                self.calculator.submit(move || Done::Computed(computation.run()));
+            }
+            self.storage.start_writes(&mut self.node);
+        }
+    }
+
+    /// Takes what the workers have finished, and says whether a client has been answered.
+    fn collect_results(&mut self, now: Time) -> bool {
+        while let Some(done) =
+            self.calculator.collect(Span::ZERO).or_else(|| self.storage.worker.collect(Span::ZERO))
+        {
+            self.take_result(now, done);
+        }
+        self.answer_waiting_clients(now)
+    }
+
+    fn take_result(&mut self, now: Time, done: Done) {
+        match done {
+            Done::Computed(computed) => self.node.handle_computed(now, computed),
+            Done::Written(file, result) => self.node.handle_written(now, file, result),
+            Done::IdentitySaved(identity, result) => {
+                self.storage.note_identity_saved(now, *identity, result)
+            }
+        }
+    }
+
+    fn finish_writing(&mut self, now: Time) {
+        self.node.messages_mut(now).save_clock();
+        self.storage.start_writes(&mut self.node);
+        while let Some(done) = self.storage.worker.collect(LAST_WRITE_PATIENCE) {
+            self.take_result(now, done);
+            self.storage.start_writes(&mut self.node);
         }
     }
 
@@ -239,7 +290,7 @@ impl Daemon {
             return self.node.set_keys(None);
         }
         // Without entropy a nonce could repeat. An empty ring seals nothing and opens nothing.
-        let (entropy, privacy) = (sys::privileges::entropy(), self.config.privacy);
+        let (entropy, privacy) = (sys::privileges::entropy(false), self.config.privacy);
         self.lacks_entropy = entropy.is_err();
         match entropy {
             Ok(entropy) => self.node.set_keys(Some(&Keys { keys, entropy, privacy })),

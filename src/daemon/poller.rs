@@ -5,7 +5,7 @@ use std::os::fd::RawFd;
 use std::time::{Duration, Instant};
 
 use mio::unix::SourceFd;
-use mio::{Events, Interest, Poll, Token};
+use mio::{Events, Interest, Poll, Token, Waker};
 
 use crate::mesh::{Span, Time};
 
@@ -16,11 +16,21 @@ pub enum Source {
     Kernel,
     Control,
     Probe,
+    Worker,
     Port(usize),
 }
 
-const SINGLE_SOURCES: [Source; 5] =
-    [Source::Tun, Source::Signals, Source::Kernel, Source::Control, Source::Probe];
+const SINGLE_SOURCES: [Source; 6] =
+    [Source::Tun, Source::Signals, Source::Kernel, Source::Control, Source::Probe, Source::Worker];
+
+impl Source {
+    fn token(self) -> Token {
+        Token(match self {
+            Self::Port(index) => SINGLE_SOURCES.len() + index,
+            _ => SINGLE_SOURCES.iter().take_while(|&&other| other != self).count(),
+        })
+    }
+}
 
 pub struct Poller {
     poll: Poll,
@@ -41,15 +51,16 @@ impl Poller {
 
     /// Wakes the loop each time that `fd` becomes ready, until it is closed.
     pub fn watch(&self, fd: RawFd, source: Source) -> io::Result<()> {
-        let token = match source {
-            Source::Port(index) => SINGLE_SOURCES.len() + index,
-            _ => SINGLE_SOURCES.iter().take_while(|&&other| other != source).count(),
-        };
         let interest = match source {
             Source::Control | Source::Probe => Interest::READABLE | Interest::WRITABLE,
             _ => Interest::READABLE,
         };
-        self.poll.registry().register(&mut SourceFd(&fd), Token(token), interest)
+        self.poll.registry().register(&mut SourceFd(&fd), source.token(), interest)
+    }
+
+    /// What another thread wakes the loop with. There can be only one.
+    pub fn waker(&self) -> io::Result<Waker> {
+        Waker::new(self.poll.registry(), Source::Worker.token())
     }
 
     pub fn wait(&mut self, timeout: Span) -> io::Result<()> {

@@ -24,6 +24,7 @@ pub use context::Transmit;
 pub use counters::Counter;
 pub use counters::{Counters, DropReason};
 pub use crypto::identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
+pub use crypto::key_pair::{KeyPair, Purpose, verify};
 pub use crypto::session::{Key, Keys, Privacy};
 pub use ip::is_public;
 pub use link::BitRate;
@@ -31,9 +32,12 @@ pub use link::neighbours::{Adjacency, InterfaceId};
 pub use node::{Edge, NeighbourView, Node, Peer, Received};
 pub use profile::{Estimate, LinkState};
 pub use routing::addresses::is_announceable;
+#[cfg(feature = "lab")]
+pub use routing::announcements::sign_announcement;
+pub use routing::announcements::{Checked, SignatureCheck};
 pub use routing::gateway::{Reading, SELF_CHECK_SOURCES, Verdict, name_query, says_name_is_known};
 pub use service::{MeshView, Service};
-pub use settings::Settings;
+pub use settings::{Settings, Trust};
 pub use time::{Span, Time, TokenBucket};
 
 /// Seeded, so that a simulation repeats exactly and a stranger cannot pick colliding keys.

@@ -2,10 +2,10 @@
 
 use super::counters::DropReason;
 use super::profile::{Estimate, Profile};
-use super::routing::addresses::announcements;
+use super::routing::announcements::Announcements;
 use super::routing::lsdb::Lsdb;
-use super::{Span, Time};
-use crate::wire::{Announcement, Datagram, NodeId};
+use super::{Identity, Settings, Span, Time};
+use crate::wire::{Announcement, Datagram, NodeId, PublicKey};
 
 pub trait Service {
     fn receive(
@@ -25,16 +25,26 @@ pub trait Service {
 
     /// Housekeeping, about once a second.
     fn tick(&mut self, mesh: &MeshView<'_>);
+
+    /// The first key that was seen for a node. The mesh forgets a node that is away, and storage does not.
+    fn remembered_key(&self, node: NodeId) -> Option<PublicKey>;
+
+    /// The node that had this id has given it up, so another may now have it.
+    fn release_id(&mut self, id: NodeId);
 }
 
 /// What a service sees of the mesh.
 pub struct MeshView<'a> {
     pub now: Time,
-    pub own_id: NodeId,
+    pub identity: &'a Identity,
+    /// Secret, and new for each run.
+    pub entropy: &'a [u8; 32],
+    pub settings: &'a Settings,
     /// How long frames have lately waited for the channel.
     pub channel_delay: Span,
     pub(super) profile: &'a dyn Profile,
     pub(super) lsdb: &'a Lsdb,
+    pub(super) announcements: &'a Announcements,
 }
 
 impl MeshView<'_> {
@@ -43,8 +53,14 @@ impl MeshView<'_> {
         self.profile.estimate(node)
     }
 
+    /// The key that is proven to have signed a node's announcement.
+    pub fn proven_key(&self, node: NodeId) -> Option<PublicKey> {
+        self.announcements.key_of(node)
+    }
+
     pub fn in_reach(&self) -> impl Iterator<Item = (NodeId, Announcement)> {
-        announcements(self.lsdb)
+        self.announcements
+            .all(self.lsdb)
             .filter(|&(id, _)| id != NodeId::EVERYONE && self.estimate(id).is_some())
     }
 }

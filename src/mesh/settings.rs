@@ -3,7 +3,9 @@
 use std::net::Ipv4Addr;
 
 use super::classic::ClassicSettings;
-use crate::wire::{Dissemination, Name, Position, Prefix, ProbeTarget, ProfileKind};
+use crate::wire::{
+    Dissemination, Fingerprint, Name, Position, Prefix, ProbeTarget, ProfileKind, PublicKey,
+};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -19,6 +21,22 @@ pub struct Settings {
     pub position: Option<Position>,
     pub classic: ClassicSettings,
     pub uplink: UplinkSettings,
+    pub trust: Trust,
+}
+
+/// The routers whose word counts for more.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Trust {
+    pub fingerprints: Vec<Fingerprint>,
+    /// Whether they alone may lead to addresses outside the private ranges.
+    pub is_exclusive: bool,
+}
+
+impl Trust {
+    pub fn includes(&self, key: Option<PublicKey>) -> bool {
+        !self.fingerprints.is_empty()
+            && key.is_some_and(|key| self.fingerprints.contains(&key.fingerprint()))
+    }
 }
 
 /// How the node uses gateways, and is one. Each pair is for IPv4 and for IPv6.
@@ -49,6 +67,7 @@ impl Default for Settings {
             position: None,
             classic: ClassicSettings::default(),
             uplink: UplinkSettings::default(),
+            trust: Trust::default(),
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use super::codec::{Field, Reader, emit_section};
-use super::{Boot, Error, Name, Prefix, Result};
+use super::codec::{Field, Reader, SECTION_HEADER_LEN, emit_section};
+use super::{Boot, Error, Name, NodeId, Prefix, PublicKey, Result, Signature};
 
 const NAME: u8 = 1;
 const NETWORK_V4: u8 = 2;
@@ -12,10 +12,15 @@ const POSITION: u8 = 4;
 const UPLINK_LIMIT: u8 = 5;
 const TARGET_V4: u8 = 6;
 const TARGET_V6: u8 = 7;
+const KEY: u8 = 8;
+const SIGNATURE: u8 = 9;
+const RIVAL: u8 = 10;
+const FORMER_ID: u8 = 11;
 
 const IPV4_IS_FIXED: u8 = 0x01;
 const GATEWAY_V4: u8 = 0x02;
 const GATEWAY_V6: u8 = 0x04;
+const ID_IS_PROVISIONAL: u8 = 0x08;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcement {
@@ -34,6 +39,14 @@ pub struct Announcement {
     pub limit_kbits: Option<u32>,
     /// For IPv4 and for IPv6, a target that answers through its uplink.
     pub targets: [Option<ProbeTarget>; 2],
+    /// Routers of version 0.1 have none.
+    pub key: Option<PublicKey>,
+    /// The id is older than the key, so another router may have it from the same backup.
+    pub id_is_provisional: bool,
+    /// The boot number of another node that speaks in this one's name.
+    pub rival: Option<Boot>,
+    /// An id that it has given up, keeping its key.
+    pub former_id: Option<NodeId>,
 }
 
 /// Something on the internet that answers.
@@ -78,21 +91,49 @@ impl Position {
 impl Announcement {
     pub const MAX_NETWORKS: usize = 16;
 
-    pub fn parse(body: &[u8]) -> Result<Self> {
-        let mut reader = Reader(body);
-        let (boot, ipv4, ipv6) = (reader.field()?, reader.field()?, reader.field()?);
-        let flags: u8 = reader.field()?;
-        let mut announcement = Self {
+    /// One that says nothing but the addresses.
+    pub fn new(boot: Boot, ipv4: Ipv4Addr, ipv6: Ipv6Addr) -> Self {
+        Self {
             boot,
-            ipv4: Ipv4Addr::from_bits(ipv4),
-            ipv6: Ipv6Addr::from_bits(ipv6),
-            ipv4_is_fixed: flags & IPV4_IS_FIXED != 0,
+            ipv4,
+            ipv6,
+            ipv4_is_fixed: false,
             name: Name::default(),
             networks: Vec::new(),
-            gateway: [flags & GATEWAY_V4 != 0, flags & GATEWAY_V6 != 0],
+            gateway: [false; 2],
             position: None,
             limit_kbits: None,
             targets: [None; 2],
+            key: None,
+            id_is_provisional: false,
+            rival: None,
+            former_id: None,
+        }
+    }
+
+    /// A body's statement, and the signature that follows it as the last section.
+    pub fn split(body: &[u8]) -> (&[u8], Option<Signature>) {
+        match body.split_last_chunk::<{ SECTION_HEADER_LEN + Signature::LEN }>() {
+            Some((statement, [SIGNATURE, 0, 64, signature @ ..])) => {
+                (statement, Some(Signature(*signature)))
+            }
+            _ => (body, None),
+        }
+    }
+
+    pub fn append_signature(statement: &mut Vec<u8>, signature: Signature) {
+        emit_section(statement, SIGNATURE, |out| signature.emit(out));
+    }
+
+    pub fn parse(body: &[u8]) -> Result<Self> {
+        let mut reader = Reader(body);
+        let (boot, ipv4, ipv6) = (reader.field()?, reader.array::<4>()?, reader.array::<16>()?);
+        let flags: u8 = reader.field()?;
+        let mut announcement = Self {
+            ipv4_is_fixed: flags & IPV4_IS_FIXED != 0,
+            gateway: [flags & GATEWAY_V4 != 0, flags & GATEWAY_V6 != 0],
+            id_is_provisional: flags & ID_IS_PROVISIONAL != 0,
+            ..Self::new(boot, ipv4.into(), ipv6.into())
         };
         while let Some((kind, mut value)) = reader.section()? {
             match kind {
@@ -111,6 +152,9 @@ impl Announcement {
                     announcement.targets[1] =
                         Some(ProbeTarget::new(value.array::<16>()?.into(), value.field()?))
                 }
+                KEY => announcement.key = Some(value.field()?),
+                RIVAL => announcement.rival = Some(value.field()?),
+                FORMER_ID => announcement.former_id = Some(value.field()?),
                 _ => {}
             }
         }
@@ -134,7 +178,8 @@ impl Announcement {
         out.push(
             flag(self.ipv4_is_fixed, IPV4_IS_FIXED)
                 | flag(self.gateway[0], GATEWAY_V4)
-                | flag(self.gateway[1], GATEWAY_V6),
+                | flag(self.gateway[1], GATEWAY_V6)
+                | flag(self.id_is_provisional, ID_IS_PROVISIONAL),
         );
         emit_section(&mut out, NAME, |out| out.extend_from_slice(self.name.as_str().as_bytes()));
         for network in &self.networks {
@@ -150,16 +195,23 @@ impl Announcement {
                 position.longitude.emit(out);
             });
         }
-        if let Some(kbits) = self.limit_kbits {
-            emit_section(&mut out, UPLINK_LIMIT, |out| kbits.emit(out));
-        }
+        emit_optional(&mut out, UPLINK_LIMIT, self.limit_kbits);
         for target in self.targets.into_iter().flatten().map(ProbeTarget::socket_address) {
             emit_section(&mut out, if target.is_ipv4() { TARGET_V4 } else { TARGET_V6 }, |out| {
                 emit_address(out, target.ip());
                 target.port().emit(out);
             });
         }
+        emit_optional(&mut out, KEY, self.key);
+        emit_optional(&mut out, RIVAL, self.rival);
+        emit_optional(&mut out, FORMER_ID, self.former_id);
         out
+    }
+}
+
+fn emit_optional(out: &mut Vec<u8>, kind: u8, value: Option<impl Field>) {
+    if let Some(value) = value {
+        emit_section(out, kind, |out| value.emit(out));
     }
 }
 

@@ -9,6 +9,12 @@ pub trait Field: Sized {
     const LEN: usize;
     fn parse(reader: &mut Reader<'_>) -> Result<Self>;
     fn emit(&self, out: &mut Vec<u8>);
+
+    fn encoded(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.emit(&mut bytes);
+        bytes
+    }
 }
 
 macro_rules! integer_fields {
@@ -27,6 +33,30 @@ macro_rules! integer_fields {
     )*};
 }
 integer_fields!(u8, u16, u32, i32, u64, u128);
+
+impl<const N: usize> Field for [u8; N] {
+    const LEN: usize = N;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        reader.array()
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self);
+    }
+}
+
+impl Field for bool {
+    const LEN: usize = 1;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        reader.field().map(|byte: u8| byte != 0)
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        out.push((*self).into());
+    }
+}
 
 /// Declares a struct whose fields go on the wire in the order written.
 macro_rules! wire_struct {

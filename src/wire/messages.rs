@@ -1,7 +1,7 @@
 //! The PDUs by which nodes pass messages on.
 
 use super::codec::{Field, List, Reader, emit_counted, wire_struct};
-use super::{Error, MessageId, Name, NodeId, Result};
+use super::{Error, Message, MessageId, Name, NodeId, PublicKey, Result, Signature};
 
 const MESSAGE: u8 = 1;
 const ANSWER: u8 = 2;
@@ -9,6 +9,9 @@ const OFFER: u8 = 3;
 const WANT: u8 = 4;
 const SUMMARY: u8 = 5;
 const RECEIPTS: u8 = 6;
+const SIGNED_RECEIPTS: u8 = 7;
+const ASK: u8 = 8;
+const KEYS: u8 = 9;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pdu<'a> {
@@ -23,6 +26,8 @@ pub enum Pdu<'a> {
         asks_back: bool,
         summaries: List<'a, SummaryStamp>,
         messages: List<'a, MessageId>,
+        /// This many of the messages, the first, have certified ids.
+        certified: u16,
     },
     /// What the sender lacks of an offer. If it `is_settled`, there is nothing more.
     Want {
@@ -41,29 +46,14 @@ pub enum Pdu<'a> {
         delivered: List<'a, Receipt>,
         carrying: List<'a, MessageId>,
     },
-}
-
-wire_struct! {
-    Envelope {
-        id: MessageId,
-        from: NodeId,
-        to: NodeId,
-        /// The running time that it has spent on nodes so far.
-        age_s: u32,
-        lifetime_s: u32,
-        /// Bit 0: urgent.
-        flags: u8,
-        hops: u8,
-        /// How many carriers the receiver may keep it on, itself included.
-        copies: u8,
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Message<'a> {
-    pub envelope: Envelope,
-    pub sender_name: &'a [u8],
-    pub text: &'a str,
+    /// This and the next two go only to routers that have a key. Others do not know them.
+    SignedReceipts(List<'a, SignedReceipt>),
+    /// For the signed form of these messages' receipts, and for these nodes' keys.
+    Ask {
+        receipts: List<'a, MessageId>,
+        keys: List<'a, NodeId>,
+    },
+    Keys(List<'a, KeyOf>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +70,23 @@ wire_struct! {
         origin: NodeId,
         /// How much longer a copy may be about.
         life_s: u32,
+    }
+}
+
+wire_struct! {
+    SignedReceipt {
+        receipt: Receipt,
+        /// Whether the message that came had a certified id.
+        is_certified: bool,
+        key: PublicKey,
+        signature: Signature,
+    }
+}
+
+wire_struct! {
+    KeyOf {
+        node: NodeId,
+        key: PublicKey,
     }
 }
 
@@ -125,23 +132,6 @@ impl SummaryEntry {
     }
 }
 
-impl<'a> Message<'a> {
-    pub const MAX_TEXT: usize = 4096;
-
-    pub fn parse(reader: &mut Reader<'a>) -> Result<Self> {
-        let (envelope, sender_name) = (reader.field()?, reader.counted()?);
-        let text =
-            std::str::from_utf8(reader.counted()?).ok().filter(|text| text.len() <= Self::MAX_TEXT);
-        Ok(Self { envelope, sender_name, text: text.ok_or(Error::Malformed)? })
-    }
-
-    pub fn emit(&self, out: &mut Vec<u8>) {
-        self.envelope.emit(out);
-        emit_counted(out, self.sender_name);
-        emit_counted(out, self.text.as_bytes());
-    }
-}
-
 impl<'a> Pdu<'a> {
     /// Bytes after the known fields are for later versions.
     pub fn parse(payload: &'a [u8]) -> Result<Self> {
@@ -161,6 +151,7 @@ impl<'a> Pdu<'a> {
                 asks_back: r.field::<u8>()? & 1 != 0,
                 summaries: List::parse(r.counted()?)?,
                 messages: List::parse(r.counted()?)?,
+                certified: r.field().unwrap_or(0),
             },
             WANT => Self::Want {
                 revision: r.field()?,
@@ -173,46 +164,57 @@ impl<'a> Pdu<'a> {
                 delivered: List::parse(r.counted()?)?,
                 carrying: List::parse(r.counted()?)?,
             },
+            SIGNED_RECEIPTS => Self::SignedReceipts(List::parse(r.counted()?)?),
+            ASK => {
+                Self::Ask { receipts: List::parse(r.counted()?)?, keys: List::parse(r.counted()?)? }
+            }
+            KEYS => Self::Keys(List::parse(r.counted()?)?),
             _ => return Err(Error::Unsupported),
         })
     }
 
     pub fn to_bytes(self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        let out = &mut bytes;
-        let mut lists = |kind, revision: u32, flag: bool, lists: [&[u8]; 2]| {
-            out.push(kind);
-            revision.emit(out);
-            out.push(flag.into());
-            lists.into_iter().for_each(|list| emit_counted(out, list));
+        let with_lists = |mut head: Vec<u8>, lists: &[&[u8]]| {
+            lists.iter().for_each(|list| emit_counted(&mut head, list));
+            head
+        };
+        let round = |kind, revision: u32, flag: bool| {
+            [&[kind][..], &revision.encoded(), &[flag.into()]].concat()
         };
         match self {
-            Self::Offer { revision, asks_back, summaries, messages } => {
-                lists(OFFER, revision, asks_back, [summaries.as_bytes(), messages.as_bytes()])
+            Self::Offer { revision, asks_back, summaries, messages, certified } => {
+                let mut bytes = with_lists(
+                    round(OFFER, revision, asks_back),
+                    &[summaries.as_bytes(), messages.as_bytes()],
+                );
+                certified.emit(&mut bytes);
+                bytes
             }
-            Self::Want { revision, is_settled, summaries, messages } => {
-                lists(WANT, revision, is_settled, [summaries.as_bytes(), messages.as_bytes()])
-            }
+            Self::Want { revision, is_settled, summaries, messages } => with_lists(
+                round(WANT, revision, is_settled),
+                &[summaries.as_bytes(), messages.as_bytes()],
+            ),
             Self::Message(message) => {
-                out.push(MESSAGE);
-                message.emit(out);
+                let mut bytes = vec![MESSAGE];
+                message.emit(&mut bytes);
+                bytes
             }
             Self::Answer { id, verdict } => {
-                out.push(ANSWER);
-                id.emit(out);
-                out.push(verdict as u8);
+                [&[ANSWER][..], &id.encoded(), &[verdict as u8]].concat()
             }
             Self::ContactSummary { stamp, body } => {
-                out.push(SUMMARY);
-                stamp.emit(out);
-                emit_counted(out, body);
+                with_lists([vec![SUMMARY], stamp.encoded()].concat(), &[body])
             }
             Self::Receipts { delivered, carrying } => {
-                out.push(RECEIPTS);
-                emit_counted(out, delivered.as_bytes());
-                emit_counted(out, carrying.as_bytes());
+                with_lists(vec![RECEIPTS], &[delivered.as_bytes(), carrying.as_bytes()])
             }
+            Self::SignedReceipts(receipts) => {
+                with_lists(vec![SIGNED_RECEIPTS], &[receipts.as_bytes()])
+            }
+            Self::Ask { receipts, keys } => {
+                with_lists(vec![ASK], &[receipts.as_bytes(), keys.as_bytes()])
+            }
+            Self::Keys(keys) => with_lists(vec![KEYS], &[keys.as_bytes()]),
         }
-        bytes
     }
 }

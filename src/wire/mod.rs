@@ -10,6 +10,8 @@ mod datagram;
 mod frame;
 mod hop;
 mod items;
+mod keys;
+mod message;
 mod messages;
 #[cfg(test)]
 mod tests;
@@ -23,7 +25,9 @@ pub use datagram::{Datagram, Protocol};
 pub use frame::{Frame, FrameBuilder, Sealed, Session};
 pub use hop::{Ack, Hop, Order, Urgency};
 pub use items::{Count, LinkCost, LinkDetails, Report};
-pub use messages::{Envelope, Message, Pdu, Receipt, SummaryEntry, SummaryStamp, Verdict};
+pub use keys::{Fingerprint, PublicKey, Signature, digest, from_hex, to_hex};
+pub use message::{Ciphertext, Envelope, Message, Signer};
+pub use messages::{KeyOf, Pdu, Receipt, SignedReceipt, SummaryEntry, SummaryStamp, Verdict};
 pub use tlv::{Data, Fragment, Heartbeat, Hello, Log, Lsa, Mode, PacketId, Pull, Stall, Tlv};
 pub use types::{Boot, Cost, Mac, MessageId, Name, NodeId, Prefix, ProfileKind, printable};
 

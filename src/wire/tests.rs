@@ -154,7 +154,7 @@ fn message_bytes() {
         hops: 6,
         copies: 7,
     };
-    let pdu = Pdu::Message(Message { envelope, sender_name: b"a", text: "hi" });
+    let pdu = Pdu::Message(Message { envelope, sender_name: b"a", text: "hi", signer: None });
     let numbers = [1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 0, 0, 0, 4, 0, 0, 0, 5];
     let bytes = [&numbers[..], &[1, 6, 7, 0, 1, b'a', 0, 2, b'h', b'i']].concat();
     assert_eq!((pdu.to_bytes(), Pdu::parse(&bytes)), (bytes.clone(), Ok(pdu)));
@@ -180,6 +180,10 @@ fn announcement_bytes() {
         position: Position::new(1, -2),
         limit_kbits: None,
         targets: [None; 2],
+        key: None,
+        id_is_provisional: false,
+        rival: None,
+        former_id: None,
     };
     let ipv6 = [0xfd, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1];
     let mut bytes = [&[0, 0, 0, 7, 10, 77, 1, 2][..], &ipv6, &[3, 1, 0, 1, b'a']].concat();

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::harness::*;
 
-fn field(host: &Host, tray: &str, key: &str) -> Vec<Value> {
+pub fn field(host: &Host, tray: &str, key: &str) -> Vec<Value> {
     host.json(tray)["messages"]
         .as_array()
         .unwrap()
@@ -62,4 +62,103 @@ fn send_says_what_is_wrong_and_everyone_means_everyone() {
     });
     stdout(third.lifenet(&["delete", field(&third, "inbox", "id")[0].as_str().unwrap()]));
     assert_eq!(stdout(third.lifenet(&["inbox"])), "No messages.\n");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn trust_makes_official_and_a_namesake_is_told_apart() {
+    let [clinic, reader, mut namesake] = line("");
+    let fingerprint = clinic.json("status")["node"]["fingerprint"].as_str().unwrap().to_owned();
+    eventually("the reader has checked it", || {
+        stdout(reader.lifenet(&["status"])).contains(&fingerprint)
+    });
+    reader.reconfigure(&format!("list trust {}", fingerprint.to_uppercase()));
+    namesake.configure("option name n0");
+    namesake.start();
+    for (sender, count) in [(&clinic, 1), (&namesake, 2)] {
+        stdout(sender.lifenet(&["send", "everyone", "water at noon"]));
+        eventually("it has come", || field(&reader, "inbox", "verified") == vec![true; count]);
+    }
+    assert_eq!(field(&reader, "inbox", "official"), [true, false]);
+    eventually("the names are told apart", || {
+        stdout(reader.lifenet(&["inbox"])).matches("one of several").count() == 2
+    });
+    assert!(stdout(reader.lifenet(&["inbox"])).starts_with("OFFICIAL From n0 ["));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn forget_hands_a_reflashed_routers_mail_to_its_successor() {
+    let [sender, mut clinic] = line("");
+    eventually("it is known", || sender.json("contacts")["contacts"][0]["key_is_hearsay"] == false);
+    assert!(complaint(sender.lifenet(&["forget", "n1"])).contains("is in reach"));
+    clinic.daemon = None;
+    stdout(sender.lifenet(&["send", "n1", "are you there?"]));
+    eventually("it has gone", || sender.peers() == 0);
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    clinic.sh("rm -r state");
+    clinic.start();
+    eventually("both are known", || sender.json("contacts")["contacts"][1].is_object());
+    let fingerprint = clinic.json("status")["node"]["fingerprint"].as_str().unwrap().to_owned();
+    assert!(stdout(sender.lifenet(&["forget", "n1"])).contains(&fingerprint));
+    eventually("it is delivered", || field(&sender, "outbox", "verified") == [true]);
+    assert_eq!(field(&clinic, "inbox", "private"), [true]);
+    assert_eq!(sender.json("contacts")["contacts"].as_array().unwrap().len(), 1);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_new_key_for_a_known_id_is_reported_until_the_old_is_forgotten() {
+    let [observer, mut changed] = line("");
+    eventually("it is known", || {
+        observer.json("contacts")["contacts"][0]["key_is_hearsay"] == false
+    });
+    changed.daemon = None;
+    changed.sh(&format!("sed -i 's/^secret .*/secret {}/' state/identity", "7".repeat(64)));
+    changed.start();
+    assert!(observer.expect_finding("key_changed").contains("lifenet forget"));
+    stdout(observer.lifenet(&["forget", "n1"]));
+    observer.expect_health();
+    eventually("the new key counts", || {
+        observer.json("status")["peers"][0]["fingerprint"]
+            == changed.json("status")["node"]["fingerprint"]
+    });
+}
+
+/// Makes each sync wait until the file `hold` is gone.
+const SLOW_SYNC: &str = "#include <unistd.h>
+int fdatasync(int fd) { while (!access(\"hold\", F_OK)) usleep(10000); return fsync(fd); }";
+
+#[test]
+#[ignore = "needs root"]
+fn packets_pass_while_a_sync_hangs_and_send_waits_for_it() {
+    let mut mesh: [Host; 3] = line("");
+    mesh[1].dir.write("slow.c", SLOW_SYNC);
+    mesh[1].sh("cc -shared -fPIC slow.c -o slow.so");
+    let mut slowed = mesh[1].command("env");
+    slowed.args(["LD_PRELOAD=./slow.so", LIFENET]);
+    mesh[1].start_with(slowed);
+    let [first, relay, last] = &mesh;
+    stdout(relay.lifenet(&["send", "everyone", "one"]));
+    first.expect_ping(&last.address("ipv4"));
+
+    relay.dir.write("hold", "");
+    let mut sending = Process(
+        relay
+            .command(LIFENET)
+            .args(["send", "everyone", "two"])
+            .stdout(std::process::Stdio::null())
+            .spawn()
+            .unwrap(),
+    );
+    let report = first.sh(&format!("ping -c 50 -i 0.02 {}", last.address("ipv4")));
+    assert!(
+        report.contains(" 0% packet loss") && sending.0.try_wait().unwrap().is_none(),
+        "{report}"
+    );
+    assert_eq!(field(relay, "outbox", "text"), ["one"]);
+    relay.sh("rm hold");
+    assert!(sending.0.wait().unwrap().success());
+    mesh[1].start();
+    assert_eq!(field(&mesh[1], "outbox", "text"), ["one", "two"]);
 }

@@ -1,6 +1,7 @@
 //! This build beside each earlier release. Nobody upgrades a whole town at once.
 
 use crate::harness::*;
+use crate::messages::field;
 
 fn releases() -> impl Iterator<Item = String> {
     let path = |commit| format!("{}/target/releases/{commit}/lifenet", env!("CARGO_MANIFEST_DIR"));
@@ -69,5 +70,61 @@ fn an_upgrade_keeps_the_address_and_the_inbox() {
         mesh[0].start();
         assert!(addresses(&mesh[0]) == before && has_message(&mesh[0], "before"));
         mesh[1].expect_ping(&before[0]);
+        let fingerprint = mesh[0].json("status")["node"]["fingerprint"].clone();
+        mesh[0].start();
+        assert!(
+            fingerprint.is_string() && mesh[0].json("status")["node"]["fingerprint"] == fingerprint
+        );
+        assert!(stdout(mesh[0].lifenet(&["inbox"])).contains("not private, not verified"));
+    }
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn an_old_bus_carries_a_sealed_message_a_signed_notice_and_a_signed_receipt() {
+    for release in releases() {
+        let mut mesh: [Host; 3] = hosts(&[[0, 1], [1, 2]]);
+        start_mixed(&mut mesh, &release, &[1]);
+        let [home, bus, away] = &mesh;
+        let drive = |from: &str, to: &str| {
+            bus.sh(&format!("ip link set {from} down"));
+            eventually("the bus has left", || bus.peers() == 0);
+            bus.sh(&format!("ip link set {to} up"));
+        };
+        bus.sh("ip link set n0 down");
+        drive("n2", "n0");
+        eventually("only the bus is in reach", || home.peers() == 1);
+        stdout(home.lifenet(&["send", "n2", "insulin for Amina"]));
+        stdout(home.lifenet(&["send", "everyone", "the bridge is closed"]));
+        eventually("they have left", || field(home, "outbox", "state") == ["carried", "delivered"]);
+        assert_eq!(bus.sh("grep -ac Amina state/messages || true").trim(), "0");
+        drive("n0", "n2");
+        eventually("both have come", || field(away, "inbox", "verified") == [true, true]);
+        assert!(
+            has_message(away, "insulin for Amina") && has_message(away, "the bridge is closed")
+        );
+        eventually("the bus has the receipt", || {
+            bus.sh("grep -aoc Signature: state/messages").trim() == "3"
+        });
+        drive("n2", "n0");
+        eventually("the receipt is back", || field(home, "outbox", "verified")[0] == true);
+    }
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn copies_of_an_old_backup_part_ways_whichever_are_upgraded() {
+    for (release, old) in
+        releases().flat_map(|release| [&[][..], &[2]].map(|old| (release.clone(), old)))
+    {
+        let mut mesh: [Host; 3] = hosts(&[[0, 1], [1, 2]]);
+        [0, 2].into_iter().for_each(|twin| {
+            mesh[twin]
+                .dir
+                .write("state/identity", "lifenet-identity 1\nid 0badcafe\nipv4 10.77.3.14\n")
+        });
+        start_mixed(&mut mesh, &release, old);
+        assert_ne!(mesh[0].address("ipv6"), mesh[2].address("ipv6"));
+        mesh[1].expect_ping(&mesh[2].address("ipv4"));
     }
 }

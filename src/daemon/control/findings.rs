@@ -88,6 +88,7 @@ impl Daemon {
         self.check_air(now, &mut findings);
         self.check_addresses(&mut findings);
         self.check_internet(&mut findings);
+        self.check_keys(now, &mut findings);
         if self.lacks_entropy {
             findings.add(
                 "no_entropy",
@@ -109,7 +110,8 @@ impl Daemon {
         if self.node.messages().is_inbox_full() {
             findings.add(
                 "inbox_full",
-                "The inbox is full, so new messages wait at their senders.".into(),
+                "The inbox is full, or a sender has used up its share, so new messages wait."
+                    .into(),
                 "Delete some, on the Messages page or with `lifenet delete`.",
             );
         }
@@ -196,7 +198,8 @@ impl Daemon {
     }
 
     pub(super) fn title_of(&self, id: NodeId) -> String {
-        format!("\"{}\" ({id})", self.node.name_of(id).unwrap_or_default().as_str())
+        let name = self.node.name_of(id).or_else(|| self.node.messages().name_of(id).cloned());
+        format!("\"{}\" ({id})", name.unwrap_or_default().as_str())
     }
 
     fn check_addresses(&self, findings: &mut Findings) {

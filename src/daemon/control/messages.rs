@@ -2,36 +2,50 @@
 
 use serde_json::Value;
 
-use super::report::{object, with_list};
+use super::report::{fingerprint, object, with_list};
+use super::requests::Answer;
 use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::mesh::Time;
 use crate::services::messages::{Draft, State, StoredMessage};
-use crate::wire::{NodeId, printable};
+use crate::wire::{MessageId, NodeId, printable};
 
 const EVERYONE: &str = "everyone";
 
 impl Daemon {
-    pub(super) fn send_message(&mut self, now: Time, draft: Draft<'_>) -> Result<Value, String> {
+    pub(super) fn send_message(&mut self, now: Time, draft: Draft<'_>) -> Result<Answer, String> {
         let to = draft.to;
-        let id = self
+        let ticket = self
             .node
-            .messages_mut(now)
-            .send(&self.config.mesh.name, draft)
+            .with_messages(now, |messages, mesh| messages.send(mesh, draft))
             .map_err(|error| error.to_string())?;
         let is_in_reach =
             self.node.peers().iter().any(|peer| peer.id == to || to == NodeId::EVERYONE);
-        Ok(object([
-            ("id", id.to_string().into()),
-            ("to", self.recipient(to).into()),
-            ("in_reach", is_in_reach.into()),
-        ]))
+        let is_private = self.node.messages().key_of(to).and(self.node.identity().key()).is_some();
+        Ok(Answer::OnceStored(
+            ticket,
+            object([
+                ("id", MessageId(ticket.0).to_string().into()),
+                ("to", self.recipient(to).into()),
+                ("in_reach", is_in_reach.into()),
+                ("private", is_private.into()),
+            ]),
+        ))
     }
 
     pub(super) fn resolve(&self, name: &str) -> Result<NodeId, String> {
-        if name.eq_ignore_ascii_case(EVERYONE) {
-            return Ok(NodeId::EVERYONE);
+        match name.eq_ignore_ascii_case(EVERYONE) {
+            true => Ok(NodeId::EVERYONE),
+            false => self.find_contact(name, &|_| true),
         }
+    }
+
+    /// The contact of this name. Where several have it, the one that `is_likely` meant.
+    fn find_contact(
+        &self,
+        name: &str,
+        is_likely: &dyn Fn(NodeId) -> bool,
+    ) -> Result<NodeId, String> {
         let roster = || self.node.messages().roster();
         let (hostnames, label) = (self.roster_hostnames(), name.to_ascii_lowercase());
         let label = label.strip_suffix(".mesh").unwrap_or(&label);
@@ -45,6 +59,9 @@ impl Daemon {
             matches.extend(roster().filter(|&(id, known)| {
                 known.as_str().eq_ignore_ascii_case(name) || Some(id) == by_address
             }));
+        }
+        if matches.iter().any(|&(id, _)| is_likely(id)) {
+            matches.retain(|&(id, _)| is_likely(id));
         }
         let name: String = name.chars().take(80).map(printable).collect();
         match matches[..] {
@@ -79,20 +96,16 @@ impl Daemon {
     }
 
     fn recipient(&self, to: NodeId) -> String {
-        let mut known = self
-            .node
-            .messages()
-            .roster()
-            .chain([(self.node.identity().id, &self.config.mesh.name)]);
-        match known.find(|&(id, _)| id == to) {
-            Some((_, name)) => name.as_str().into(),
+        match self.node.messages().name_of(to) {
+            Some(name) => name.as_str().into(),
+            None if to == self.node.identity().id => self.config.mesh.name.as_str().into(),
             None if to == NodeId::EVERYONE => EVERYONE.into(),
             None => to.to_string(),
         }
     }
 
     pub(super) fn list_messages(&self, wants_inbox: bool) -> Vec<u8> {
-        let service = self.node.messages();
+        let (service, hostnames) = (self.node.messages(), self.roster_hostnames());
         let mut rows = service.all().filter_map(|message| {
             let state = match (message.state, wants_inbox) {
                 (State::Inbox, true) => "received",
@@ -107,10 +120,26 @@ impl Daemon {
                 ("from", message.sender_name.as_str().into()),
                 ("from_id", message.envelope.from.to_string().into()),
                 ("to", self.recipient(message.envelope.to).into()),
-                ("text", (*message.text).into()),
+                ("text", message.text().into()),
                 ("urgent", message.is_urgent().into()),
                 ("age_s", message.age_s(service.clock_s()).into()),
                 ("state", state.into()),
+                (
+                    "name_is_shared",
+                    hostnames.is_anothers(message.envelope.from, &message.sender_name).into(),
+                ),
+                (
+                    "fingerprint",
+                    fingerprint(
+                        message
+                            .signer
+                            .filter(|_| message.is_verified || !wants_inbox)
+                            .map(|signer| signer.key),
+                    ),
+                ),
+                ("private", message.is_private().into()),
+                ("verified", message.is_verified.into()),
+                ("official", message.is_official().into()),
             ]))
         });
         with_list(b"{}".into(), "messages", &mut rows)
@@ -121,24 +150,66 @@ impl Daemon {
         let mut roster: Vec<_> = self.node.messages().roster().collect();
         crate::mesh::sort_by_key(&mut roster, |&(id, name)| (name.as_str(), id));
         let mut rows = roster.into_iter().map(|(id, name)| {
+            let key = self.node.messages().key_of(id);
             object([
                 ("id", id.to_string().into()),
                 ("name", name.as_str().into()),
                 ("label", hostnames.of(id, name).next().into()),
                 ("in_reach", peers.iter().any(|peer| peer.id == id).into()),
+                ("fingerprint", fingerprint(key.map(|(key, _)| key))),
+                ("key_is_hearsay", key.is_some_and(|(_, is_pinned)| !is_pinned).into()),
+                ("trusted", self.config.mesh.trust.includes(key.map(|(key, _)| key)).into()),
             ])
         });
         with_list(b"{}".into(), "contacts", &mut rows)
     }
 
-    pub(super) fn delete_messages(&mut self, now: Time, id: &str) -> Result<Value, String> {
+    pub(super) fn delete_messages(&mut self, now: Time, id: &str) -> Result<Answer, String> {
         let is_chosen = |message: &StoredMessage| {
-            message.envelope.id.to_string() == id
-                || (id == "inbox" && message.state == State::Inbox)
+            message.state != State::InTransit
+                && (message.envelope.id.to_string() == id
+                    || (id == "inbox" && message.state == State::Inbox))
         };
-        match self.node.messages_mut(now).delete(&is_chosen)? {
-            0 if id != "inbox" => Err("no message in the inbox or the outbox has that id".into()),
-            count => Ok(object([("deleted", count.into())])),
+        let answer = object([(
+            "deleted",
+            self.node.messages().all().filter(|message| is_chosen(message)).count().into(),
+        )]);
+        match self.node.messages_mut(now).delete(&is_chosen).map_err(|error| error.to_string())? {
+            Some(ticket) => Ok(Answer::OnceStored(ticket, answer)),
+            None if id == "inbox" => Ok(Answer::Ready(answer.to_string().into())),
+            None => Err("no message in the inbox or the outbox has that id".into()),
         }
+    }
+
+    pub(super) fn forget(&mut self, now: Time, name: &str) -> Result<Value, String> {
+        let peers = self.node.peers();
+        let is_contested =
+            |id| self.node.forgeries().iter().any(|forgery| forgery.victim == id && forgery.stands);
+        let is_gone = |id| peers.iter().all(|peer| peer.id != id) || is_contested(id);
+        let id = self.find_contact(name, &is_gone)?;
+        let name = self.recipient(id);
+        if !is_gone(id) {
+            return Err(format!(
+                "'{name}' is in reach, and is the router that was always known by that name"
+            ));
+        }
+        let service = self.node.messages();
+        let is_waiting = |message: &&StoredMessage| {
+            message.envelope.to == id
+                && message.state.is_outgoing()
+                && message.is_travelling(service.clock_s())
+        };
+        let waiting = service.all().filter(is_waiting).count();
+        let successor = self.node.forget(now, id);
+        Ok(object([
+            ("id", id.to_string().into()),
+            ("name", name.into()),
+            ("waiting", waiting.into()),
+            ("successor", successor.map(|id| id.to_string()).into()),
+            (
+                "successor_fingerprint",
+                fingerprint(successor.and_then(|id| Some(self.node.messages().key_of(id)?.0))),
+            ),
+        ]))
     }
 }

@@ -5,6 +5,7 @@ mod internet;
 mod messages;
 pub mod report;
 pub mod requests;
+mod trust;
 
 use std::fs;
 use std::io::{ErrorKind, Read, Write};
@@ -13,16 +14,19 @@ use std::os::unix::fs::FileTypeExt;
 
 use mio::net::{UnixListener, UnixStream};
 use nix::sys::stat::{Mode, umask};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::poller::{Poller, Source};
 use crate::mesh::{Span, Time};
+use crate::services::messages::Ticket;
 use requests::Request;
 
 /// The dashboard asks three things at once. The three limits keep clients under a megabyte.
 const MAX_CLIENTS: usize = 16;
 const MAX_REQUEST: usize = 64 << 10;
 const CLIENT_TIMEOUT: Span = Span::secs(5);
+/// A slow flash may have other clients' messages to write first.
+pub const STORAGE_TIMEOUT: Span = Span::secs(25);
 
 /// Where the socket is if no flag says.
 pub fn default_socket() -> String {
@@ -35,6 +39,8 @@ struct Client {
     /// The request so far, and then the answer, of which `written` bytes have left.
     buffer: Vec<u8>,
     written: Option<usize>,
+    /// What it waits for, and the answer if that goes well.
+    waits_for: Option<(Ticket, Value)>,
 }
 
 pub struct Control {
@@ -74,8 +80,11 @@ impl Control {
     ) -> Option<(usize, Result<Request, String>)> {
         self.clients.retain_mut(|client| now < client.deadline && client.write());
         loop {
-            let mut unanswered =
-                self.clients.iter_mut().enumerate().filter(|(_, c)| c.written.is_none());
+            let mut unanswered = self
+                .clients
+                .iter_mut()
+                .enumerate()
+                .filter(|(_, c)| c.written.is_none() && c.waits_for.is_none());
             if let Some(request) =
                 unanswered.find_map(|(index, client)| Some((index, client.read()?)))
             {
@@ -84,7 +93,9 @@ impl Control {
             let (stream, _) = self.listener.accept().ok()?;
             // The oldest gives way, so that silent clients cannot lock the others out.
             if self.clients.len() == MAX_CLIENTS {
-                self.clients.remove(0);
+                self.clients.remove(
+                    self.clients.iter().position(|client| client.waits_for.is_none()).unwrap_or(0),
+                );
             }
             poller.watch(stream.as_raw_fd(), Source::Control).ok()?;
             self.clients.push(Client {
@@ -92,6 +103,7 @@ impl Control {
                 deadline: now + CLIENT_TIMEOUT,
                 buffer: Vec::new(),
                 written: None,
+                waits_for: None,
             });
         }
     }
@@ -104,7 +116,23 @@ impl Control {
     }
 
     pub fn deadline(&self) -> Time {
-        self.clients.first().map_or(Time::NEVER, |client| client.deadline)
+        self.clients.iter().map(|client| client.deadline).min().unwrap_or(Time::NEVER)
+    }
+
+    /// Keeps a client's answer back until storage has reported on `ticket`.
+    pub fn defer(&mut self, now: Time, client: usize, ticket: Ticket, answer: Value) {
+        let client = &mut self.clients[client];
+        (client.waits_for, client.deadline) = (Some((ticket, answer)), now + STORAGE_TIMEOUT);
+    }
+
+    pub fn release(&mut self, ticket: Ticket, result: Result<(), String>) {
+        for index in 0..self.clients.len() {
+            if let Some((_, answer)) =
+                self.clients[index].waits_for.take_if(|(awaited, _)| *awaited == ticket)
+            {
+                return self.answer(index, result.map(|()| answer.to_string().into()));
+            }
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use super::findings::Finding;
 use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::mesh::{BitRate, Edge, LinkState, NeighbourView, Peer, Time};
-use crate::wire::{Announcement, LinkDetails, NodeId, ProfileKind};
+use crate::wire::{Announcement, LinkDetails, NodeId, ProfileKind, PublicKey};
 
 /// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
 const CONNECTED_DISTANCE: u16 = 100;
@@ -41,24 +41,8 @@ pub fn with_list(mut head: Vec<u8>, key: &str, items: &mut dyn Iterator<Item = V
     head
 }
 
-fn describe(id: NodeId, about: &Announcement, hostnames: &Hostnames) -> Value {
-    let position = about.position.map(|position| {
-        let degrees = |millionths: i32| fraction(millionths, 1_000_000).into();
-        object([
-            ("latitude", degrees(position.latitude)),
-            ("longitude", degrees(position.longitude)),
-        ])
-    });
-    object([
-        ("id", id.to_string().into()),
-        ("name", about.name.as_str().into()),
-        ("hostname", hostnames.of(id, &about.name).next().map(|label| label + ".mesh").into()),
-        ("ipv4", about.ipv4.to_string().into()),
-        ("ipv6", about.ipv6.to_string().into()),
-        ("networks", about.networks.iter().map(ToString::to_string).collect()),
-        ("gateway", about.gateway.contains(&true).into()),
-        ("position", position.into()),
-    ])
+pub fn fingerprint(key: Option<PublicKey>) -> Value {
+    key.map(|key| key.fingerprint().to_string()).into()
 }
 
 fn link_properties(edge: Edge) -> Value {
@@ -75,6 +59,29 @@ fn link_properties(edge: Edge) -> Value {
 }
 
 impl Daemon {
+    fn describe(&self, id: NodeId, about: &Announcement, hostnames: &Hostnames) -> Value {
+        let position = about.position.map(|position| {
+            let degrees = |millionths: i32| fraction(millionths, 1_000_000).into();
+            object([
+                ("latitude", degrees(position.latitude)),
+                ("longitude", degrees(position.longitude)),
+            ])
+        });
+        let key = self.node.key_of(id);
+        object([
+            ("id", id.to_string().into()),
+            ("name", about.name.as_str().into()),
+            ("hostname", hostnames.of(id, &about.name).next().map(|label| label + ".mesh").into()),
+            ("ipv4", about.ipv4.to_string().into()),
+            ("ipv6", about.ipv6.to_string().into()),
+            ("networks", about.networks.iter().map(ToString::to_string).collect()),
+            ("gateway", about.gateway.contains(&true).into()),
+            ("position", position.into()),
+            ("fingerprint", fingerprint(key)),
+            ("trusted", self.config.mesh.trust.includes(key).into()),
+        ])
+    }
+
     pub(super) fn hostnames(&self) -> Hostnames {
         let own = (self.node.identity().id, self.config.mesh.name.clone());
         let names: Vec<_> =
@@ -111,7 +118,7 @@ impl Daemon {
             ("version", env!("CARGO_PKG_VERSION").into()),
             ("uptime_s", (now - Time::ZERO).as_secs().into()),
             ("profile", self.config.mesh.profile.name().into()),
-            ("node", describe(node.identity().id, &node.announcement(), &hostnames)),
+            ("node", self.describe(node.identity().id, &node.announcement(), &hostnames)),
             ("private", node.is_private().into()),
             ("mtu", node.packet_mtu().into()),
             ("interfaces", interfaces.collect()),
@@ -122,7 +129,7 @@ impl Daemon {
             ("findings", self.findings(now).iter().map(Finding::to_json).collect()),
         ]);
         let mut rows = peers.iter().map(|Peer { id, announcement, estimate, silence }| {
-            let mut row = describe(*id, announcement, &hostnames);
+            let mut row = self.describe(*id, announcement, &hostnames);
             let fields = [
                 ("effective_distance", estimate.distance.into()),
                 ("reachability", fraction(estimate.reachability, 100).into()),
@@ -189,7 +196,7 @@ impl Daemon {
                 ("id", id.to_string().into()),
                 ("label", about.name.as_str().into()),
                 ("local_addresses", vec![about.ipv4.to_string(), about.ipv6.to_string()].into()),
-                ("properties", describe(*id, about, &hostnames)),
+                ("properties", self.describe(*id, about, &hostnames)),
             ])
         });
         let is_listed = |id| self.node.name_of(id).is_some();

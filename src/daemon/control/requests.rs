@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::config::{POSITION, parse_position};
 use crate::daemon::Daemon;
 use crate::mesh::{Settings, Time};
-use crate::services::messages::MAX_LIFETIME_S;
+use crate::services::messages::{Draft, MAX_LIFETIME_S, Ticket};
 use crate::wire::Position;
 
 /// Answers given before the packets get another turn.
@@ -22,6 +22,7 @@ pub enum Request {
     Outbox,
     Contacts,
     Delete(String),
+    Forget(String),
     Position(Option<Position>),
 }
 
@@ -42,6 +43,7 @@ impl Request {
             "outbox" => Self::Outbox,
             "contacts" => Self::Contacts,
             "delete" => Self::Delete(text("id")?.into()),
+            "forget" => Self::Forget(text("name")?.into()),
             "position" => Self::Position(match text("position")? {
                 "off" => None,
                 place => {
@@ -68,6 +70,12 @@ impl Request {
     }
 }
 
+pub enum Answer {
+    Ready(Vec<u8>),
+    /// It holds once storage has reported on the ticket.
+    OnceStored(Ticket, Value),
+}
+
 impl Daemon {
     /// Says whether more requests may be waiting.
     pub fn serve_clients(&mut self, now: Time) -> bool {
@@ -75,36 +83,47 @@ impl Daemon {
             let Some((client, request)) = self.control.next_request(now, &self.poller) else {
                 return false;
             };
-            let answer = request.and_then(|request| self.answer(now, request));
-            self.control.answer(client, answer);
+            match request.and_then(|request| self.answer(now, request)) {
+                Ok(Answer::OnceStored(ticket, answer)) => {
+                    self.control.defer(now, client, ticket, answer)
+                }
+                Ok(Answer::Ready(answer)) => self.control.answer(client, Ok(answer)),
+                Err(problem) => self.control.answer(client, Err(problem)),
+            }
         }
         true
     }
 
-    fn answer(&mut self, now: Time, request: Request) -> Result<Vec<u8>, String> {
+    /// Says whether there were any.
+    pub fn answer_waiting_clients(&mut self, now: Time) -> bool {
+        let mut any = false;
+        while let Some((ticket, result)) = self.node.messages_mut(now).poll_report() {
+            self.control.release(ticket, result.map_err(|error| error.to_string()));
+            any = true;
+        }
+        any
+    }
+
+    fn answer(&mut self, now: Time, request: Request) -> Result<Answer, String> {
         self.ports.count_overruns(&mut self.node);
         // Sets the clock by which the answers reckon the age of messages.
         self.node.messages_mut(now);
-        Ok(match request {
+        Ok(Answer::Ready(match request {
             Request::Status => self.status(now),
             Request::Topology => self.topology(),
             Request::Send { to, text, is_urgent, lifetime_s } => {
-                let draft = crate::services::messages::Draft {
-                    to: self.resolve(&to)?,
-                    text: &text,
-                    is_urgent,
-                    lifetime_s,
-                };
-                self.send_message(now, draft)?.to_string().into()
+                let draft = Draft { to: self.resolve(&to)?, text: &text, is_urgent, lifetime_s };
+                return self.send_message(now, draft);
             }
             Request::Inbox => self.list_messages(true),
             Request::Outbox => self.list_messages(false),
             Request::Contacts => self.list_contacts(),
-            Request::Delete(id) => self.delete_messages(now, &id)?.to_string().into(),
+            Request::Delete(id) => return self.delete_messages(now, &id),
+            Request::Forget(name) => self.forget(now, &name)?.to_string().into(),
             Request::Position(position) => {
                 self.node.configure(now, Settings { position, ..self.node.settings().clone() });
                 b"{}".into()
             }
-        })
+        }))
     }
 }

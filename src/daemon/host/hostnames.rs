@@ -26,6 +26,12 @@ impl Hostnames {
         Self(claims)
     }
 
+    /// Whether some other node goes by this name, or by one that differs only in case and punctuation.
+    pub fn is_anothers(&self, id: NodeId, name: &Name) -> bool {
+        let [plain, ..] = candidates(id, name);
+        self.0.get(&plain).is_some_and(|&owner| owner != Some(id))
+    }
+
     /// A node's labels, the shortest to type first.
     pub fn of(&self, id: NodeId, name: &Name) -> impl Iterator<Item = String> {
         candidates(id, name).into_iter().filter(move |label| self.0.get(label) == Some(&Some(id)))

@@ -1,13 +1,17 @@
 //! Saves what must outlive a reboot. A disk that fails costs that, and never the mesh.
 
-pub mod journal;
+mod journal;
 pub mod state_dir;
 
-use std::rc::Rc;
+use std::io;
+use std::sync::Arc;
 
-use log::info;
+use log::{info, warn};
 
-use crate::mesh::{Identity, Span, Time, TokenBucket};
+use super::sys::privileges::entropy;
+use super::worker::{Done, Worker};
+use crate::mesh::{Identity, KeyPair, Span, Time, TokenBucket};
+use crate::services::{FILES, Node};
 use state_dir::StateDir;
 
 /// Bounds the wear on flash, whatever a stranger makes the node do.
@@ -17,7 +21,8 @@ const SAVE_BURST: Span = Span::secs(6000);
 const RETRY: Span = Span::secs(30);
 
 pub struct Storage {
-    pub dir: Option<Rc<StateDir>>,
+    dir: Option<Arc<StateDir>>,
+    pub worker: Worker,
     pub problem: Option<String>,
     saved: Option<Identity>,
     retry_at: Time,
@@ -27,33 +32,87 @@ pub struct Storage {
 impl Storage {
     pub fn open(path: &str) -> Self {
         let (dir, problem) = StateDir::open(path)
-            .map_or_else(|problem| (None, Some(problem)), |dir| (Some(Rc::new(dir)), None));
+            .map_or_else(|problem| (None, Some(problem)), |dir| (Some(Arc::new(dir)), None));
         let saved = dir.as_deref().and_then(StateDir::load_identity);
-        Self { dir, problem, saved, retry_at: Time::ZERO, tokens: TokenBucket::new(SAVE_BURST) }
+        Self {
+            dir,
+            worker: Worker::default(),
+            problem,
+            saved,
+            retry_at: Time::ZERO,
+            tokens: TokenBucket::new(SAVE_BURST),
+        }
     }
 
-    pub fn identity(&self) -> Option<Identity> {
-        self.saved
+    /// The stored identity, with the keys that one of version 1 lacks, or else a new one.
+    pub fn identity(&mut self, rng: &mut fastrand::Rng) -> io::Result<Identity> {
+        if let Some(whole) = self.saved.clone().filter(|saved| saved.keys.is_some()) {
+            return Ok(whole);
+        }
+        let secret = entropy(false).or_else(|_| {
+            info!("waiting for the kernel's random numbers, to make this router's keys");
+            entropy(true)
+        });
+        let keys = Some(KeyPair::from_secret(secret?));
+        let (Some(old), Some(dir)) = (&self.saved, &self.dir) else {
+            return Ok(Identity::random(rng, keys));
+        };
+        // Others hold an id to the first key that they see, so none is shown that a reboot would lose.
+        let upgraded = Identity { keys, ..old.clone() };
+        self.problem = dir.save_identity(&upgraded).err();
+        if self.problem.is_some() {
+            warn!("this router signs nothing until it can save a key, at a later start");
+            return Ok(old.clone());
+        }
+        Ok(self.saved.insert(upgraded).clone())
     }
 
-    pub fn keep_identity(&mut self, now: Time, identity: Identity) {
+    pub fn open_files(&self, now: Time, node: &mut Node) {
+        if let Some(dir) = &self.dir {
+            FILES.into_iter().for_each(|name| journal::open(now, node, dir, name));
+        }
+    }
+
+    /// Sets the worker to the writes that the services have asked for.
+    pub fn start_writes(&mut self, node: &mut Node) {
         let Some(dir) = &self.dir else { return };
-        if self.saved == Some(identity)
+        while let Some(write) = node.poll_write() {
+            let dir = dir.clone();
+            self.worker.submit(move || Done::Written(write.file, journal::write(&dir, write)));
+        }
+    }
+
+    pub fn keep_identity(&mut self, now: Time, identity: &Identity) {
+        let Some(dir) = &self.dir else { return };
+        if self.saved.as_ref() == Some(identity)
             || now < self.retry_at
             || !self.tokens.take(now, SAVE_REFILL)
         {
             return;
         }
-        if self.saved.is_some() && self.problem.is_none() {
+        let has_moved = |saved: &Identity| (saved.id, saved.ipv4) != (identity.id, identity.ipv4);
+        if self.saved.as_ref().is_some_and(has_moved) && self.problem.is_none() {
             info!(
                 "another node had this one's id or address; it is now {} at {}",
                 identity.id, identity.ipv4
             );
         }
-        self.problem = dir.save_identity(identity).err();
-        match self.problem {
-            None => self.saved = Some(identity),
-            Some(_) => self.retry_at = now + RETRY,
-        }
+        let (dir, identity) = (dir.clone(), Box::new(identity.clone()));
+        self.retry_at = Time::NEVER;
+        self.worker.submit(move || {
+            let result = dir.save_identity(&identity);
+            Done::IdentitySaved(identity, result)
+        });
+    }
+
+    pub fn note_identity_saved(
+        &mut self,
+        now: Time,
+        identity: Identity,
+        result: Result<(), String>,
+    ) {
+        self.retry_at = if result.is_ok() { now } else { now + RETRY };
+        self.saved = result.is_ok().then_some(identity).or(self.saved.take());
+        self.problem = result.err();
     }
 }

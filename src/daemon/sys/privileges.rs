@@ -10,6 +10,8 @@ use super::checked;
 const CAP_NET_ADMIN: u32 = 12;
 const CAP_NET_RAW: u32 = 13;
 const CAPABILITY_VERSION_3: u32 = 0x2008_0522;
+/// Leaves a worker a tenth of a processor that the loop would fill.
+const WORKER_NICENESS: i32 = 10;
 
 /// Keeps only the two network capabilities. No program that the daemon runs gets more.
 pub fn shed() -> io::Result<()> {
@@ -31,12 +33,16 @@ pub fn shed() -> io::Result<()> {
     .map(drop)
 }
 
-/// Bytes that no earlier boot has seen. It fails until the kernel has gathered enough entropy.
-pub fn entropy() -> io::Result<[u8; 32]> {
-    let mut bytes = [0u8; 32];
+/// Lowers the calling thread's priority. Linux keeps one for each thread.
+pub fn yield_to_others() {
+    // SAFETY: the call takes no pointer.
+    unsafe { libc::setpriority(libc::PRIO_PROCESS, 0, WORKER_NICENESS) };
+}
+
+/// Bytes that no earlier boot has seen. Until the kernel has gathered enough entropy, it `waits` or fails.
+pub fn entropy(waits: bool) -> io::Result<[u8; 32]> {
+    let (mut bytes, flags) = ([0u8; 32], if waits { 0 } else { libc::GRND_NONBLOCK });
     // SAFETY: the kernel writes at most `bytes.len()` bytes.
-    let len = checked(unsafe {
-        libc::getrandom(bytes.as_mut_ptr().cast(), bytes.len(), libc::GRND_NONBLOCK)
-    })?;
+    let len = checked(unsafe { libc::getrandom(bytes.as_mut_ptr().cast(), bytes.len(), flags) })?;
     if len == bytes.len() { Ok(bytes) } else { Err(io::ErrorKind::WouldBlock.into()) }
 }

@@ -10,6 +10,7 @@ use crate::lab::scene::{Stage, span};
 use crate::lab::simulator::Simulator;
 use crate::mesh::{Settings, Span, Time};
 use crate::services::messages::{Draft, MAX_LIFETIME_S, State, Strategy};
+use crate::wire::MessageId;
 
 const STRATEGIES: [(&str, Strategy); 4] = [
     ("lifenet", Strategy::Replicate),
@@ -89,9 +90,10 @@ pub fn carry(
                     lifetime_s,
                 };
                 let id = simulator.with_node(from, |node, now| {
-                    node.messages_mut(now).send(&Default::default(), draft)
+                    node.with_messages(now, |messages, mesh| messages.send(mesh, draft))
                 });
-                sent_at.extend(id.and_then(|sent| sent.ok()).map(|id| (id, at)));
+                sent_at
+                    .extend(id.and_then(|sent| sent.ok()).map(|ticket| (MessageId(ticket.0), at)));
                 total.sent += 1;
                 total.delay_s += f64::from(lifetime_s);
             }

@@ -4,12 +4,12 @@ use crate::lab::scene::Stage;
 use crate::lab::scene::layout::Layout;
 use crate::lab::scene::play::Play;
 use crate::lab::scene::{Event, Flow, Scene};
-use crate::lab::simulator::Simulator;
+use crate::lab::simulator::{Simulator, new_identity};
 use crate::lab::testbed::Testbed;
 use crate::lab::testbed::contender::Contender;
 use crate::lab::testbed::namespace;
 use crate::lab::{Result, process_status};
-use crate::mesh::{Identity, Settings, Span};
+use crate::mesh::{Settings, Span};
 
 const REPORTS: u32 = 10;
 
@@ -59,7 +59,7 @@ pub fn simulated(with_strangers: bool) -> Result<()> {
         simulator.set_power(relay, false)?;
         if with_strangers {
             let machine = &mut simulator.machines[relay];
-            (machine.identity, machine.disk) = (Identity::random(&mut rng), Default::default());
+            (machine.identity, machine.disk) = (new_identity(&mut rng), Default::default());
         }
         simulator.set_power(relay, true)?;
         if hour % (30 * 24 / REPORTS) == 0 {

@@ -1,11 +1,10 @@
 //! The real protocol core on the radio model, in virtual time. One seed, one history.
 
 mod tcp;
+pub mod workers;
 
-use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
-use std::rc::Rc;
 
 use etherparse::{Ipv4HeaderSlice, PacketBuilder, SlicedPacket, TransportSlice};
 
@@ -14,30 +13,16 @@ use crate::lab::radio::{
     Cable, Conditions, Delivery, ETHERNET_HEADER_LEN, Radio, mac_of, station_of,
 };
 use crate::lab::scene::{Arrival, Stage, address_of, node_at};
-use crate::mesh::{Identity, InterfaceId, Key, Keys, Privacy, Received, Settings, Time, Transmit};
-use crate::services::messages::Storage;
-use crate::services::{Node, Services};
+use crate::mesh::{
+    Identity, InterfaceId, Key, KeyPair, Keys, Privacy, Received, Settings, Time, Transmit,
+};
+use crate::services::{FILES, Node, Services};
 use crate::wire::Name;
 use tcp::Connection;
+use workers::{Disk, Verdicts};
 
 const PORT: u16 = 7777;
 const MTU: u16 = 1500;
-
-/// A router's flash.
-#[derive(Clone, Default)]
-pub struct Disk(pub Rc<RefCell<Vec<u8>>>);
-
-impl Storage for Disk {
-    fn append(&mut self, bytes: &[u8], _: bool) -> Result<()> {
-        self.0.borrow_mut().extend_from_slice(bytes);
-        Ok(())
-    }
-
-    fn replace(&mut self, bytes: &[u8]) -> Result<()> {
-        self.0.replace(bytes.into());
-        Ok(())
-    }
-}
 
 /// A router. All but `node` outlives a power cut.
 pub struct Machine {
@@ -46,6 +31,8 @@ pub struct Machine {
     pub settings: Settings,
     pub keys: Vec<Key>,
     pub disk: Disk,
+    /// While it is set, no signature is made or checked.
+    pub is_calculator_stalled: bool,
     /// The radio's station and the MTU of each interface.
     pub interfaces: Vec<(usize, u16)>,
     /// The stage's time at which the node's clock read zero.
@@ -61,6 +48,11 @@ impl Machine {
     }
 }
 
+pub fn new_identity(rng: &mut fastrand::Rng) -> Identity {
+    let keys = KeyPair::from_secret(std::array::from_fn(|_| rng.u8(..)));
+    Identity::random(rng, Some(keys))
+}
+
 pub struct Simulator {
     pub radio: Radio,
     pub machines: Vec<Machine>,
@@ -71,6 +63,7 @@ pub struct Simulator {
     /// Whether packets go along the quickest paths by themselves, with no protocol.
     pub is_static: bool,
     connections: Vec<Connection>,
+    verdicts: Verdicts,
     now: Time,
     timers: BinaryHeap<Reverse<(Time, usize)>>,
     rng: fastrand::Rng,
@@ -82,7 +75,7 @@ impl Simulator {
         let mut rng = fastrand::Rng::with_seed(!seed);
         let machine = |index| Machine {
             node: None,
-            identity: Identity::random(&mut rng),
+            identity: new_identity(&mut rng),
             settings: Settings {
                 name: Name::from_bytes(format!("node{index}").as_bytes()),
                 ipv4: Some(address_of(index)),
@@ -90,6 +83,7 @@ impl Simulator {
             },
             keys: Vec::new(),
             disk: Disk::default(),
+            is_calculator_stalled: false,
             interfaces: vec![(index, MTU)],
             booted_at: Time::ZERO,
             wakes_at: Time::NEVER,
@@ -104,6 +98,7 @@ impl Simulator {
             recording: None,
             is_static: false,
             connections: Vec::new(),
+            verdicts: Verdicts::default(),
             now: Time::ZERO,
             timers: BinaryHeap::new(),
             rng,
@@ -122,12 +117,18 @@ impl Simulator {
     ) -> Option<T> {
         let machine = &mut self.machines[index];
         let node = machine.node.as_mut()?;
-        let result = action(node, Time::ZERO + (self.now - machine.booted_at));
+        let now = Time::ZERO + (self.now - machine.booted_at);
+        let result = action(node, now);
         if machine.backlog.is_some() {
             return Some(result);
         }
-        while let Some(packet) = node.poll_packet() {
-            self.packets.push_back((index, packet));
+        loop {
+            self.packets.extend(std::iter::from_fn(|| Some((index, node.poll_packet()?))));
+            let has_computed =
+                !machine.is_calculator_stalled && workers::compute(node, now, &mut self.verdicts);
+            if !has_computed && !workers::write(node, now, &mut machine.disk) {
+                break;
+            }
         }
         while let Some(frame) = node.poll_transmit() {
             let (station, _) = machine.interfaces[frame.interface.0];
@@ -258,12 +259,13 @@ impl Stage for Simulator {
         let machine = &mut self.machines[index];
         machine.interfaces.iter().for_each(|&(station, _)| self.radio.set_dark(station, !is_on));
         if let Some(node) = machine.node.take() {
-            machine.identity = node.identity();
+            machine.identity = node.identity().clone();
         }
         if is_on && !self.is_static {
             let settings = machine.settings.clone();
+            let entropy = std::array::from_fn(|_| self.rng.u8(..));
             let mut node =
-                Node::new(Time::ZERO, machine.identity, settings, self.rng.u64(..), Services::new);
+                Node::new(Time::ZERO, machine.identity.clone(), settings, entropy, Services::new);
             for (interface, &(station, mtu)) in machine.interfaces.iter().enumerate() {
                 node.set_interface(
                     Time::ZERO,
@@ -271,8 +273,13 @@ impl Stage for Simulator {
                     Some((mac_of(station), mtu)),
                 );
             }
-            let journal = machine.disk.0.borrow().clone();
-            node.messages_mut(Time::ZERO).open(Box::new(machine.disk.clone()), &journal);
+            for name in FILES {
+                node.open_file(
+                    Time::ZERO,
+                    name,
+                    machine.disk.files.get(name).map_or(&[], Vec::as_slice),
+                );
+            }
             let entropy = std::array::from_fn(|_| self.rng.u8(..));
             node.set_keys(
                 (!machine.keys.is_empty())

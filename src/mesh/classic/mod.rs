@@ -16,6 +16,9 @@ use sessions::{HEARTBEAT_INTERVAL, Sessions, UNREACHABLE};
 /// Every copy of a heartbeat is relayed, so copies grow exponentially with density.
 /// A node spends at most one part in this many of its time on them.
 const HEARTBEAT_SHARE: u32 = 25;
+/// A signed announcement is longer than most heartbeats, so one in this many has it once it is old.
+const ANNOUNCEMENT_ODDS: u32 = 4;
+const NEWS_LIFETIME: Span = Span::secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClassicSettings {
@@ -59,10 +62,13 @@ impl Classic {
         cx.wins_lottery(self.sessions.nearer_than(self.settings.threshold))
     }
 
-    /// A heartbeat travels with its origin's announcement, which is how addresses spread.
+    /// Heartbeats take their origins' announcements along, which is how addresses spread.
     fn broadcast_heartbeat(cx: &mut Context, lsdb: &Lsdb, heartbeat: Heartbeat<'_>) {
         let mut frame = cx.frame();
-        if let Some(lsa) = lsdb.lsa(heartbeat.origin, Lsa::ANNOUNCEMENT) {
+        let stored = lsdb.get(heartbeat.origin, Lsa::ANNOUNCEMENT);
+        let is_due = stored.is_some_and(|stored| cx.now() - stored.arrived < NEWS_LIFETIME)
+            || cx.rng().u32(..ANNOUNCEMENT_ODDS) == 0;
+        if let Some(lsa) = lsdb.lsa(heartbeat.origin, Lsa::ANNOUNCEMENT).filter(|_| is_due) {
             frame.push(Tlv::Lsa(lsa));
         }
         cx.broadcast(frame.with(Tlv::Heartbeat(heartbeat)));

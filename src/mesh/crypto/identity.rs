@@ -2,7 +2,8 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::wire::{NodeId, Prefix};
+use super::key_pair::KeyPair;
+use crate::wire::{NodeId, Prefix, PublicKey};
 
 const IPV4_BASE: Ipv4Addr = Ipv4Addr::new(10, 77, 0, 0);
 const IPV6_BASE: Ipv6Addr = Ipv6Addr::new(0xfd6c, 0x6966, 0x656e, 0, 0, 0, 0, 0);
@@ -11,16 +12,29 @@ pub const MESH_IPV4: Prefix = Prefix::new(IpAddr::V4(IPV4_BASE), 16).unwrap();
 pub const MESH_IPV6: Prefix = Prefix::new(IpAddr::V6(IPV6_BASE), 64).unwrap();
 
 /// What a node keeps across reboots.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Identity {
     pub id: NodeId,
     /// The address it chose; a configured one takes its place.
     pub ipv4: Ipv4Addr,
+    /// A router that could not save one has none, since others would remember it.
+    pub keys: Option<KeyPair>,
+    /// The id is older than the keys, so another router may have it from the same backup.
+    pub is_provisional: bool,
 }
 
 impl Identity {
-    pub fn random(rng: &mut fastrand::Rng) -> Self {
-        Self { id: NodeId(rng.u32(1..u32::MAX)), ipv4: random_ipv4(rng) }
+    pub fn random(rng: &mut fastrand::Rng, keys: Option<KeyPair>) -> Self {
+        Self {
+            id: NodeId(rng.u32(1..u32::MAX)),
+            ipv4: random_ipv4(rng),
+            keys,
+            is_provisional: false,
+        }
+    }
+
+    pub fn key(&self) -> Option<PublicKey> {
+        self.keys.as_ref().map(KeyPair::public)
     }
 }
 

@@ -5,9 +5,10 @@ use crate::mesh::context::Interface;
 use crate::mesh::counters::{Counter, DropReason};
 use crate::mesh::link::fragments;
 use crate::mesh::profile::Arrival;
+use crate::mesh::routing::announce::Announcer;
 use crate::mesh::routing::lsdb::Learned;
 use crate::mesh::{Adjacency, InterfaceId, Service, Time, Transmit};
-use crate::wire::{Error, Frame, List, Mac, Name, Tlv};
+use crate::wire::{Error, Frame, List, Lsa, Mac, Name, Tlv};
 
 /// A frame as it came off an interface.
 #[derive(Clone, Copy, Debug)]
@@ -109,7 +110,10 @@ impl<S: Service> Node<S> {
                     packet,
                 ),
                 Tlv::Lsa(lsa) => match self.tables.lsdb.learn(now, lsa) {
-                    Learned::SequenceBumped => self.announcer.note_sequence_bump(&self.cx, lsa),
+                    Learned::SequenceBumped => self.hear_rival(lsa),
+                    Learned::News if lsa.kind == Lsa::ANNOUNCEMENT => {
+                        self.consider_announcement(lsa.origin)
+                    }
                     Learned::NoRoom => self.cx.counters().count_drop(DropReason::TableFull),
                     Learned::News | Learned::Nothing => {}
                 },
@@ -129,10 +133,31 @@ impl<S: Service> Node<S> {
     fn read_frame_in_own_name(&mut self, frame: Frame<'_>) -> Result<(), DropReason> {
         match frame.tlvs().next() {
             Some(Ok(Tlv::Hello(hello))) if hello.boot != self.cx.boot() => {
-                self.announcer.note_duplicate_id(&self.cx, hello.boot);
+                self.announcer.rivalry.hear_hello(self.cx.now(), hello.boot);
+                // No database is shared with such a neighbour, so it is told directly who we are.
+                let own = self.tables.lsdb.lsa(self.cx.id(), Lsa::ANNOUNCEMENT);
+                if let Some(own) = own.filter(|_| self.announcer.rivalry.may_answer(self.cx.now()))
+                {
+                    let frame = self.cx.frame().with(Tlv::Lsa(own));
+                    self.cx.broadcast(frame);
+                }
+                Ok(())
+            }
+            Some(Ok(Tlv::Lsa(lsa)))
+                if lsa.origin == self.cx.id()
+                    && self.announcer.rivalry.boot(self.cx.now()).is_some() =>
+            {
+                self.hear_rival(lsa);
                 Ok(())
             }
             _ => Err(DropReason::OwnFrame),
+        }
+    }
+
+    fn hear_rival(&mut self, lsa: Lsa<'_>) {
+        if lsa.kind == Lsa::ANNOUNCEMENT {
+            let Announcer { rivalry, identity, .. } = &mut self.announcer;
+            rivalry.hear_announcement(self.cx.now(), identity, self.cx.boot(), lsa.body);
         }
     }
 

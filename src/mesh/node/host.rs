@@ -40,6 +40,7 @@ impl<S: Service> Node<S> {
         match self.resolve(&summary) {
             Some(node) => self.pass_downstream(node, packet, &summary),
             None if self.unresolved.len() < MAX_UNRESOLVED => {
+                self.announcements.hurry(summary.destination);
                 let packet = self.cx.copy(packet);
                 self.unresolved.push_back((now + RESOLVE_TIMEOUT, packet));
             }
@@ -114,8 +115,9 @@ impl<S: Service> Node<S> {
         }
         self.update_book();
         for (deadline, packet) in std::mem::take(&mut self.unresolved) {
-            match Summary::parse(&packet).and_then(|summary| self.resolve(&summary)) {
-                Some(node) => self.originate(node, &packet),
+            let Some(summary) = Summary::parse(&packet) else { continue };
+            match self.resolve(&summary) {
+                Some(node) => self.pass_downstream(node, &packet, &summary),
                 None if self.cx.now() < deadline => self.unresolved.push_back((deadline, packet)),
                 None => self.reject_unknown(&packet),
             }

@@ -204,7 +204,7 @@ impl<S: Service> Node<S> {
             target.filter(|target| self.settings.gateway[family] && uplink.admits(target.address()))
         });
         if std::mem::replace(&mut self.announcer.targets, targets) != targets {
-            self.announcer.publish(&self.cx, &mut self.tables.lsdb, &self.settings);
+            self.announce();
         }
     }
 }

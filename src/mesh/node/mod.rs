@@ -6,6 +6,7 @@
 mod air;
 mod host;
 mod internet;
+mod signatures;
 mod view;
 
 use std::collections::VecDeque;
@@ -25,10 +26,11 @@ use super::link::neighbours::Neighbours;
 use super::profile::{Profile, Tables};
 use super::routing::addresses::AddressBook;
 use super::routing::announce::Announcer;
+use super::routing::announcements::Announcements;
 use super::routing::gateway::{GatewayChoice, Sharing};
 use super::routing::lsdb::Lsdb;
 use super::{Identity, InterfaceId, MeshView, Service, Settings, Span, Time, Transmit};
-use crate::wire::{Boot, Lsa, Mac, NodeId, PACKET_OVERHEAD, ProfileKind, Sealed};
+use crate::wire::{Boot, Lsa, Mac, NodeId, PACKET_OVERHEAD, ProfileKind, Sealed, digest};
 use air::Oddities;
 pub use air::Received;
 pub use view::{Edge, NeighbourView, Peer};
@@ -47,6 +49,7 @@ pub struct Node<S> {
     profile: Box<dyn Profile>,
     settings: Settings,
     announcer: Announcer,
+    announcements: Announcements,
     book: AddressBook,
     gateways: [GatewayChoice; 2],
     sharing: Sharing,
@@ -63,7 +66,7 @@ pub struct Node<S> {
     departures: VecDeque<Transmit>,
     /// Packets for addresses that no node has announced yet, with their deadlines.
     unresolved: VecDeque<(Time, Vec<u8>)>,
-    /// The database's and the profile's revisions that `book` was built from, and when.
+    /// The revisions of the announcements and of the profile that `book` was built from, and when.
     book_source: ([u32; 2], Time),
     /// Counts the changes to addresses, networks, gateways and the MTU.
     revision: u32,
@@ -74,29 +77,32 @@ pub struct Node<S> {
 }
 
 impl<S: Service> Node<S> {
+    /// All of its randomness comes from `entropy`, which must be secret.
     pub fn new(
         now: Time,
         identity: Identity,
         settings: Settings,
-        seed: u64,
+        entropy: [u8; 32],
         service: impl FnOnce(NodeId, fastrand::Rng) -> S,
     ) -> Self {
+        let (id, seed) = (identity.id, u64::from_be_bytes(digest(&[b"dice", &entropy])));
         let mut rng = fastrand::Rng::with_seed(seed);
-        let mut cx = Context::new(now, identity.id, settings.profile, Boot(rng.u32(..)), rng);
-        let (mut lsdb, announcer) = (Lsdb::new(identity.id, cx.rng()), Announcer::new(identity));
+        let mut cx = Context::new(now, id, settings.profile, Boot(rng.u32(..)), rng);
+        let (mut lsdb, announcer) = (Lsdb::new(id, cx.rng()), Announcer::new(identity, entropy));
         announcer.publish(&cx, &mut lsdb, &settings);
         let mut dice = fastrand::Rng::with_seed(seed.rotate_left(32));
         let tables =
             Tables { neighbours: Neighbours::default(), lsdb, delivery: Delivery::new(cx.rng()) };
         Self {
             profile: new_profile(&mut cx, &tables.lsdb, &settings),
+            announcements: Announcements::new(&mut dice),
             book: AddressBook::new(cx.rng()),
             gateways: [(); 2].map(|()| GatewayChoice::new(&mut dice)),
             sharing: Sharing::new(&mut dice),
             oddities: Oddities::default(),
             hellos: Hellos::new(&mut cx),
             broadcasts: Broadcasts::default(),
-            service: service(identity.id, cx.rng().fork()),
+            service: service(id, cx.rng().fork()),
             sessions: None,
             stamps: Stamps::new(cx.rng()),
             reassembly: Reassembly::default(),
@@ -125,6 +131,13 @@ impl<S: Service> Node<S> {
         {
             self.restart_profile();
         }
+        if old.trust != self.settings.trust {
+            self.announcements.revision = self.announcements.revision.wrapping_add(1);
+        }
+        self.announce();
+    }
+
+    fn announce(&mut self) {
         self.announcer.publish(&self.cx, &mut self.tables.lsdb, &self.settings);
     }
 
@@ -219,18 +232,19 @@ impl<S: Service> Node<S> {
         &mut self.service
     }
 
-    fn with_service<T>(&mut self, call: impl FnOnce(&mut S, &MeshView<'_>) -> T) -> T {
-        let (now, own_id, channel_delay) = (self.cx.now(), self.cx.id(), self.cx.channel().delay());
-        call(
-            &mut self.service,
-            &MeshView {
-                now,
-                own_id,
-                channel_delay,
-                profile: &*self.profile,
-                lsdb: &self.tables.lsdb,
-            },
-        )
+    /// Lends out the service, together with what it may see of the mesh.
+    pub fn with_service<T>(&mut self, call: impl FnOnce(&mut S, &MeshView<'_>) -> T) -> T {
+        let mesh = MeshView {
+            now: self.cx.now(),
+            identity: &self.announcer.identity,
+            entropy: self.announcer.entropy(),
+            settings: &self.settings,
+            channel_delay: self.cx.channel().delay(),
+            profile: &*self.profile,
+            lsdb: &self.tables.lsdb,
+            announcements: &self.announcements,
+        };
+        call(&mut self.service, &mesh)
     }
 
     /// For losses that only the caller can see.
@@ -248,14 +262,14 @@ impl<S: Service> Node<S> {
         if !std::mem::take(&mut self.is_stirred) {
             return;
         }
-        if self.announcer.has_duplicate_id {
-            self.announcer.take_new_identity(&mut self.cx);
+        if self.announcer.concede(&mut self.cx) {
             self.tables.lsdb = Lsdb::new(self.announcer.identity.id, self.cx.rng());
+            self.announcements.expire(&self.tables.lsdb);
             self.restart_profile();
-            self.announcer.publish(&self.cx, &mut self.tables.lsdb, &self.settings);
+            self.announce();
         }
         // New addresses reach the host at once, and not at the next tick.
-        if self.tables.lsdb.revision(Lsa::ANNOUNCEMENT) != self.book_source.0[0] {
+        if self.announcements_revision() != self.book_source.0[0] {
             self.update_book();
         }
         let retry_at =
@@ -284,6 +298,10 @@ impl<S: Service> Node<S> {
         cx.counters().count_drops(DropReason::Incomplete, self.reassembly.expire(now));
         self.profile.tick(cx, &mut self.tables);
         self.tables.lsdb.age(now, |node| self.profile.estimate(node).is_some());
+        self.announcements.expire(&self.tables.lsdb);
+        if self.announcer.review(now, self.tables.lsdb.len() > 1) {
+            self.announce();
+        }
         self.with_service(S::tick);
         self.update_frame_limits();
         self.update_book();
@@ -297,13 +315,18 @@ impl<S: Service> Node<S> {
         self.check_uplinks();
     }
 
+    fn announcements_revision(&self) -> u32 {
+        self.tables.lsdb.revision(Lsa::ANNOUNCEMENT).wrapping_add(self.announcements.revision)
+    }
+
     fn update_book(&mut self) {
         let (now, lsdb) = (self.cx.now(), &self.tables.lsdb);
-        let source = [lsdb.revision(Lsa::ANNOUNCEMENT), self.profile.revision()];
+        let source = [self.announcements_revision(), self.profile.revision()];
         let (built_from, built_at) = self.book_source;
         // The work grows with the mesh, and so does the pause between two rounds of it.
         if source != built_from && now - built_at >= Span::micros(200) * lsdb.len() as u32 {
-            self.book.rebuild(lsdb, &*self.profile, self.announcer.ipv4(&self.settings));
+            let (trust, ipv4) = (&self.settings.trust, self.announcer.ipv4(&self.settings));
+            self.book.rebuild(lsdb, &self.announcements, &*self.profile, trust, ipv4);
             self.book_source = (source, now);
             self.with_service(S::review_reach);
             self.revision = self.revision.wrapping_add(1);

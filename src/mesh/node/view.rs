@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use super::{Node, Oddities};
 use crate::mesh::link::etx_of;
 use crate::mesh::profile::LinkReport;
-use crate::mesh::routing::addresses::{Clash, announcements};
+use crate::mesh::routing::addresses::Clash;
 use crate::mesh::routing::details::{describe, details_of};
 use crate::mesh::{
     Adjacency, Counters, Estimate, Identity, LinkState, Service, Settings, Span, sort_by_key,
@@ -49,8 +49,8 @@ pub struct Edge {
 }
 
 impl<S: Service> Node<S> {
-    pub fn identity(&self) -> Identity {
-        self.announcer.identity
+    pub fn identity(&self) -> &Identity {
+        &self.announcer.identity
     }
 
     pub fn announcement(&self) -> Announcement {
@@ -94,19 +94,21 @@ impl<S: Service> Node<S> {
             let silence = cx.now() - news.chain(frames).max()?;
             Some(Peer { id, announcement, estimate: self.profile.estimate(id)?, silence })
         };
-        let mut peers: Vec<_> = announcements(&self.tables.lsdb).filter_map(peer).collect();
+        let mut peers: Vec<_> = self.acquaintances().filter_map(peer).collect();
         sort_by_key(&mut peers, |peer| (peer.estimate.distance, peer.id));
         peers
     }
 
     /// The nodes that are in reach or have only just left it.
     pub fn acquaintances(&self) -> impl Iterator<Item = (NodeId, Announcement)> {
-        announcements(&self.tables.lsdb)
+        self.announcements.all(&self.tables.lsdb)
     }
 
     pub fn name_of(&self, id: NodeId) -> Option<Name> {
-        let stored = self.tables.lsdb.get(id, Lsa::ANNOUNCEMENT)?;
-        Some(Announcement::parse(&stored.body).ok()?.name)
+        match id == self.cx.id() {
+            true => Some(self.settings.name.clone()),
+            false => Some(self.announcements.of(id)?.name),
+        }
     }
 
     pub fn neighbours(&self) -> Vec<NeighbourView> {

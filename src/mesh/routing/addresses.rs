@@ -3,12 +3,13 @@
 use std::cmp::Reverse;
 use std::net::{IpAddr, Ipv4Addr};
 
+use super::announcements::Announcements;
 use super::gateway::Offer;
 use super::lsdb::Lsdb;
 use crate::mesh::crypto::identity::{MESH_IPV4, MESH_IPV6, ipv6_of, is_host_address};
 use crate::mesh::profile::Profile;
-use crate::mesh::{Map, new_map};
-use crate::wire::{Announcement, Lsa, NodeId, Prefix};
+use crate::mesh::{Map, Trust, new_map};
+use crate::wire::{Announcement, NodeId, Prefix};
 
 /// The most networks that are routed, whatever is announced.
 const MAX_NETWORKS: usize = 1024;
@@ -20,6 +21,22 @@ pub fn is_announceable(network: Prefix) -> bool {
         IpAddr::V6(address) => matches!(address.octets()[0], 0x20..=0x3f | 0xfc | 0xfd),
     };
     is_unicast && network.len() >= 8 && !MESH_IPV4.covers(network) && !MESH_IPV6.covers(network)
+}
+
+/// Whether all of `network` lies in the ranges of RFC 1918, RFC 6598 and RFC 4193.
+fn is_private(network: Prefix) -> bool {
+    let least_len = match network.address() {
+        IpAddr::V4(address) => match address.octets() {
+            [10, ..] => 8,
+            [100, 64..=127, ..] => 10,
+            [172, 16..=31, ..] => 12,
+            [192, 168, ..] => 16,
+            _ => return false,
+        },
+        IpAddr::V6(address) if address.is_unique_local() => 7,
+        IpAddr::V6(_) => return false,
+    };
+    network.len() >= least_len
 }
 
 /// Another node with this node's IPv4 address.
@@ -37,25 +54,49 @@ pub struct AddressBook {
     /// The nodes in reach that offer an uplink, for IPv4 and for IPv6.
     pub gateways: [Vec<Offer>; 2],
     pub clashes: Vec<Clash>,
+    /// The nodes in reach whose way to the internet is refused for want of trust.
+    pub untrusted: Vec<NodeId>,
 }
 
 impl AddressBook {
     pub fn new(rng: &mut fastrand::Rng) -> Self {
         let gateways = Default::default();
-        Self { hosts: new_map(rng), networks: Vec::new(), gateways, clashes: Vec::new() }
+        Self {
+            hosts: new_map(rng),
+            networks: Vec::new(),
+            gateways,
+            clashes: Vec::new(),
+            untrusted: Vec::new(),
+        }
     }
 
-    pub fn rebuild(&mut self, lsdb: &Lsdb, profile: &dyn Profile, own_ipv4: Ipv4Addr) {
+    pub fn rebuild(
+        &mut self,
+        lsdb: &Lsdb,
+        announcements: &Announcements,
+        profile: &dyn Profile,
+        trust: &Trust,
+        own_ipv4: Ipv4Addr,
+    ) {
+        self.untrusted.clear();
         self.hosts.clear();
         self.networks.clear();
         self.clashes.clear();
         self.gateways = Default::default();
-        for (id, announcement) in announcements(lsdb) {
+        for (id, mut announcement) in announcements.all(lsdb) {
             let in_reach = profile.estimate(id).is_some();
             let Announcement { ipv4, ipv4_is_fixed: is_fixed, .. } = announcement;
+            let is_confined = trust.is_exclusive && !trust.includes(announcements.key_of(id));
+            if is_confined {
+                let is_gateway = std::mem::take(&mut announcement.gateway).contains(&true);
+                self.untrusted.extend((is_gateway && in_reach).then_some(id));
+                announcement.networks.retain(|&network| is_private(network));
+            }
             if ipv4 == own_ipv4 {
                 self.clashes.extend(in_reach.then_some(Clash { with: id, is_fixed }));
-            } else if is_host_address(ipv4) {
+            } else if is_host_address(ipv4)
+                && (!is_confined || is_private(Prefix::host(ipv4.into())))
+            {
                 // A node just out of reach keeps its address, so that packets wait for it.
                 let holder = self.hosts.entry(ipv4).or_insert(id);
                 if *holder != id
@@ -118,11 +159,4 @@ pub fn is_group(address: IpAddr) -> bool {
 
 pub fn is_mesh_address(address: IpAddr) -> bool {
     MESH_IPV4.contains(address) || MESH_IPV6.contains(address)
-}
-
-/// What the other nodes that were lately in reach say about themselves.
-pub fn announcements(lsdb: &Lsdb) -> impl Iterator<Item = (NodeId, Announcement)> {
-    lsdb.all(Lsa::ANNOUNCEMENT)
-        .filter(|&(id, _)| id != lsdb.own_id() && !lsdb.is_dormant(id))
-        .filter_map(|(id, stored)| Some((id, Announcement::parse(&stored.body).ok()?)))
 }

@@ -3,41 +3,62 @@
 use std::net::Ipv4Addr;
 
 use super::addresses::AddressBook;
+use super::announcements::sign_announcement;
 use super::lsdb::Lsdb;
+use super::rivalry::{Concession, Rivalry};
 use crate::mesh::context::Context;
 use crate::mesh::crypto::identity::{Identity, ipv6_of, random_ipv4};
-use crate::mesh::{Settings, Span, Time};
-use crate::wire::{Announcement, Boot, Lsa, ProbeTarget};
+use crate::mesh::{KeyPair, Settings, Span, Time};
+use crate::wire::{Announcement, Boot, Field, Lsa, NodeId, ProbeTarget};
 
 /// Long enough for news of a move to arrive, so that only one node moves.
 const MOVE_PAUSE: Span = Span::secs(1);
 /// Bounds what a forger can make a node do.
 const NEW_ID_PAUSE: Span = Span::secs(10);
+/// A provisional id that nobody has contested in this much company is the node's for good.
+const PROBATION: Span = Span::secs(600);
+/// Bounds the signatures that a rival can draw.
+const RIVAL_PAUSE: Span = Span::millis(500);
 
 pub struct Announcer {
     pub identity: Identity,
-    /// The boot number in the last announcement that another made in our name.
-    impostor: Option<Boot>,
-    pub has_duplicate_id: bool,
+    /// Secret, and new for each run.
+    entropy: [u8; 32],
+    former_id: Option<NodeId>,
+    pub rivalry: Rivalry,
+    /// The rival that the announcement names, whether that has no key, and since when.
+    named_rival: (Option<Boot>, bool),
+    named_at: Time,
+    alone_at: Time,
     /// What has answered through the uplinks that it offers.
     pub targets: [Option<ProbeTarget>; 2],
     may_change_at: Time,
 }
 
 impl Announcer {
-    pub fn new(identity: Identity) -> Self {
+    pub fn new(identity: Identity, entropy: [u8; 32]) -> Self {
         Self {
             identity,
-            impostor: None,
-            has_duplicate_id: false,
+            entropy,
+            former_id: None,
+            rivalry: Rivalry::default(),
+            named_rival: (None, false),
+            named_at: Time::ZERO,
+            alone_at: Time::ZERO,
             targets: [None; 2],
             may_change_at: Time::ZERO,
         }
     }
 
+    pub fn entropy(&self) -> &[u8; 32] {
+        &self.entropy
+    }
+
     pub fn announcement(&self, cx: &Context, settings: &Settings) -> Announcement {
+        let (rival, is_rival_keyless) = self.named_rival;
+        let outbids = is_rival_keyless && !self.identity.is_provisional;
         Announcement {
-            boot: cx.boot(),
+            boot: if outbids { Boot(u32::MAX) } else { cx.boot() },
             ipv4: self.ipv4(settings),
             ipv4_is_fixed: settings.ipv4.is_some(),
             ipv6: ipv6_of(self.identity.id),
@@ -47,6 +68,10 @@ impl Announcer {
             position: settings.position,
             limit_kbits: settings.uplink.limit_kbits.filter(|_| settings.gateway.contains(&true)),
             targets: self.targets,
+            key: self.identity.key(),
+            id_is_provisional: self.identity.is_provisional,
+            rival,
+            former_id: self.former_id,
         }
     }
 
@@ -55,27 +80,57 @@ impl Announcer {
     }
 
     pub fn publish(&self, cx: &Context, lsdb: &mut Lsdb, settings: &Settings) {
-        let body = self.announcement(cx, settings).to_bytes();
+        let mut body = self.announcement(cx, settings).to_bytes();
+        let current = lsdb.get(self.identity.id, Lsa::ANNOUNCEMENT);
+        if current.is_some_and(|current| Announcement::split(&current.body).0 == body) {
+            return;
+        }
+        if let Some(keys) = &self.identity.keys {
+            body = sign_announcement(self.identity.id, body, keys);
+        }
         lsdb.publish(cx.now(), Lsa::ANNOUNCEMENT, &body);
     }
 
-    /// An LSA from before our reboot needs one sequence bump. One that comes again has a living author.
-    pub fn note_sequence_bump(&mut self, cx: &Context, lsa: Lsa<'_>) {
-        if let (Lsa::ANNOUNCEMENT, Ok(theirs)) = (lsa.kind, Announcement::parse(lsa.body)) {
-            if self.impostor.replace(theirs.boot) == Some(theirs.boot) {
-                self.note_duplicate_id(cx, theirs.boot);
-            }
+    /// Names a new rival, and ends the probation of an id. True if there is something new to announce.
+    pub fn review(&mut self, now: Time, has_company: bool) -> bool {
+        let rival = (self.rivalry.boot(now), self.rivalry.is_keyless(now));
+        if !has_company || rival.0.is_some() {
+            self.alone_at = now;
         }
+        if self.identity.is_provisional
+            && self.identity.keys.is_some()
+            && now - self.alone_at >= PROBATION
+        {
+            self.identity.is_provisional = false;
+            return true;
+        }
+        let is_due = rival != self.named_rival && now - self.named_at >= RIVAL_PAUSE;
+        if is_due {
+            (self.named_rival, self.named_at) = (rival, now);
+        }
+        is_due
     }
 
-    /// Of two nodes restored from one backup, the one with the lower boot number gives way.
-    pub fn note_duplicate_id(&mut self, cx: &Context, their_boot: Boot) {
-        self.has_duplicate_id |= cx.boot() < their_boot && cx.now() >= self.may_change_at;
-    }
-
-    pub fn take_new_identity(&mut self, cx: &mut Context) {
-        *self = Self::new(Identity::random(cx.rng()));
-        self.may_change_at = cx.now() + NEW_ID_PAUSE;
+    /// Takes a new identity if a rival has the better right to this one, and says whether it did.
+    pub fn concede(&mut self, cx: &mut Context) -> bool {
+        let concession = self.rivalry.concession(cx.now(), &self.identity, cx.boot());
+        let Some(concession) = concession.filter(|_| cx.now() >= self.may_change_at) else {
+            return false;
+        };
+        let (mut keys, mut former_id) = (self.identity.keys.take(), Some(self.identity.id));
+        if concession == Concession::IdAndKeys {
+            let successor =
+                |keys: KeyPair| keys.derive(&[b"successor", &self.entropy, &cx.boot().encoded()]);
+            (keys, former_id) = (keys.map(successor).map(KeyPair::from_secret), None);
+        }
+        let identity =
+            Identity { is_provisional: keys.is_none(), ..Identity::random(cx.rng(), keys) };
+        *self = Self {
+            former_id,
+            may_change_at: cx.now() + NEW_ID_PAUSE,
+            ..Self::new(identity, self.entropy)
+        };
+        true
     }
 
     /// Moves to a free address if ours is also that of a node with a better right to it.

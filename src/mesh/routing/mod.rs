@@ -2,14 +2,17 @@
 //!
 //! A node [`announce`]s itself and [`advertise`]s its links into the [`lsdb`], which [`sync`] keeps
 //! the same everywhere. [`shortest_paths`] makes the effective distance table of it, avoiding any
-//! [`stalls`]. [`addresses`] and [`gateway`] say which node an IP packet is for.
+//! [`stalls`]. From the [`announcements`] that are believed, [`addresses`] and [`gateway`] say which
+//! node an IP packet is for.
 
 pub mod addresses;
 pub mod advertise;
 pub mod announce;
+pub mod announcements;
 pub mod details;
 pub mod gateway;
 pub mod lsdb;
+pub mod rivalry;
 pub mod shortest_paths;
 pub mod stalls;
 pub mod sync;

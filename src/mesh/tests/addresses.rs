@@ -32,8 +32,9 @@ fn two_fixed_addresses_clash_on_both_sides() {
 #[test]
 fn two_routers_from_one_backup_part_ways() {
     for restored in [1, 2, 4] {
-        let mut mesh =
-            mesh_with(line(5), |mesh| mesh.machines[restored].identity = mesh.machines[0].identity);
+        let mut mesh = mesh_with(line(5), |mesh| {
+            mesh.machines[restored].identity = mesh.machines[0].identity.clone()
+        });
         mesh.pass(5.0);
         assert_ne!(mesh.node(0).identity().id, mesh.node(restored).identity().id);
         assert_eq!(mesh.of_50(0, restored), 50);

@@ -111,7 +111,7 @@ fn a_frame_with_any_byte_changed_is_refused() {
 fn no_nonce_repeats_across_reboots_and_duplicate_ids() {
     let mut mesh = mesh_with(line(3), |mesh| {
         lock(mesh);
-        mesh.machines[2].identity = mesh.machines[0].identity;
+        mesh.machines[2].identity = mesh.machines[0].identity.clone();
         mesh.recording = Some(Vec::new());
     });
     for node in [0, 2, 0, 1] {

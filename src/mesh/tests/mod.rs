@@ -5,6 +5,7 @@ mod classic;
 mod forwarding;
 mod gateways;
 mod hostile;
+mod identities;
 mod keys;
 mod links;
 mod load;

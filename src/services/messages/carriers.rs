@@ -4,7 +4,7 @@
 
 use super::contact_graph::{ContactGraph, Paths};
 use super::contacts::{Contact, Contacts};
-use super::store::StoredMessage;
+use super::stored::StoredMessage;
 use crate::wire::NodeId;
 
 /// The copies that a new message may become while there is no history to go by.
@@ -54,7 +54,7 @@ impl Situation<'_> {
         let is_open = |(id, contact): &(&NodeId, &Contact)| {
             contact.is_present && !message.holders.contains(id) && !message.refusers.contains(id)
         };
-        let present = self.contacts.0.iter().filter(is_open);
+        let present = self.contacts.known.iter().filter(is_open);
         // A node that is always in our reach has our chances and no others.
         let travellers = present.clone().filter(|(_, contact)| contact.comes_and_goes());
         let best = travellers.filter_map(|(&id, _)| Some((self.paths.mean(id)?, id))).min();

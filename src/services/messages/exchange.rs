@@ -3,12 +3,10 @@
 //! One offers, the other says what it wants, and they go round until it wants nothing.
 
 use super::contact_graph::MAX_SUMMARY_LEN;
-use super::journal::Entry;
-use super::store::{MAX_RECEIPTS, State};
-use super::{Messages, Strategy};
-use crate::mesh::MeshView;
-use crate::mesh::{Span, Time};
-use crate::wire::{List, MessageId, NodeId, Pdu, Receipt, SummaryEntry, SummaryStamp};
+use super::store::MAX_RECEIPTS;
+use super::{Messages, StoredMessage, Strategy};
+use crate::mesh::{MeshView, Span, Time, sort_by_key};
+use crate::wire::{KeyOf, List, MessageId, NodeId, Pdu, SummaryEntry, SummaryStamp};
 
 /// It doubles with each try, so that a silent neighbour is left alone after half a minute.
 const OFFER_RETRY: Span = Span::millis(400);
@@ -26,17 +24,18 @@ const MAX_LISTED: usize = 200;
 const MAX_QUEUED: usize = 96;
 
 impl Messages {
-    fn spreading(&self) -> impl Iterator<Item = MessageId> {
-        let spreads = |to| to == NodeId::EVERYONE || self.strategy == Strategy::Epidemic;
-        let live = self.store.messages.iter().filter(|message| message.is_travelling(self.now_s));
-        live.filter(move |message| spreads(message.envelope.to)).map(|message| message.envelope.id)
+    pub(super) fn spreading(&self) -> impl Iterator<Item = &StoredMessage> {
+        let live = self
+            .all()
+            .filter(|message| message.is_travelling(self.now_s) && !message.needs_protection);
+        live.filter(|message| message.is_for_everyone() || self.strategy == Strategy::Epidemic)
     }
 
     /// Has the neighbours, and theirs in turn, offered something new.
     pub(super) fn announce_news(&mut self) {
         self.revision = self.revision.wrapping_add(1);
         self.offers_at = self.offers_at.min(self.now);
-        self.contacts.0.values_mut().for_each(|contact| contact.offers = contact.offers.min(1));
+        self.contacts.known.values_mut().for_each(|contact| contact.offers = contact.offers.min(1));
     }
 
     pub(super) fn make_offers(&mut self, mesh: &MeshView<'_>) {
@@ -45,7 +44,7 @@ impl Messages {
         let has_goods = !self.graph.summaries.is_empty()
             || !self.store.receipts.is_empty()
             || self.spreading().next().is_some();
-        for (&id, contact) in self.contacts.0.iter_mut() {
+        for (&id, contact) in self.contacts.known.iter_mut() {
             let is_neighbour =
                 || has_goods && mesh.estimate(id).is_some_and(|estimate| estimate.hops == 1);
             if contact.settled == Some(self.revision)
@@ -67,8 +66,13 @@ impl Messages {
             self.offers_at = self.offers_at.min(contact.offer_at.max(now + OFFER_RETRY / 8));
         }
         for (to, asks_back, is_first) in due {
-            let receipts: Vec<_> =
-                self.store.live_receipts(self.now_s).filter(|_| is_first).collect();
+            let receipts: Vec<_> = self
+                .store
+                .receipts
+                .iter()
+                .filter(|_| is_first)
+                .filter_map(|stored| Some(stored.aged(self.now_s)?.0))
+                .collect();
             let carried = self
                 .all()
                 .filter(|m| is_first && m.envelope.copies > 0 && m.is_travelling(self.now_s));
@@ -82,9 +86,18 @@ impl Messages {
                 .filter_map(|&owner| self.graph.stamp(self.now_s, owner));
             let mut storage = [Vec::new(), Vec::new()];
             let [summaries, messages] = &mut storage;
+            let mut goods: Vec<_> = self.spreading().enumerate().collect();
+            sort_by_key(&mut goods, |&(index, message)| {
+                (!message.is_certified, !message.is_official(), index)
+            });
+            let certified = goods.iter().filter(|(_, message)| message.is_certified).count() as u16;
+            let ids = goods.into_iter().map(|(_, message)| message.envelope.id);
             let (summaries, messages) =
-                (List::encode(stamps, summaries), List::encode(self.spreading(), messages));
-            self.say(to, Pdu::Offer { revision: self.revision, asks_back, summaries, messages });
+                (List::encode(stamps, summaries), List::encode(ids, messages));
+            self.say(
+                to,
+                Pdu::Offer { revision: self.revision, asks_back, summaries, messages, certified },
+            );
         }
     }
 
@@ -94,26 +107,41 @@ impl Messages {
         revision: u32,
         summaries: List<'_, SummaryStamp>,
         messages: List<'_, MessageId>,
+        certified: u16,
     ) {
         let now = self.now;
         let summaries = summaries
             .iter()
             .filter(|&stamp| stamp.owner != self.id && self.graph.lacks(self.now_s, stamp));
         let summaries: Vec<_> = summaries.map(|stamp| stamp.owner).take(WANTS_PER_ROUND).collect();
-        self.refused.retain(|&(_, at)| now - at < REFUSAL_MEMORY);
-        let is_new = |&id: &MessageId| {
-            self.refused.iter().all(|&(refused, _)| refused != id)
-                && !self.store.has_seen(id)
-                && !self.store.has_receipt(id)
-                && self.store.messages.iter().all(|m| m.envelope.id != id)
+        self.refused.retain(|&(.., at)| now - at < REFUSAL_MEMORY);
+        let is_new = |&(id, index): &(MessageId, u16)| {
+            self.refused.iter().all(|&(source, refused, _)| (source, refused) != (from, id))
+                && !self.store.has_seen(id, index < certified)
+                && !self.store.holds(id, index < certified)
+                && (self.strategy != Strategy::Epidemic || self.store.receipt(id).is_none())
         };
-        let mut messages: Vec<_> =
-            messages.iter().take(1024).filter(is_new).take(4 * WANTS_PER_ROUND).collect();
+        let mut messages: Vec<_> = messages
+            .iter()
+            .zip(0..1024)
+            .filter(is_new)
+            .map(|(id, _)| id)
+            .take(4 * WANTS_PER_ROUND)
+            .collect();
         let is_settled = summaries.is_empty() && messages.is_empty();
-        self.asked.retain(|&(_, at)| now - at < ASK_PATIENCE);
-        messages.retain(|id| self.asked.iter().all(|(asked, _)| asked != id));
-        messages.truncate(WANTS_PER_ROUND.min(MAX_QUEUED.saturating_sub(self.asked.len())));
-        self.asked.extend(messages.iter().map(|&id| (id, now)));
+        // Only the first asking is waited for, so an offer that is never kept holds up no other.
+        self.asked.retain(|&(_, at)| now - at < REFUSAL_MEMORY);
+        let asked_at = |asked: &[(MessageId, Time)], id| {
+            asked.iter().find(|&&(other, _)| other == id).map(|&(_, at)| at)
+        };
+        messages.retain(|&id| asked_at(&self.asked, id).is_none_or(|at| now - at >= ASK_PATIENCE));
+        messages.truncate(WANTS_PER_ROUND);
+        for &id in &messages {
+            if asked_at(&self.asked, id).is_none() {
+                self.asked.drain(..self.asked.len().saturating_sub(MAX_QUEUED - 1));
+                self.asked.push((id, now));
+            }
+        }
         let mut storage = [Vec::new(), Vec::new()];
         let [first, second] = &mut storage;
         self.say(
@@ -128,9 +156,9 @@ impl Messages {
     }
 
     /// Keeps a message that cannot be stored from being wanted again and again.
-    pub(super) fn note_refusal(&mut self, id: MessageId) {
+    pub(super) fn note_refusal(&mut self, from: NodeId, id: MessageId) {
         self.refused.drain(..self.refused.len().saturating_sub(MAX_REFUSED - 1));
-        self.refused.push((id, self.now));
+        self.refused.push((from, id, self.now));
     }
 
     pub(super) fn hear_want(
@@ -140,7 +168,7 @@ impl Messages {
         summaries: List<'_, NodeId>,
         messages: List<'_, MessageId>,
     ) {
-        let Some(contact) = self.contacts.0.get_mut(&from) else { return };
+        let Some(contact) = self.contacts.known.get_mut(&from) else { return };
         contact.is_consulted = false;
         contact.settled = settled.or(contact.settled);
         // An offer that is answered is no failed try, unless the same is wanted again and again.
@@ -153,13 +181,13 @@ impl Messages {
             }
         }
         for id in messages.iter().take(WANTS_PER_ROUND) {
-            if self.spreading().any(|spreading| spreading == id) {
+            if self.spreading().any(|message| message.envelope.id == id) {
                 self.send_message(id, from, 0);
             }
         }
     }
 
-    pub(super) fn hear_summary(&mut self, stamp: SummaryStamp, body: &[u8]) {
+    pub(super) fn hear_summary(&mut self, from: NodeId, stamp: SummaryStamp, body: &[u8]) {
         if stamp.owner == self.id
             || body.len() > MAX_SUMMARY_LEN
             || !self.graph.lacks(self.now_s, stamp)
@@ -168,74 +196,55 @@ impl Messages {
         }
         let Ok(lines) = SummaryEntry::parse_all(body) else { return };
         self.graph.enter(self.now_s, stamp, body, &lines);
-        let known = self.contacts.0.len();
+        let known = self.contacts.known.len();
+        let mut keyless = Vec::new();
         for line in lines.iter().filter(|line| line.id != self.id && line.id != NodeId::EVERYONE) {
-            self.contacts.hear_of(self.now_s, line.id, &line.name);
+            let contact = self.contacts.hear_of(self.now_s, line.id, &line.name);
+            keyless.extend(
+                contact
+                    .filter(|contact| contact.key.is_none() && !contact.is_present)
+                    .map(|_| line.id),
+            );
         }
+        self.ask(from, &[], &keyless);
         // Summaries stop at the neighbour, unless they bring a name that the others may not know.
-        if self.contacts.0.len() > known {
+        if self.contacts.known.len() > known {
             self.announce_news();
-            self.has_unsaved_names = true;
         }
         self.replan(Span::millis(200));
     }
 
-    fn tell_receipts(&mut self, to: NodeId, receipts: &[Receipt], carrying: &[MessageId]) {
-        if !receipts.is_empty() || !carrying.is_empty() {
-            let (mut first, mut second) = (Vec::new(), Vec::new());
-            let delivered = List::encode(receipts.iter().copied().take(MAX_RECEIPTS), &mut first);
-            self.say(
-                to,
-                Pdu::Receipts {
-                    delivered,
-                    carrying: List::encode(carrying.iter().copied(), &mut second),
-                },
+    /// Asks for signed receipts and for keys, of a node that can understand the question.
+    pub(super) fn ask(&mut self, to: NodeId, receipts: &[MessageId], keys: &[NodeId]) {
+        if self.contacts.has_key(to) && !(receipts.is_empty() && keys.is_empty()) {
+            let [first, second] = &mut [Vec::new(), Vec::new()];
+            let (receipts, keys) = (
+                List::encode(receipts.iter().copied(), first),
+                List::encode(keys.iter().copied(), second),
             );
+            self.say(to, Pdu::Ask { receipts, keys });
         }
     }
 
-    /// Clears our copies, and passes the word to those in reach who have or sent one.
-    pub(super) fn hear_receipts(
+    pub(super) fn hear_ask(
         &mut self,
         from: NodeId,
-        receipts: &mut dyn Iterator<Item = Receipt>,
+        receipts: List<'_, MessageId>,
+        keys: List<'_, NodeId>,
     ) {
-        let (mut entries, mut owed) = (Vec::new(), Vec::new());
-        for receipt in receipts.take(MAX_RECEIPTS) {
-            let receipt = Receipt { life_s: receipt.life_s.min(super::MAX_LIFETIME_S), ..receipt };
-            let (id, is_known) = (receipt.id, self.store.has_receipt(receipt.id));
-            let held = self.store.get(id).filter(|message| !message.is_for_everyone());
-            let mut others = Vec::from_iter((!is_known).then_some(receipt.origin));
-            match held.map(|message| (message.state, message)) {
-                Some((State::InTransit, message)) => {
-                    others.append(&mut message.holders);
-                    entries.extend([Entry::Remove(id), Entry::Receipt(receipt)]);
-                }
-                Some((State::Waiting | State::Carried | State::Expired, message)) => {
-                    others.append(&mut message.holders);
-                    entries.push(Entry::Update { id, state: State::Delivered as u8, copies: 0 });
-                    entries.extend(
-                        (message.state != State::Waiting).then_some(Entry::Receipt(receipt)),
-                    );
-                }
-                // Only passing through, so it is not worth a write.
-                _ if !is_known => self.store.apply(self.now_s, Entry::Receipt(receipt)),
-                _ => {}
-            }
-            owed.extend(others.into_iter().map(|node| (node, receipt)));
-        }
-        self.store.record(self.now_s, &entries);
-        owed.retain(|(node, _)| {
-            *node != from && self.contacts.0.get(node).is_some_and(|contact| contact.is_present)
-        });
-        crate::mesh::sort_by_key(&mut owed, |&(node, _)| node);
-        owed.dedup();
-        for run in owed.chunk_by(|a, b| a.0 == b.0) {
-            self.tell_receipts(
-                run[0].0,
-                &run.iter().map(|&(_, receipt)| receipt).collect::<Vec<_>>(),
-                &[],
-            );
+        let receipts = receipts
+            .iter()
+            .take(MAX_RECEIPTS)
+            .filter_map(|id| self.store.receipt(id)?.aged(self.now_s)?.1);
+        self.tell_signed_receipts(from, &receipts.collect::<Vec<_>>());
+        let known = keys
+            .iter()
+            .take(MAX_LISTED)
+            .filter_map(|node| Some(KeyOf { node, key: self.contacts.key_of(node)? }));
+        let mut storage = Vec::new();
+        let keys = List::encode(known, &mut storage);
+        if !keys.as_bytes().is_empty() {
+            self.say(from, Pdu::Keys(keys));
         }
     }
 

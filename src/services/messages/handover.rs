@@ -1,12 +1,9 @@
-//! Hands messages on and takes them in. One is answered for only once it is in storage.
+//! Hands messages on, to their recipients and to carriers.
 
 use super::carriers::{GUIDED_COPIES, Handover, Situation};
-use super::journal::Entry;
-use super::store::State;
-use super::{MAX_LIFETIME_S, Messages, Strategy};
-use crate::mesh::MeshView;
-use crate::mesh::{Span, Time};
-use crate::wire::{Envelope, List, Message, MessageId, NodeId, Pdu, Receipt, Verdict};
+use super::{Messages, State, Strategy};
+use crate::mesh::{MeshView, Span, Time};
+use crate::wire::{Envelope, MessageId, NodeId, Pdu, Receipt, Verdict};
 
 /// Of first tries. Retries do not count, or one silent node could hold up all other mail.
 const MAX_IN_FLIGHT: usize = 8;
@@ -19,8 +16,6 @@ const MAX_DOUBLINGS: u8 = 7;
 const REST_AFTER_REFUSAL: Span = Span::secs(30);
 /// With this many messages to move on, a node makes no more copies.
 const LOADED: usize = 64;
-/// Strangers may have this node write 256 bytes a second, after a first burst.
-const WRITE_REFILL_PER_BYTE: Span = Span::micros(3900);
 
 /// The origin waits for a receipt for a third of the lifetime, or this long. The wait then doubles,
 /// this many times, so that an absent recipient costs a few copies a day.
@@ -32,7 +27,7 @@ impl Messages {
     pub(super) fn dispatch(&mut self, mesh: &MeshView<'_>) -> Time {
         let (now, now_s) = (self.now, self.now_s);
         let is_addressed = |message: &super::StoredMessage| {
-            message.is_travelling(now_s) && !message.is_for_everyone()
+            message.is_travelling(now_s) && !message.is_for_everyone() && !message.needs_protection
         };
         let messages = &self.store.messages;
         let active = messages
@@ -137,105 +132,73 @@ impl Messages {
     }
 
     pub(super) fn send_message(&mut self, id: MessageId, to: NodeId, copies: u8) {
-        let Some(message) = self.store.get(id) else { return };
-        let mut message = message.to_wire(self.now_s);
+        let Some(held) = self.store.get(id) else { return };
+        let mut message = held.to_wire(self.now_s);
         (message.envelope.copies, message.envelope.hops) =
             (copies, message.envelope.hops.saturating_add(1));
+        if !self.contacts.has_key(to) {
+            let is_recipient = to == message.envelope.to;
+            // An old router would show its reader the signature, or would drop so long a message.
+            if !held.is_sealed()
+                && (is_recipient || (held.is_for_everyone() && !message.fits_old_routers()))
+            {
+                message.signer = None;
+            } else if is_recipient || !message.fits_old_routers() {
+                return self.hear_refusal(to, id);
+            }
+        }
         let bytes = Pdu::Message(message).to_bytes();
         self.messages_sent += 1;
         self.enqueue(to, bytes);
     }
 
-    pub(super) fn hear_message(&mut self, from: NodeId, mut message: Message<'_>) {
-        let envelope = &mut message.envelope;
-        (envelope.lifetime_s, envelope.copies) =
-            (envelope.lifetime_s.min(MAX_LIFETIME_S), envelope.copies.min(super::BLIND_COPIES));
-        let Envelope { id, from: origin, to, age_s, lifetime_s, .. } = message.envelope;
-        let verdict = self.take_in(from, message).unwrap_or(Verdict::Refused);
-        if verdict == Verdict::Delivered
-            && to == self.id
-            && (from != origin || self.strategy == Strategy::Epidemic)
-        {
-            let receipt = Receipt { id, origin, life_s: lifetime_s.saturating_sub(age_s) };
-            self.hear_receipts(from, &mut [receipt].into_iter());
-        }
-        if verdict == Verdict::Refused {
-            self.note_refusal(id);
-        }
-        self.say(from, Pdu::Answer { id, verdict });
-    }
-
-    fn take_in(&mut self, from: NodeId, message: Message<'_>) -> Option<Verdict> {
-        let Envelope { id, to, copies, age_s, lifetime_s, .. } = message.envelope;
-        let is_ours = to == self.id || to == NodeId::EVERYONE;
-        if self.store.has_seen(id) || (!is_ours && self.store.has_receipt(id)) {
-            return Some(Verdict::Delivered);
-        }
-        let refill = WRITE_REFILL_PER_BYTE * (64 + message.text.len() as u32);
-        if age_s >= lifetime_s || (to != self.id && !self.write_tokens.take(self.now, refill)) {
-            return None;
-        }
-        if let Some(held) = self.store.get(id) {
-            // Our answer was lost, and this is the same hand-over again.
-            if held.holders.last() == Some(&from) && held.envelope.copies == copies && copies > 0 {
-                return Some(Verdict::Carried);
-            }
-            // A copy that was only kept in case takes the task up again.
-            let is_idle = held.envelope.copies == 0 && held.is_travelling(self.now_s) && !is_ours;
-            let update = Entry::Update { id, state: held.state as u8, copies };
-            held.note_holder(from);
-            held.needs_plan = true;
-            return is_idle
-                .then(|| self.store.commit(self.now_s, &[update]).ok())?
-                .map(|()| Verdict::Carried);
-        }
-        let evicted = self
-            .store
-            .put(self.now_s, if is_ours { State::Inbox } else { State::InTransit }, message)
-            .ok()??;
-        self.store.get(id)?.note_holder(from);
-        if self.strategy == Strategy::Epidemic {
-            // Or it would ask for them again at once.
-            self.store.apply(
-                self.now_s,
-                Entry::Seen(List::encode(
-                    evicted.into_iter().filter(|_| !is_ours),
-                    &mut Vec::new(),
-                )),
-            );
-        }
-        if to == NodeId::EVERYONE || self.strategy == Strategy::Epidemic {
-            self.announce_news();
-        }
-        Some(if is_ours { Verdict::Delivered } else { Verdict::Carried })
-    }
-
-    pub(super) fn hear_answer(&mut self, from: NodeId, id: MessageId, verdict: Verdict) {
-        let now_s = self.now_s;
+    fn hear_refusal(&mut self, from: NodeId, id: MessageId) {
         let Some(message) = self.store.get(id) else { return };
-        let flight = message.flight.take_if(|&mut (to, _)| to == from);
+        if message.flight.take_if(|&mut (to, _)| to == from).is_some() {
+            (message.rests_until, message.tries, message.needs_plan) = (self.now, 0, true);
+            message.refusers.extend((from != message.envelope.to).then_some(from));
+        }
+        if from == message.envelope.to {
+            message.rests_until = self.now + REST_AFTER_REFUSAL;
+        }
+    }
+
+    pub(super) fn hear_answer(
+        &mut self,
+        mesh: &MeshView<'_>,
+        from: NodeId,
+        id: MessageId,
+        verdict: Verdict,
+    ) {
+        let is_unproven = verdict == Verdict::Delivered && self.awaits_signed_receipt(mesh, id);
+        let Some(message) = self.store.get(id) else { return };
         let (Envelope { from: origin, to, copies, .. }, is_new) =
             (message.envelope, message.state == State::Waiting);
+        if is_unproven && from == to {
+            // Its signed receipt comes beside the answer. If that is lost, the message goes again.
+            return;
+        } else if is_unproven || verdict == Verdict::Refused {
+            self.ask(from, &Vec::from_iter(is_unproven.then_some(id)), &[]);
+            return self.hear_refusal(from, id);
+        }
+        let flight = message.flight.take_if(|&mut (to, _)| to == from);
         if flight.is_some() {
             (message.rests_until, message.tries, message.needs_plan) = (self.now, 0, true);
         }
-        let update = |state: State, copies| [Entry::Update { id, state: state as u8, copies }];
         match verdict {
             Verdict::Delivered if to == NodeId::EVERYONE && is_new => {
-                self.store.record(now_s, &update(State::Delivered, 0))
+                self.record_state(id, State::Delivered, 0)
             }
             Verdict::Delivered if flight.is_some() => {
-                let receipt = Receipt { id, origin, life_s: message.life_s(now_s) };
-                self.hear_receipts(from, &mut [receipt].into_iter());
+                let receipt = Receipt { id, origin, life_s: message.life_s(self.now_s) };
+                self.take_receipts(from, &[(receipt, None)], false);
             }
             Verdict::Carried if flight.is_some() || is_new => {
                 message.note_holder(from);
-                message.handed_s = now_s;
+                message.handed_s = self.now_s;
                 let state = if is_new { State::Carried } else { message.state };
-                self.store.record(now_s, &update(state, flight.map_or(copies, |(_, kept)| kept)));
+                self.record_state(id, state, flight.map_or(copies, |(_, kept)| kept));
             }
-            Verdict::Refused if from == to => message.rests_until = self.now + REST_AFTER_REFUSAL,
-            Verdict::Refused if flight.is_some() => message.refusers.push(from),
             _ => {}
         }
     }

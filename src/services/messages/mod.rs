@@ -2,34 +2,41 @@
 //!
 //! [`contacts`] measures the wait for each node, [`exchange`] spreads the measurements,
 //! [`contact_graph`] finds paths over them, [`carriers`] chooses, and [`handover`] hands over.
+//! From the [`outbox`] and the [`intake`], a [`pipeline`] leads through [`protection`] to the [`store`].
 
 mod carriers;
 mod contact_graph;
 mod contacts;
 mod delay;
+mod entry;
 mod exchange;
 mod handover;
-mod journal;
+mod intake;
+mod outbox;
+mod pipeline;
+mod protection;
+mod quota;
+mod receipts;
 mod store;
+mod stored;
 #[cfg(all(test, feature = "lab"))]
 mod tests;
 
 use std::collections::VecDeque;
 
-use crate::mesh::{DropReason, MeshView, Service, Span, Time, TokenBucket};
-use crate::wire::{
-    Announcement, Datagram, Envelope, Message, MessageId, Name, NodeId, Pdu, Protocol,
-};
-use carriers::BLIND_COPIES;
+use super::journal::{Journal, Mode};
+use crate::mesh::{DropReason, MeshView, Span, Time, TokenBucket};
+use crate::wire::{Datagram, MessageId, Name, NodeId, Pdu, Protocol, PublicKey};
 pub use carriers::Strategy;
 use contact_graph::ContactGraph;
-use contacts::Contacts;
-use journal::Entry;
-pub use journal::Storage;
-#[cfg(any(fuzzing, test))]
-pub use journal::wrap_entry;
+use contacts::{Contact, Contacts};
+use entry::Entry;
+pub use entry::FILE;
+pub use outbox::{Draft, SendError, Ticket};
+use pipeline::{Sequel, Step};
+pub use protection::{Job, Outcome};
 use store::Store;
-pub use store::{State, StoredMessage};
+pub use stored::{State, StoredMessage};
 
 /// Strangers' messages must leave the flash some day.
 pub const MAX_LIFETIME_S: u32 = 30 * 86_400;
@@ -48,31 +55,9 @@ const BUSY_CHANNEL: Span = Span::millis(8);
 /// Bounds the wear on flash where routers come and go.
 const NAME_SAVE_REFILL: Span = Span::secs(600);
 
-/// A message that this node's user wants sent.
-pub struct Draft<'a> {
-    pub to: NodeId,
-    pub text: &'a str,
-    pub is_urgent: bool,
-    pub lifetime_s: u32,
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub enum SendError {
-    /// The text has this many bytes.
-    TooLong(usize),
-    OutboxFull,
-    Storage(String),
-}
-
-impl std::fmt::Display for SendError {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-Self::TooLong(len) => write!(f, "the text is {len} bytes long, and a message holds {}", Message::MAX_TEXT),
-Self::OutboxFull => f.write_str("the outbox is full of messages that are not delivered yet; wait, or delete some with `lifenet delete`"),
-Self::Storage(cause) => write!(f, "the message was not accepted: {cause}"),
-}
-    }
-}
+const SWEEP_PERIOD_S: u32 = 3600;
+/// Leaves room below the clock for the age of any message.
+const FIRST_CLOCK_S: u32 = 1 << 25;
 
 pub struct Messages {
     id: NodeId,
@@ -82,23 +67,33 @@ pub struct Messages {
     /// This node's running time over all its boots, and what that was at time zero.
     now_s: u32,
     first_s: u32,
+    /// When the journal was last written to, and when contacts are next looked over.
+    written_s: u32,
+    sweep_s: u32,
     store: Store,
+    journal: Journal<Sequel>,
+    steps: VecDeque<Step>,
+    is_computing: bool,
+    may_need_protection: bool,
+    reports: VecDeque<(Ticket, Result<(), SendError>)>,
+    /// The node in whose name a message last came that it had not signed, and when.
+    pub last_forgery: Option<(NodeId, Time)>,
     contacts: Contacts,
     graph: ContactGraph,
     /// Counts the things that every neighbour should be offered.
     revision: u32,
-    /// Messages that have been asked for, and that could not be stored, with when.
+    /// Messages that have been asked for, and that were refused of a node, with when.
     asked: Vec<(MessageId, Time)>,
-    refused: Vec<(MessageId, Time)>,
+    refused: Vec<(NodeId, MessageId, Time)>,
     queue: VecDeque<(NodeId, Vec<u8>)>,
     /// When each task next needs a turn.
     offers_at: Time,
     dispatch_at: Time,
     next_pdu_at: Time,
     settled_at: Time,
-    has_unsaved_names: bool,
     name_tokens: TokenBucket,
-    write_tokens: TokenBucket,
+    /// For senders with few messages here, and for those with many.
+    write_tokens: [TokenBucket; 2],
     rng: fastrand::Rng,
 }
 
@@ -109,9 +104,17 @@ impl Messages {
             strategy: Strategy::default(),
             messages_sent: 0,
             now: Time::ZERO,
-            now_s: store::FIRST_CLOCK_S,
-            first_s: store::FIRST_CLOCK_S,
-            store: Store::new(),
+            now_s: FIRST_CLOCK_S,
+            first_s: FIRST_CLOCK_S,
+            written_s: FIRST_CLOCK_S,
+            sweep_s: 0,
+            store: Store::default(),
+            journal: Journal::new(FILE, entry::HEADER),
+            steps: VecDeque::new(),
+            is_computing: false,
+            may_need_protection: false,
+            reports: VecDeque::new(),
+            last_forgery: None,
             contacts: Contacts::new(&mut rng),
             graph: ContactGraph::new(&mut rng),
             revision: rng.u32(..),
@@ -122,24 +125,10 @@ impl Messages {
             dispatch_at: Time::NEVER,
             next_pdu_at: Time::ZERO,
             settled_at: Time::ZERO,
-            has_unsaved_names: false,
             name_tokens: TokenBucket::new(NAME_SAVE_REFILL * 30),
-            write_tokens: TokenBucket::new(Span::secs(1200)),
+            write_tokens: [TokenBucket::new(Span::secs(1200)); 2],
             rng,
         }
-    }
-
-    /// Goes on from what an earlier run left in `file`. False if some of it was damaged.
-    pub fn open(&mut self, storage: Box<dyn Storage>, file: &[u8]) -> bool {
-        let (names, is_sound) = self.store.open(storage, file);
-        self.first_s = self.store.written_s;
-        self.set_time(self.now);
-        for (id, name) in names {
-            if let Some(contact) = self.contacts.hear_of(self.now_s, id, &name) {
-                (contact.name, contact.is_name_saved) = (name, true);
-            }
-        }
-        is_sound
     }
 
     pub fn set_time(&mut self, now: Time) {
@@ -148,43 +137,10 @@ impl Messages {
     }
 
     fn follow(&mut self, mesh: &MeshView<'_>) {
-        self.id = mesh.own_id;
+        self.contacts.has_new_keys |= self.id != mesh.identity.id;
+        self.id = mesh.identity.id;
         self.set_time(mesh.now);
-    }
-
-    /// Once this returns an id, the message outlives a power cut.
-    pub fn send(
-        &mut self,
-        sender: &Name,
-        Draft { to, text, is_urgent, lifetime_s }: Draft<'_>,
-    ) -> Result<MessageId, SendError> {
-        if text.len() > Message::MAX_TEXT {
-            return Err(SendError::TooLong(text.len()));
-        }
-        let (id, flags, copies) = (MessageId(self.rng.u64(..)), is_urgent.into(), BLIND_COPIES);
-        let envelope =
-            Envelope { id, from: self.id, to, age_s: 0, lifetime_s, flags, hops: 0, copies };
-        let message = Message { envelope, sender_name: sender.as_str().as_bytes(), text };
-        let stored =
-            self.store.put(self.now_s, State::Waiting, message).map_err(SendError::Storage)?;
-        stored.ok_or(SendError::OutboxFull)?;
-        if to == NodeId::EVERYONE || self.strategy == Strategy::Epidemic {
-            self.announce_news();
-        }
-        self.dispatch_at = self.now;
-        Ok(id)
-    }
-
-    /// Deletes the messages in the inbox and the outbox that `is_chosen`, and counts them.
-    pub fn delete(&mut self, is_chosen: &dyn Fn(&StoredMessage) -> bool) -> Result<usize, String> {
-        let chosen =
-            self.all().filter(|message| message.state != State::InTransit && is_chosen(message));
-        let entries: Vec<_> = chosen.map(|message| Entry::Remove(message.envelope.id)).collect();
-        if !entries.is_empty() {
-            self.store.commit(self.now_s, &entries)?;
-            self.tidy();
-        }
-        Ok(entries.len())
+        self.store.set_trust(&mesh.settings.trust);
     }
 
     pub fn all(&self) -> impl Iterator<Item = &StoredMessage> {
@@ -197,16 +153,36 @@ impl Messages {
 
     /// Every node that a message can be addressed to.
     pub fn roster(&self) -> impl Iterator<Item = (NodeId, &Name)> {
-        self.contacts.0.iter().map(|(&id, contact)| (id, &contact.name))
+        self.contacts.known.iter().map(|(&id, contact)| (id, &contact.name))
+    }
+
+    /// Also of a forgotten node, while its successor is awaited.
+    pub fn name_of(&self, node: NodeId) -> Option<&Name> {
+        self.contacts.name_of(node)
+    }
+
+    /// The key that messages to a node are sealed to, and whether it is pinned.
+    pub fn key_of(&self, node: NodeId) -> Option<(PublicKey, bool)> {
+        Some((self.contacts.key_of(node)?, self.contacts.pinned_key(node).is_some()))
+    }
+
+    /// Drops a contact with its key. If it `has_successor`, its waiting mail goes to the next
+    /// router of its name. Returns that one, if it is known already.
+    pub fn forget(&mut self, node: NodeId, has_successor: bool) -> Option<NodeId> {
+        let contact = self.contacts.known.get(&node)?;
+        let (seen_s, name) = (contact.seen_s(self.now_s), contact.name.clone());
+        let name = if has_successor { name.as_str().as_bytes() } else { &[] };
+        self.record(&[Entry::Forgotten { id: node, seen_s, name }]);
+        self.contacts.successor_of(node)
     }
 
     pub fn is_inbox_full(&self) -> bool {
-        self.store.is_inbox_full()
+        quota::is_inbox_full(self.now_s, &self.store.messages)
     }
 
     /// Why the last write failed, if it did.
     pub fn problem(&self) -> Option<&str> {
-        self.store.problem.as_deref()
+        self.journal.problem.as_deref()
     }
 
     fn replan(&mut self, after: Span) {
@@ -221,22 +197,28 @@ impl Messages {
     /// Before a stop, so that messages go on from their present age.
     pub fn save_clock(&mut self) {
         if self.all().next().is_some() {
-            self.store.record(self.now_s, &[Entry::Tick]);
+            self.record(&[Entry::Tick]);
         }
+        self.save_contacts();
     }
 
-    pub fn tidy(&mut self) {
-        let mut names = self
-            .contacts
-            .0
-            .iter()
-            .map(|(&id, contact)| Entry::Name(id, contact.name.as_str().as_bytes()));
-        self.store.rewrite(self.now_s, &mut names);
+    fn save_contacts(&mut self) {
+        let entries = self.contacts.take_unsaved(self.now_s);
+        self.journal.record(Mode::Add, entries);
     }
-}
 
-impl Service for Messages {
-    fn receive(
+    /// Whether a contact is trusted, or has mail here.
+    fn is_dear(store: &Store, mesh: &MeshView<'_>, id: NodeId, contact: &Contact) -> bool {
+        let is_mail = |message: &StoredMessage| {
+            message.state != State::InTransit && !message.is_for_everyone()
+        };
+        mesh.settings.trust.includes(contact.key)
+            || store.messages.iter().any(|message| {
+                [message.envelope.from, message.envelope.to].contains(&id) && is_mail(message)
+            })
+    }
+
+    pub fn receive(
         &mut self,
         mesh: &MeshView<'_>,
         from: NodeId,
@@ -245,25 +227,30 @@ impl Service for Messages {
         let pdu = Pdu::parse(datagram.body).or(Err(DropReason::Malformed))?;
         self.follow(mesh);
         match pdu {
-            Pdu::Message(message) => self.hear_message(from, message),
-            Pdu::Answer { id, verdict } => self.hear_answer(from, id, verdict),
-            Pdu::Offer { revision, asks_back, summaries, messages } => {
+            Pdu::Message(message) => self.hear_message(mesh, from, message),
+            Pdu::Answer { id, verdict } => self.hear_answer(mesh, from, id, verdict),
+            Pdu::Offer { revision, asks_back, summaries, messages, certified } => {
                 if let Some(contact) = self
                     .contacts
-                    .0
+                    .known
                     .get_mut(&from)
                     .filter(|contact| asks_back && contact.offers == 0)
                 {
                     (contact.is_consulted, self.offers_at) = (true, self.now);
                 }
-                self.hear_offer(from, revision, summaries, messages);
+                self.hear_offer(from, revision, summaries, messages, certified);
             }
             Pdu::Want { revision, is_settled, summaries, messages } => {
                 self.hear_want(from, is_settled.then_some(revision), summaries, messages)
             }
-            Pdu::ContactSummary { stamp, body } => self.hear_summary(stamp, body),
+            Pdu::ContactSummary { stamp, body } => self.hear_summary(from, stamp, body),
+            Pdu::SignedReceipts(receipts) => {
+                self.hear_signed_receipts(mesh, from, &mut receipts.iter())
+            }
+            Pdu::Ask { receipts, keys } => self.hear_ask(from, receipts, keys),
+            Pdu::Keys(keys) => keys.iter().for_each(|key| self.contacts.hear_of_key(key)),
             Pdu::Receipts { delivered, carrying } => {
-                self.hear_receipts(from, &mut delivered.iter());
+                self.hear_receipts(mesh, from, &mut delivered.iter());
                 for id in carrying.iter() {
                     self.store.get(id).into_iter().for_each(|message| message.note_holder(from));
                 }
@@ -273,8 +260,12 @@ impl Service for Messages {
         Ok(())
     }
 
-    fn poll_datagram(&mut self, mesh: &MeshView<'_>) -> Option<(NodeId, Vec<u8>)> {
+    pub fn poll_datagram(&mut self, mesh: &MeshView<'_>) -> Option<(NodeId, Vec<u8>)> {
         self.follow(mesh);
+        if std::mem::take(&mut self.contacts.has_new_keys) {
+            self.review_outbox(mesh, None);
+            self.dispatch_at = self.now;
+        }
         if self.now >= self.offers_at {
             self.make_offers(mesh);
         }
@@ -288,20 +279,20 @@ impl Service for Messages {
         Some((to, Datagram { protocol: Protocol::MESSAGES, body: &bytes }.to_bytes()))
     }
 
-    fn deadline(&self) -> Time {
+    pub fn deadline(&self) -> Time {
+        if self.contacts.has_new_keys {
+            return self.now;
+        }
         let pdu_at = if self.queue.is_empty() { Time::NEVER } else { self.next_pdu_at };
         pdu_at.min(self.offers_at).min(self.dispatch_at)
     }
 
-    fn review_reach(&mut self, mesh: &MeshView<'_>) {
+    pub fn review_reach(&mut self, mesh: &MeshView<'_>) {
         self.follow(mesh);
-        self.contacts.make_room();
-        for (id, Announcement { name, .. }) in mesh.in_reach() {
-            if let Some(contact) = self.contacts.hear_of(self.now_s, id, &name) {
-                contact.is_name_saved &= contact.name == name;
-                contact.name = name;
-                self.has_unsaved_names |= !contact.is_name_saved;
-            }
+        self.contacts.make_room(&|id, contact| Self::is_dear(&self.store, mesh, id, contact));
+        for (id, about) in mesh.in_reach() {
+            let is_proven = about.key.is_some() && about.key == mesh.proven_key(id);
+            self.contacts.meet(self.now_s, id, about, is_proven);
         }
         let mut arrivals = self.contacts.take_roll(self.now_s, &|id| mesh.estimate(id).is_some());
         if arrivals.is_empty() {
@@ -323,7 +314,7 @@ impl Service for Messages {
         });
         for id in arrivals.iter().take(CONSULTED) {
             self.contacts
-                .0
+                .known
                 .get_mut(id)
                 .into_iter()
                 .for_each(|contact| contact.is_consulted = has_messages);
@@ -333,7 +324,7 @@ impl Service for Messages {
     }
 
     /// With nothing to do, it writes nothing.
-    fn tick(&mut self, mesh: &MeshView<'_>) {
+    pub fn tick(&mut self, mesh: &MeshView<'_>) {
         self.follow(mesh);
         let now_s = self.now_s;
         let mut entries = Vec::new();
@@ -350,24 +341,26 @@ impl Service for Messages {
         self.restart_stranded();
         let is_busy = self.all().any(|message| message.is_travelling(now_s));
         let period_s = ((now_s - self.first_s) / 2).clamp(CLOCK_SAVE_S[0], CLOCK_SAVE_S[1]);
-        entries
-            .extend((is_busy && now_s - self.store.written_s >= period_s).then_some(Entry::Tick));
+        entries.extend((is_busy && now_s - self.written_s >= period_s).then_some(Entry::Tick));
         if is_busy {
             self.dispatch_at = self.now;
         }
-        self.store.receipts.retain(|(receipt, stored_s)| now_s - stored_s <= receipt.life_s);
-        if self.has_unsaved_names && self.name_tokens.take(self.now, NAME_SAVE_REFILL) {
-            self.has_unsaved_names = false;
-            for (&id, contact) in
-                self.contacts.0.iter_mut().filter(|(_, contact)| !contact.is_name_saved)
-            {
-                contact.is_name_saved = true;
-                entries.push(Entry::Name(id, contact.name.as_str().as_bytes()));
-            }
+        self.record(&entries);
+        self.store.receipts.retain(|stored| stored.aged(now_s).is_some());
+        self.may_need_protection = true;
+        if now_s >= self.sweep_s {
+            self.sweep_s = now_s + SWEEP_PERIOD_S;
+            let gone = self
+                .contacts
+                .long_gone(now_s)
+                .filter(|&(id, contact)| !Self::is_dear(&self.store, mesh, id, contact));
+            gone.map(|(id, _)| id)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .for_each(|id| _ = self.forget(id, false));
         }
-        self.store.record(now_s, &entries);
-        if self.store.is_untidy() {
-            self.tidy();
+        if self.contacts.has_unsaved && self.name_tokens.take(self.now, NAME_SAVE_REFILL) {
+            self.save_contacts();
         }
     }
 }

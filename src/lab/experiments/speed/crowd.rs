@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use crate::daemon::sys::packet_socket::{Inbox, PacketSocket};
 use crate::lab::scene::address_of;
+use crate::mesh::{KeyPair, sign_announcement};
 use crate::wire::{
     Ack, Announcement, Boot, Cost, Frame, FrameBuilder, Hello, Hop, LinkCost, List, Lsa, Mac, Name,
-    NodeId, ProfileKind, Report, Tlv,
+    NodeId, ProfileKind, Report, Tlv, digest,
 };
 
 const SPEAKER: NodeId = NodeId(1);
@@ -28,20 +29,19 @@ fn lsas_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
     let links = neighbours
         .chain((origin == SPEAKER).then_some(daemon))
         .map(|neighbour| LinkCost { neighbour, cost: Cost(12) });
+    let keys = KeyPair::from_secret(digest(&[&number.to_be_bytes()]));
     let announcement = Announcement {
-        boot: Boot(1),
-        ipv4: address_of(number + 10),
-        ipv4_is_fixed: false,
-        ipv6: std::net::Ipv6Addr::from_bits(origin.0.into()),
         name: Name::from_bytes(format!("router{number}").as_bytes()),
-        networks: Vec::new(),
-        gateway: [false; 2],
-        position: None,
-        limit_kbits: None,
-        targets: [None; 2],
+        key: Some(keys.public()),
+        ..Announcement::new(
+            Boot(1),
+            address_of(number + 10),
+            std::net::Ipv6Addr::from_bits(origin.0.into()),
+        )
     };
     let lsa = |kind, body| Tlv::Lsa(Lsa { origin, kind, version: 1, body });
-    let (about, mut storage) = (announcement.to_bytes(), Vec::new());
+    let (about, mut storage) =
+        (sign_announcement(origin, announcement.to_bytes(), &keys), Vec::new());
     frame()
         .with(lsa(Lsa::ANNOUNCEMENT, &about))
         .with(lsa(Lsa::LINKS, List::encode(links, &mut storage).as_bytes()))

@@ -11,14 +11,29 @@ function fetchTrays() {
 	return Promise.all([backend.read('inbox'), backend.read('outbox'), backend.read('contacts')]);
 }
 
+/** How far a message can be relied on. @param {Message} message */
+function marks(message) {
+	const isToOne = message.to !== 'everyone';
+	const isClaim = message.state === 'received' || (message.state === 'delivered' && isToOne);
+	/** @type {[boolean, string, string][]} */
+	const all = [
+		[message.official, 'good', _('Official')],
+		[isToOne && !message.private, 'bad', _('Not private')],
+		[isClaim && !message.verified, 'bad', _('Not verified')],
+	];
+	return all.filter(([applies]) => applies).map(([, mood, words]) => E('span', { class: `lifenet-mark lifenet-${mood}` }, [words]));
+}
+
 /** @param {Message} message @param {(id: string) => Node[]} actions */
 function card(message, actions) {
 	/** @type {Record<string, string>} */
 	const states = { waiting: _('waiting for a way'), carried: _('being carried'), delivered: _('delivered'), expired: _('expired') };
 	const to = message.to === 'everyone' ? _('everyone') : message.to;
-	const heading = message.state === 'received' ? _('From %s to %s').format(message.from, to) : _('To %s: %s').format(to, states[message.state]);
+	const from = message.name_is_shared ? _('%s [%s, one of several with this name]').format(message.from, message.from_id) : message.from;
+	const heading = message.state === 'received' ? _('From %s to %s').format(from, to) : _('To %s: %s').format(to, states[message.state]);
 	return E('div', { class: message.urgent ? 'lifenet-message lifenet-bad' : 'lifenet-message' }, [
 		E('strong', {}, [message.urgent ? _('URGENT. %s').format(heading) : heading]), ` ${widgets.ago(message.age_s)}`,
+		...marks(message),
 		E('p', { class: 'lifenet-lines', dir: 'auto' }, [message.text]),
 		...actions(message.id),
 	]);

@@ -15,6 +15,7 @@ const TABS = [
 		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
 		{ name: 'gateway_limit', title: _('Limit on what is shared'), help: _('In kbit/s, each way. Set it to the speed of a slow line, and the mesh shares that fairly.'), hint: '512' },
 		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more.'), isSecret: true },
+		{ name: 'trust', title: _('Trusted routers'), help: _('Their fingerprints. Their messages to everyone show as official.'), hint: '1a2b-3c4d-5e6f-7a8b-9c0d', isList: true },
 		{ name: 'position', title: _('Position'), help: _('Latitude and longitude, for the map. Everyone on the mesh can see it.'), hint: '51.34,12.37' },
 	]],
 	['network', _('Network'), [
@@ -24,6 +25,7 @@ const TABS = [
 		{ name: 'gateway_allow', title: _('Home devices that the mesh may reach'), help: _('Addresses or networks. Sharing the internet opens no others.'), hint: '192.168.178.20', isList: true },
 		{ name: 'probe', title: _('Internet test targets'), help: _('An address to ping, or an address and a port to try by TCP.'), hint: '9.9.9.9:443', isList: true },
 		{ name: 'broadcast', title: _('Broadcast and multicast'), help: '', choices: [['one_hop', _('1-hop')], ['two_hop', _('2-hop')], ['flood', _('Flood')], ['off', _('Off')]] },
+		{ name: 'trusted_only', title: _('Internet only through trusted routers'), help: '', choices: [['off', _('No')], ['on', _('Yes')]] },
 		{ name: 'accept_key', title: _('Second key'), help: _('Also accepted, while you change the key router by router.'), isSecret: true },
 		{ name: 'accept_open', title: _('Also accept routers with no key'), help: _('Only while you make an open mesh private, router by router.'), choices: [['off', _('No')], ['on', _('Yes')]] },
 	]],

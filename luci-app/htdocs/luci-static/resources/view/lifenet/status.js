@@ -46,6 +46,7 @@ function thisRouter(status) {
 	const { node } = status;
 	return widgets.section(_('This router'), widgets.facts([
 		[_('Name'), node.name],
+		[_('Fingerprint'), node.fingerprint ?? '-'],
 		[_('Host name'), node.hostname ?? '-'],
 		[_('IPv4 address'), node.ipv4],
 		[_('IPv6 address'), node.ipv6],
@@ -58,9 +59,10 @@ function thisRouter(status) {
 
 /** @param {Peer[]} peers */
 function routers(peers) {
-	const headings = [_('Router'), _('Addresses'), _('Effective distance'), _('Reachability'), _('Hops'), _('Last heard')];
+	const headings = [_('Router'), _('Fingerprint'), _('Addresses'), _('Effective distance'), _('Reachability'), _('Hops'), _('Last heard')];
 	const rows = peers.map(peer => [
 		peer.gateway ? _('%s (internet)').format(peer.name) : peer.name,
+		peer.trusted ? _('%s (trusted)').format(peer.fingerprint ?? '') : peer.fingerprint ?? _('None: an older version'),
 		E('span', { class: 'lifenet-lines' }, [[peer.hostname, peer.ipv4, peer.ipv6, ...peer.networks].join('\n')]),
 		peer.effective_distance, widgets.percent(peer.reachability), peer.hops, widgets.ago(peer.last_heard_s),
 	]);

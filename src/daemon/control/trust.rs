@@ -1,0 +1,70 @@
+//! Findings about keys: forgeries, and gateways that are not trusted.
+
+use super::findings::Findings;
+use crate::daemon::Daemon;
+use crate::mesh::{Span, Time};
+
+/// A forgery that has stopped is spoken of for this long.
+const MEMORY: Span = Span::secs(600);
+
+impl Daemon {
+    pub(super) fn check_keys(&self, now: Time, findings: &mut Findings) {
+        for forgery in self
+            .node
+            .forgeries()
+            .iter()
+            .filter(|forgery| forgery.stands || now - forgery.at < MEMORY)
+        {
+            // What a router announced before its upgrade may still be about.
+            let is_upgraded = || {
+                self.node
+                    .acquaintances()
+                    .any(|(id, about)| id == forgery.victim && about.id_is_provisional)
+            };
+            let how = match forgery.claimed_key {
+                None if !forgery.stands && is_upgraded() => continue,
+                None => "with no key".into(),
+                claimed if claimed == self.node.key_of(forgery.victim) => {
+                    "with a false signature".into()
+                }
+                Some(key) => format!("with another key, {}", key.fingerprint()),
+            };
+            findings.add(
+                "key_changed",
+                format!("Someone has spoken as the router {} {how}, and is ignored.", self.title_of(forgery.victim)),
+                "If that router was restored or downgraded, run `lifenet forget` with its name. If not, it is an impostor.",
+            );
+        }
+        if let Some((victim, _)) =
+            self.node.messages().last_forgery.filter(|&(_, at)| now - at < MEMORY)
+        {
+            findings.add(
+                "forged_message",
+                format!("A message was refused that came in the name of {} without its signature.", self.title_of(victim)),
+                "If that router was just upgraded, it sends the message again, signed. If not, someone is forging.",
+            );
+        }
+        if self.node.has_impostor() {
+            findings.add(
+                "impostor",
+                "Another router uses this one's id, and does not give way.".into(),
+                "If both were restored from one old backup, delete the file identity in the state_dir of one, and restart it.",
+            );
+        }
+        let has_way = self.node.gateways()[0].is_some() || self.host.has_own_way(&self.node, 0);
+        for &gateway in self.node.untrusted_gateways().iter().filter(|_| !has_way) {
+            let key = self
+                .node
+                .key_of(gateway)
+                .map_or("no key".into(), |key| format!("the fingerprint {}", key.fingerprint()));
+            findings.add(
+                "untrusted_gateway",
+                format!(
+                    "The router {}, with {key}, offers internet that trusted_only refuses.",
+                    self.title_of(gateway)
+                ),
+                "If it is one of yours, add its fingerprint to trust.",
+            );
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Files that grow by checksummed entries, and are written anew when they have doubled.
+//! A service only asks for [`Write`]s. Its caller makes them, and says how each went.
+
+use std::collections::VecDeque;
+
+use crate::mesh::checksum;
+use crate::wire::{Error, Field, Reader, Result, emit_counted};
+
+/// No UTF-8 text holds these bytes, so a message cannot pose as an entry.
+const MARK: [u8; 2] = [0xff, 0xfe];
+/// A journal is written anew when it has this much more than twice what it needs.
+const SLACK: usize = 32 << 10;
+/// While a disk hangs, no more than this waits for it. Writing anew then makes up for the rest.
+const MAX_UNWRITTEN: usize = 256 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Append, if that leaves room for updates, and for writing it all anew.
+    Add,
+    Update,
+    Replace,
+}
+
+/// Once it is reported done, it must outlive a power cut.
+pub struct Write {
+    pub file: &'static str,
+    pub mode: Mode,
+    pub bytes: Vec<u8>,
+}
+
+pub fn wrap_entry(body: &[u8], journal: &mut Vec<u8>) {
+    journal.extend(MARK);
+    emit_counted(journal, body);
+    checksum(body).emit(journal);
+}
+
+fn unwrap_entry<'a>(journal: &mut Reader<'a>) -> Result<&'a [u8]> {
+    let (MARK, body) = (journal.array()?, journal.counted()?) else { return Err(Error::Malformed) };
+    (journal.field::<u32>()? == checksum(body)).then_some(body).ok_or(Error::Malformed)
+}
+
+/// Passes the body of each whole entry to `visit`, and says whether all were whole and were taken.
+pub fn read_entries<'a>(mut rest: &'a [u8], visit: &mut dyn FnMut(&'a [u8]) -> Result<()>) -> bool {
+    let mut is_sound = true;
+    while let [_, after_first @ ..] = rest {
+        let mut reader = Reader(rest);
+        match unwrap_entry(&mut reader).and_then(&mut *visit) {
+            Ok(()) => rest = reader.0,
+            Err(_) => (rest, is_sound) = (after_first, false),
+        }
+    }
+    is_sound
+}
+
+struct Pending<S> {
+    mode: Mode,
+    entries: Vec<u8>,
+    /// What is to follow. Without it, nobody waits for the write.
+    sequel: Option<S>,
+}
+
+/// The writes to one file, in order and one at a time.
+pub struct Journal<S> {
+    file: &'static str,
+    header: &'static [u8],
+    is_open: bool,
+    queue: VecDeque<Pending<S>>,
+    /// The write under way, and its length.
+    writing: Option<(Pending<S>, usize)>,
+    len: usize,
+    /// What the length was when it was last written anew.
+    tidy_len: usize,
+    wants_rewrite: bool,
+    /// Why the last write failed, if it did.
+    pub problem: Option<String>,
+}
+
+impl<S> Journal<S> {
+    pub fn new(file: &'static str, header: &'static [u8]) -> Self {
+        Self {
+            file,
+            header,
+            is_open: false,
+            queue: VecDeque::new(),
+            writing: None,
+            len: 0,
+            tidy_len: 0,
+            wants_rewrite: false,
+            problem: None,
+        }
+    }
+
+    pub fn open(&mut self, len: usize, tidy_len: usize) {
+        (self.is_open, self.len, self.tidy_len) = (true, len, tidy_len);
+    }
+
+    /// For changes that it is safe to forget in a power cut, and so in a failed write.
+    pub fn record(&mut self, mode: Mode, entries: Vec<u8>) {
+        let unwritten: usize = self.queue.iter().map(|pending| pending.entries.len()).sum();
+        match self.queue.back_mut() {
+            _ if !self.is_open || entries.is_empty() => {}
+            _ if unwritten > MAX_UNWRITTEN => self.wants_rewrite = true,
+            Some(last) if last.sequel.is_none() && last.mode == mode => {
+                last.entries.extend(entries)
+            }
+            _ => self.queue.push_back(Pending { mode, entries, sequel: None }),
+        }
+    }
+
+    /// For changes that take effect only once they are stored. Gives `sequel` back if there is no file.
+    pub fn commit(&mut self, mode: Mode, entries: Vec<u8>, sequel: S) -> Option<S> {
+        if !self.is_open {
+            return Some(sequel);
+        }
+        self.queue.push_back(Pending { mode, entries, sequel: Some(sequel) });
+        None
+    }
+
+    pub fn is_committing(&self) -> bool {
+        let writing = self.writing.iter().map(|(pending, _)| pending);
+        self.queue.iter().chain(writing).any(|pending| pending.sequel.is_some())
+    }
+
+    pub fn ask_for_rewrite(&mut self) {
+        self.wants_rewrite = self.is_open;
+    }
+
+    /// Whether the next write should be [`Self::rewrite`]. All that was committed has taken effect by then.
+    pub fn is_rewrite_due(&self) -> bool {
+        self.writing.is_none()
+            && self.queue.is_empty()
+            && self.is_open
+            && (self.wants_rewrite || self.len > 2 * self.tidy_len + SLACK)
+    }
+
+    pub fn rewrite(&mut self, entries: Vec<u8>) {
+        self.wants_rewrite = false;
+        self.queue.push_back(Pending { mode: Mode::Replace, entries, sequel: None });
+    }
+
+    pub fn poll_write(&mut self) -> Option<Write> {
+        let mut pending = self.writing.is_none().then(|| self.queue.pop_front())??;
+        let mode = pending.mode;
+        let header = if mode == Mode::Replace || self.len == 0 { self.header } else { &[] };
+        let bytes = [header, &pending.entries].concat();
+        if pending.sequel.is_none() {
+            pending.entries = Vec::new();
+        }
+        self.writing = Some((pending, bytes.len()));
+        Some(Write { file: self.file, mode, bytes })
+    }
+
+    /// Returns what was to follow the write, and the entries that it committed.
+    pub fn handle_written(
+        &mut self,
+        result: &std::result::Result<(), String>,
+    ) -> Option<(S, Vec<u8>)> {
+        let (Pending { mode, entries, sequel }, len) = self.writing.take()?;
+        match (mode, result) {
+            (Mode::Replace, Ok(())) => (self.len, self.tidy_len) = (len, len),
+            // The old journal still stands. It is tried again when that has grown once more.
+            (Mode::Replace, Err(_)) => self.tidy_len = self.len / 2,
+            (_, Ok(())) => (self.len, self.problem) = (self.len + len, None),
+            (_, Err(problem)) => self.problem = Some(problem.clone()),
+        }
+        Some((sequel?, entries))
+    }
+}
