@@ -19,6 +19,23 @@ stage() {
 	chmod -R u=rwX,go=rX "$STAGE"
 }
 
+# keep_loaded_part ELF OUTPUT
+# Drops all that the kernel does not load, as OpenWrt's sstrip does. On MIPS that is 90 KB.
+keep_loaded_part() {
+	python3 - "$@" <<-'END'
+		import struct, sys
+		elf = bytearray(open(sys.argv[1], "rb").read())
+		order, word = " <>"[elf[5]], " IQ"[elf[4]]
+		header = struct.Struct(f"{order}3{word}I6H")
+		entry, table, _, flags, size, stride, count, *_ = header.unpack_from(elf, 24)
+		segment = order + ("4xI8xI" if word == "I" else "8xQ16xQ")
+		end = max(sum(struct.unpack_from(segment, elf, table + n * stride)) for n in range(count))
+		header.pack_into(elf, 24, entry, table, 0, flags, size, stride, count, 0, 0, 0)
+		open(sys.argv[2], "wb").write(elf[:end])
+	END
+	chmod +x "$2"
+}
+
 package_daemon() {
 	stage openwrt/files
 	install -D -m 755 "$2" "$STAGE/data/usr/bin/lifenet"

@@ -27,6 +27,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
                        on-off, rare-links, or a file with rows of node, node, start, end.
   speed [DAEMON]       Race a bare relay, yggdrasil and babeld, on plain cables.
   footprint [DAEMON]   Measure one daemon in meshes of 10, 100 and 1000 nodes.
+  instructions DAEMON  Count what a MIPS daemon executes to relay, and to join 1000 nodes.
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
   soak strangers       That month, with a router replaced by a new one every hour.
   thesis               Repeat the experiments of the LifeNet thesis.
@@ -99,6 +100,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("bare-relay", devices @ ([_] | [_, _])) => {
             speed::bare_relay::run(devices).explain("the bare relay failed")?
         }
+        ("instructions", [binary]) => speed::instructions::run(binary)?,
         ("soak", []) => soak::real()?,
         ("soak", [kind]) if kind == "month" => soak::simulated(false)?,
         ("soak", [kind]) if kind == "strangers" => soak::simulated(true)?,

@@ -4,7 +4,9 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use super::wired::Host;
 use crate::daemon::sys::packet_socket::{Inbox, PacketSocket};
+use crate::lab::Result;
 use crate::lab::scene::address_of;
 use crate::mesh::{KeyPair, sign_announcement};
 use crate::wire::{
@@ -45,6 +47,10 @@ fn lsas_of(number: usize, size: usize, daemon: NodeId) -> FrameBuilder {
     frame()
         .with(lsa(Lsa::ANNOUNCEMENT, &about))
         .with(lsa(Lsa::LINKS, List::encode(links, &mut storage).as_bytes()))
+}
+
+pub fn socket(host: &Host) -> Result<PacketSocket> {
+    host.socket(|_| PacketSocket::bind(nix::net::if_::if_nametoindex("wire0")?))
 }
 
 pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {

@@ -8,7 +8,6 @@ use std::time::Duration;
 use super::load::{Pair, tcp_mbits};
 use super::wired::Host;
 use super::{crowd, lifenet};
-use crate::daemon::sys::packet_socket::PacketSocket;
 use crate::lab::scene::address_of;
 use crate::lab::testbed::namespace;
 use crate::lab::{Explain, Result, process_status, require};
@@ -35,12 +34,22 @@ pub fn run(program: Option<&str>) -> Result<()> {
     Ok(())
 }
 
-/// Runs `measure` on a hub that `launcher` starts, two plain daemons, and the crowd.
-fn in_mesh<T>(size: usize, launcher: &[&str], measure: fn(&[Host]) -> Result<T>) -> Result<T> {
+pub fn hub_and_spokes() -> Result<Vec<Host>> {
     let mut hosts =
         (0..4).map(|node| Host::create(address_of(node).into())).collect::<Result<Vec<_>>>()?;
     let (hub, spokes) = hosts.split_at_mut(1);
-    spokes.iter_mut().try_for_each(|spoke| hub[0].wire(spoke))?;
+    spokes.iter_mut().try_for_each(|spoke| hub[0].wire(spoke)).map(|()| hosts)
+}
+
+pub fn ask_status(host: &Host) -> Result<serde_json::Value> {
+    let socket = host.home.0.join("socket");
+    crate::cli::client::ask(&socket.to_string_lossy(), &serde_json::json!({"command": "status"}))
+}
+
+/// Runs `measure` on a hub that `launcher` starts, two plain daemons, and the crowd.
+fn in_mesh<T>(size: usize, launcher: &[&str], measure: fn(&[Host]) -> Result<T>) -> Result<T> {
+    let mut hosts = hub_and_spokes()?;
+    let (hub, spokes) = hosts.split_at_mut(1);
     let mut command = Command::new(launcher[0]);
     command.args(&launcher[1..]).args(lifenet(&hub[0], 0, None).get_args());
     command.env(
@@ -50,8 +59,7 @@ fn in_mesh<T>(size: usize, launcher: &[&str], measure: fn(&[Host]) -> Result<T>)
     hub[0].start(command)?;
     (1..3).zip(spokes).try_for_each(|(node, spoke)| spoke.start(lifenet(spoke, node, None)))?;
 
-    let socket =
-        hosts[3].socket(|_| PacketSocket::bind(nix::net::if_::if_nametoindex("wire0")?))?;
+    let socket = crowd::socket(&hosts[3])?;
     let is_over = AtomicBool::new(false);
     std::thread::scope(|scope| {
         scope.spawn(|| crowd::speak(&socket, size - 3, &is_over));
@@ -63,12 +71,7 @@ fn in_mesh<T>(size: usize, launcher: &[&str], measure: fn(&[Host]) -> Result<T>)
 }
 
 fn expect_peers(hub: &Host, count: usize) -> Result<()> {
-    let socket = hub.home.0.join("socket");
-    let status = crate::cli::client::ask(
-        &socket.to_string_lossy(),
-        &serde_json::json!({"command": "status"}),
-    )?;
-    let peers = status["peers"].as_array().map_or(0, Vec::len);
+    let peers = ask_status(hub)?["peers"].as_array().map_or(0, Vec::len);
     (peers == count).then_some(()).ok_or(format!("the daemon has {peers} peers, not {count}"))
 }
 

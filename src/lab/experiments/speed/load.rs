@@ -43,9 +43,13 @@ impl Pair {
     }
 
     pub fn round_trip(&self) -> Option<Duration> {
+        self.round_trip_of(&SMALL)
+    }
+
+    pub fn round_trip_of(&self, payload: &[u8]) -> Option<Duration> {
         let started = Instant::now();
         for (here, there) in [(0, 1), (1, 0)] {
-            self.0[here].send(&SMALL).and_then(|_| self.0[there].recv(&mut [0; 64])).ok()?;
+            self.0[here].send(payload).and_then(|_| self.0[there].recv(&mut [0; 64])).ok()?;
         }
         Some(started.elapsed())
     }

@@ -3,6 +3,7 @@
 pub mod bare_relay;
 mod crowd;
 pub mod footprint;
+pub mod instructions;
 mod load;
 mod wired;
 

@@ -89,6 +89,13 @@ fn measure(simulator: &mut Simulator) -> Result<Step> {
     })
 }
 
+/// Over enough packets to tell two losses apart that differ by a fiftieth.
+fn mean_loss(simulator: &mut Simulator) -> Result<f64> {
+    const ROUNDS: u32 = 20;
+    let losses = (0..ROUNDS).map(|_| measure(simulator).map(|step| step.loss));
+    Ok(losses.sum::<Result<f64>>()? / f64::from(ROUNDS))
+}
+
 fn settled(mut simulator: Simulator) -> Result<Simulator> {
     simulator.idle_until(simulator.now() + SETTLE).map(|()| simulator)
 }
@@ -130,9 +137,9 @@ pub fn verdicts(profile: ProfileKind) -> Result<Vec<Verdict>> {
 
     let aside = [[0., 0.], [120., 0.], [60., 0.], [-70., 0.], [-70., 40.], [-130., 20.]];
     let mut bystanders = settled(switch_on(&aside, aside.len(), settings)?)?;
-    let with = measure(&mut bystanders)?;
+    let with = mean_loss(&mut bystanders)?;
     (3..aside.len()).try_for_each(|node| bystanders.set_power(node, false))?;
-    let without = measure(&mut bystanders)?;
+    let without = mean_loss(&mut bystanders)?;
 
     let room: Vec<_> = (0..8).map(|n| [f64::from(n % 4) * 8.0, f64::from(n / 4) * 8.0]).collect();
     let mut unchecked = settings.clone();
@@ -185,8 +192,8 @@ pub fn verdicts(profile: ProfileKind) -> Result<Vec<Verdict>> {
         ),
         verdict(
             "A flow ignores the loss of nodes outside it",
-            (with.loss - without.loss).abs() <= 0.02,
-            format!("loss {:.2} with three bystanders, {:.2} without", with.loss, without.loss),
+            (with - without).abs() <= 0.02,
+            format!("loss {with:.2} with three bystanders, {without:.2} without"),
         ),
         verdict(
             "Reachability shows mobility",
