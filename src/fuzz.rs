@@ -1,11 +1,14 @@
 //! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
 
+use crate::daemon::clients::{names::Query, offload};
 use crate::mesh::{Identity, InterfaceId, KeyPair, Received, Settings, SignatureCheck, Span, Time};
 use crate::services::messages::Draft;
+use crate::services::phones::dhcp::{Kind, Question};
+use crate::services::phones::ethernet::{self, udp_packet};
 use crate::services::{FILES, Node, Services};
 use crate::wire::{
-    Announcement, Boot, Ciphertext, Data, Frame, FrameBuilder, Mac, Mode, NodeId, PacketId, Pdu,
-    ProfileKind, Reader, Tlv,
+    Announcement, Boot, Ciphertext, Data, Frame, FrameBuilder, Mac, Mode, NodeId, PHONE_GATEWAY,
+    PHONE_GATEWAY_MAC, PHONE_NETWORK, PacketId, Pdu, ProfileKind, Reader, Tlv,
 };
 
 /// What parses must come back the same after being written.
@@ -26,6 +29,55 @@ pub fn frame(bytes: &[u8]) {
         let written = FrameBuilder::new(Vec::new(), frame.sender, frame.profile).with(tlv).finish();
         assert_eq!(Frame::parse(&written).unwrap().tlvs().next(), Some(Ok(tlv)));
     }
+}
+
+/// Frames from phones, each with its offload header, for a router that serves them.
+pub fn phone(bytes: &[u8]) {
+    if let Ok(question) = Question::parse(bytes) {
+        assert!(question.answer(Kind::Ack, question.wanted()).1.len() >= 300);
+    }
+    if let Some(query) = Query::parse(bytes) {
+        assert_eq!(query.answer(None)[..2], bytes[..2]);
+    }
+    let (mut pair, mut script) = (Pair::new(ProfileKind::Adaptive, &[]), Reader(bytes));
+    pair.pass(Span::secs(3));
+    while let Ok([action, len]) = script.array() {
+        let bytes = script.bytes(usize::from(len).min(script.0.len())).unwrap();
+        let (mac, node) = (Mac([2, 0, 0, 0, 0, action >> 6]), usize::from(action >> 5 & 1));
+        let (now, node) = (pair.now, &mut pair.nodes[node]);
+        match action % 4 {
+            0 => pair.pass(Span::millis(u64::from(len).pow(2))),
+            1 => {
+                _ = offload::complete(&mut bytes.to_vec(), &mut |frame| {
+                    node.handle_phone_frame(now, 0, frame)
+                })
+            }
+            // The fuzzer cannot guess DHCP's fixed part, so here the bytes are only its options.
+            2 => {
+                let message =
+                    [&[1, 1, 6][..], &[0; 25], &mac.0, &[0; 202], &[99, 130, 83, 99], bytes]
+                        .concat();
+                let packet = udp_packet(([0; 4].into(), 68), (PHONE_GATEWAY, 67), &message);
+                node.handle_phone_frame(
+                    now,
+                    0,
+                    &ethernet::frame(mac, Mac::BROADCAST, 0x0800, &packet),
+                );
+            }
+            _ => node.handle_phone_frame(
+                now,
+                0,
+                &[&PHONE_GATEWAY_MAC.0[..], &mac.0, &[8], bytes].concat(),
+            ),
+        }
+        pair.pass(Span::millis(2));
+    }
+    assert!(
+        pair.nodes[0]
+            .phones()
+            .attached()
+            .all(|(_, address, ..)| PHONE_NETWORK.contains(address.into()))
+    );
 }
 
 pub fn config(bytes: &[u8]) {
@@ -114,7 +166,7 @@ pub fn node(bytes: &[u8]) {
 /// Does a node's sums, and throws its writes away.
 fn work(node: &mut Node, now: Time) {
     loop {
-        while node.poll_packet().is_some() {}
+        while node.poll_packet().is_some() || node.poll_phone_frame().is_some() {}
         if let Some(computation) = node.poll_computation() {
             node.handle_computed(now, computation.run());
         } else if let Some(write) = node.poll_write() {
@@ -142,13 +194,14 @@ impl Pair {
             let mut node = Node::new(
                 Time::ZERO,
                 identity,
-                Settings { profile, ..Settings::default() },
+                Settings { profile, serves_phones: true, ..Settings::default() },
                 [number; 32],
                 Services::new,
             );
             FILES.iter().for_each(|name| {
                 _ = node.open_file(Time::ZERO, name, if number == 1 { journal } else { &[] })
             });
+            node.set_phone_port(Time::ZERO, 0, true);
             node.set_interface(Time::ZERO, InterfaceId(0), Some((Mac([number; 6]), 1500)));
             node
         });
@@ -200,7 +253,7 @@ mod tests {
 
         #[test]
         fn random_bytes_find_nothing(bytes in prop::collection::vec(prop_oneof![0..16u8, any::<u8>()], 0..400)) {
-            [super::frame, super::config, super::request, super::stored, super::node].iter().for_each(|target| target(&bytes));
+            [super::frame, super::config, super::request, super::stored, super::node, super::phone].iter().for_each(|target| target(&bytes));
         }
     }
 }

@@ -3,7 +3,7 @@
 interface Router {
 	id: string; name: string; hostname: string | null; ipv4: string; ipv6: string;
 	networks: string[]; gateway: boolean; position: { latitude: number; longitude: number } | null;
-	fingerprint: string | null; trusted: boolean;
+	fingerprint: string | null; trusted: boolean; place: string | null; region: string | null; leads_region: boolean;
 }
 interface Peer extends Router { effective_distance: number; reachability: number; hops: number; last_heard_s: number }
 interface Neighbour {
@@ -11,15 +11,17 @@ interface Neighbour {
 	quality_in: number; quality_out: number; last_heard_s: number;
 	rate_mbits: number | null; rate_source: string | null; round_trip_ms: number | null;
 }
+interface Region { id: string; kind: string; name: string; leader: string; leader_name: string; members: string[]; backups: string[] }
 interface Finding { code: string; problem: string; advice: string }
 interface Status {
 	version: string; uptime_s: number; profile: string; private: boolean;
 	node: Router; peers: Peer[]; neighbours: Neighbour[]; findings: Finding[];
+	regions: Region[]; phones: { ipv4: string }[]; clients: { device: string; state: string }[];
 	internet: { uplink: string; gateway: string | null; names: boolean | null };
 	counters: Record<string, number> & { drops: Record<string, number> };
 }
 interface Topology {
-	router_id: string;
+	router_id: string; regions: Region[];
 	nodes: { id: string; properties: Router }[];
 	links: {
 		source: string; target: string; cost: number;
@@ -30,7 +32,7 @@ interface Message {
 	id: string; from: string; from_id: string; to: string; text: string; urgent: boolean; age_s: number; state: string;
 	private: boolean; verified: boolean; official: boolean; name_is_shared: boolean;
 }
-interface Contact { id: string; name: string; label: string; in_reach: boolean }
+interface Contact { id: string; name: string; label: string; in_reach: boolean; place: string | null }
 interface Answers {
 	status: Status; topology: Topology; doctor: { findings: Finding[] };
 	options: Record<string, string | number | string[] | null>;

@@ -72,18 +72,23 @@ pub fn list(answer: &Value) -> String {
 }
 
 pub fn contacts(answer: &Value) -> String {
-    table(&["ROUTER", "SEND TO", "IN REACH", "FINGERPRINT"], &answer["contacts"], &|contact| {
-        let in_reach = if contact["in_reach"] == true { "yes" } else { "no" };
-        let remark = match (contact["trusted"] == true, contact["key_is_hearsay"] == true) {
-            (true, _) => " trusted",
-            (_, true) => " by hearsay",
-            _ => "",
-        };
-        vec![
-            text(&contact["name"]),
-            text(&contact["label"]),
-            in_reach.into(),
-            text(&contact["fingerprint"]) + remark,
-        ]
-    })
+    table(
+        &["ROUTER", "SEND TO", "IN REACH", "PLACE", "FINGERPRINT"],
+        &answer["contacts"],
+        &|contact| {
+            let in_reach = if contact["in_reach"] == true { "yes" } else { "no" };
+            let remark = match (contact["trusted"] == true, contact["key_is_hearsay"] == true) {
+                (true, _) => " trusted",
+                (_, true) => " by hearsay",
+                _ => "",
+            };
+            vec![
+                text(&contact["name"]),
+                text(&contact["label"]),
+                in_reach.into(),
+                text(&contact["place"]),
+                text(&contact["fingerprint"]) + remark,
+            ]
+        },
+    )
 }

@@ -19,7 +19,7 @@ pub fn render(status: &Value) -> String {
     family("info", vec![(labels(&status["node"], &["id", "name", "ipv4"]), &1.into())]);
     family("uptime_seconds", plain(&status["uptime_s"]));
     family("connectivity", plain(&status["connectivity"]));
-    for list in ["peers", "neighbours", "findings"] {
+    for list in ["peers", "neighbours", "findings", "phones", "regions"] {
         family(list, vec![(String::new(), &items(&status[list]).len().into())]);
     }
     for key in ["effective_distance", "reachability", "hops"] {

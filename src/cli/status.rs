@@ -24,6 +24,16 @@ pub fn render(status: &Value) -> String {
         percent(&status["connectivity"]),
         internet(status),
     );
+    if !items(&status["clients"]).is_empty() {
+        let ports = items(&status["clients"])
+            .iter()
+            .map(|port| format!("{} ({})", text(&port["device"]), text(&port["state"])));
+        out += &format!(
+            "Phones:        {} on {}\n",
+            items(&status["phones"]).len(),
+            ports.collect::<Vec<_>>().join(", ")
+        );
+    }
     if !items(peers).is_empty() {
         let headings =
             ["ROUTER", "IPV4", "HOSTNAME", "DISTANCE", "REACHABILITY", "HOPS", "FINGERPRINT"];
@@ -66,6 +76,20 @@ pub fn render(status: &Value) -> String {
                         + if row["round_trip_ms"].is_null() { "" } else { " ms" },
                 ]);
                 cells
+            },
+        );
+    }
+    if !items(&status["regions"]).is_empty() {
+        out += "\n";
+        out += &table(
+            &["REGION", "KIND", "LEADER", "ROUTERS", "BACKUPS"],
+            &status["regions"],
+            &|region| {
+                let names = ["name", "kind", "leader_name"].map(|key| text(&region[key]));
+                names
+                    .into_iter()
+                    .chain(["members", "backups"].map(|key| items(&region[key]).len().to_string()))
+                    .collect()
             },
         );
     }

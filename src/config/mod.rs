@@ -29,6 +29,7 @@ pub enum GatewayMode {
 #[derive(Clone, Default)]
 pub struct Config {
     pub interfaces: Vec<String>,
+    pub clients: Vec<String>,
     pub mesh: Settings,
     pub ipv4_prefix_len: Option<u8>,
     /// Passphrases: `key` and then `accept_key`.

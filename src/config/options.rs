@@ -43,13 +43,31 @@ pub const OPTIONS: &[Spec] = &[
         apply: |config, value| add(&mut config.interfaces, device(value)?),
     },
     Spec {
+        name: "clients",
+        shape: Shape::List(8),
+        default: "",
+        allowed: "a device or an OpenWrt network, such as br-phones",
+        apply: |config, value| {
+            config.mesh.serves_phones = true;
+            add(&mut config.clients, device(value)?)
+        },
+    },
+    Spec {
         name: "name",
         shape: Shape::Text,
         default: "",
         allowed: "one line of text, up to 63 bytes long",
+        apply: |config, value| set(&mut config.mesh.name, name(value)?),
+    },
+    Spec {
+        name: "place",
+        shape: Shape::Text,
+        default: "",
+        allowed: "one line of text, up to 63 bytes long, other than everyone",
         apply: |config, value| {
-            let name = Some(Name::from_bytes(value.as_bytes())).filter(|n| n.as_str() == value);
-            set(&mut config.mesh.name, name?)
+            let place =
+                name(value.trim()).filter(|_| !value.trim().eq_ignore_ascii_case("everyone"))?;
+            set(&mut config.mesh.place, Some(place).filter(|place| !place.as_str().is_empty()))
         },
     },
     Spec {
@@ -289,6 +307,10 @@ fn switch(value: &str) -> Option<bool> {
 
 fn number(value: &str, range: RangeInclusive<u8>) -> Option<u8> {
     value.parse().ok().filter(|number| range.contains(number))
+}
+
+fn name(value: &str) -> Option<Name> {
+    Some(Name::from_bytes(value.as_bytes())).filter(|name| name.as_str() == value)
 }
 
 fn path(value: &str) -> Option<String> {

@@ -1,5 +1,6 @@
 //! The daemon: one loop, which joins a [`Node`] to Linux. Two [`Worker`]s keep it from waiting.
 
+pub mod clients;
 pub mod control;
 pub mod host;
 mod keyring;
@@ -22,6 +23,7 @@ use crate::config::{self, Config};
 use crate::mesh::{Key, Keys, Settings, Span, Time};
 use crate::services::{Node, Services};
 use crate::wire::{Position, digest};
+use clients::Clients;
 use control::Control;
 pub use control::default_socket;
 pub use control::report::object;
@@ -48,6 +50,7 @@ const LOG_PERIOD: Span = Span::secs(2);
 
 /// procd kills a service that takes five seconds to stop.
 const LAST_WRITE_PATIENCE: Span = Span::secs(3);
+const HAND_OVER_PATIENCE: Span = Span::millis(700);
 
 struct Daemon {
     source: config::Source,
@@ -58,6 +61,7 @@ struct Daemon {
     kernel_news: Netlink,
     tun: Tun,
     ports: Ports,
+    clients: Clients,
     control: Control,
     host: Host,
     storage: Storage,
@@ -68,6 +72,8 @@ struct Daemon {
     lacks_entropy: bool,
     chores_at: Time,
     log_at: Time,
+    /// Once it has been told to stop.
+    stop_at: Option<Time>,
 }
 
 /// Runs until SIGTERM or SIGINT.
@@ -82,7 +88,8 @@ impl Daemon {
         let signals =
             Signals::catch(&[Signal::SIGHUP, Signal::SIGTERM, Signal::SIGINT]).map_err(explain)?;
         let config = source.load()?;
-        if config.interfaces.is_empty() && config.network_map.is_none() {
+        if config.interfaces.is_empty() && config.clients.is_empty() && config.network_map.is_none()
+        {
             return Err(format!(
                 "no mesh interface is set; add --interface wlan0, or `list interface` to {}",
                 source.path()
@@ -113,12 +120,14 @@ impl Daemon {
             node: Node::new(now, identity, config.mesh.clone(), entropy, Services::new),
             host: Host::new(kernel, tun.index),
             ports: Ports::default(),
+            clients: Clients::default(),
             log: Log::new(),
             calculator: Worker::default(),
             keyring: Keyring::default(),
             lacks_entropy: false,
             chores_at: now,
             log_at: now,
+            stop_at: None,
             source,
             config,
             poller,
@@ -164,8 +173,13 @@ impl Daemon {
         loop {
             let deadline =
                 self.node.poll_timeout().min(self.host.deadline()).min(self.control.deadline());
-            let is_behind =
-                has_frames || has_requests || self.tun.is_readable || self.keyring.is_changing();
+            let deadline = deadline
+                .min(self.stop_at.map_or(Time::NEVER, |_| self.poller.now() + CHORE_PERIOD));
+            let is_behind = has_frames
+                || has_requests
+                || self.tun.is_readable
+                || self.clients.is_readable
+                || self.keyring.is_changing();
             let timeout = if is_behind { Span::ZERO } else { deadline - self.poller.now() };
             self.poller
                 .wait(timeout)
@@ -176,6 +190,7 @@ impl Daemon {
                 match source {
                     Source::Port(index) => self.ports.mark_readable(index),
                     Source::Tun => self.tun.is_readable = true,
+                    Source::Clients => self.clients.is_readable = true,
                     Source::Control => has_requests = true,
                     Source::Signals => has_signals = true,
                     Source::Worker => has_results = true,
@@ -192,12 +207,15 @@ impl Daemon {
                 match signal {
                     Signal::SIGHUP => self.reload(now),
                     _ => {
-                        self.finish_writing(now);
-                        return Ok(());
+                        self.node.resign(now);
+                        self.stop_at.get_or_insert(now + HAND_OVER_PATIENCE);
                     }
                 }
             }
-
+            if self.stop_at.is_some_and(|at| now >= at || !self.node.regions().has_heirs()) {
+                self.finish_writing(now);
+                return Ok(());
+            }
             if self.keyring.is_changing() {
                 self.advance_keys();
             }
@@ -207,6 +225,9 @@ impl Daemon {
             let now = self.poller.now();
             if self.tun.is_readable {
                 self.tun.read(now, &mut self.node)?;
+            }
+            if self.clients.is_readable {
+                self.clients.read(now, &mut self.node);
             }
             has_requests |= has_results && self.collect_results(now);
             self.node.handle_timeout(now);
@@ -218,8 +239,9 @@ impl Daemon {
             }
             // Acknowledgements leave first, so that the neighbour works while the host does.
             self.ports.write(&mut self.node);
-            self.tun.write(&mut self.node);
+            self.tun.write(now, &mut self.node, &mut self.clients);
             self.ports.write(&mut self.node);
+            self.clients.write(&mut self.node);
             while let Some(computation) = self.node.poll_computation() {
                 self.calculator.submit(move || Done::Computed(computation.run()));
             }
@@ -260,6 +282,7 @@ impl Daemon {
         self.chores_at = now + CHORE_PERIOD;
         if self.host.resurvey(now, &self.config.mesh.uplink.probes) {
             self.ports.rebind(now, &mut self.node, &self.host.survey, &self.poller);
+            self.clients.rebind(now, &mut self.node, &mut self.host, &self.poller);
         }
         self.ports.pass_on_rates(now, &mut self.node);
         self.host.tend(now, &self.node, &self.config, &self.poller);
@@ -327,6 +350,7 @@ impl Daemon {
         self.host.adapt(&mut settings, self.config.gateway, &self.node);
         self.node.configure(now, settings);
         self.ports.configure(now, &mut self.node, &self.config);
+        self.clients.configure(now, &mut self.node, &self.config);
         self.keyring.configure(&self.config.keys);
         self.host.dns.configure(&self.config);
         self.host.note_kernel_change(now);

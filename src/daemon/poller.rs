@@ -17,11 +17,19 @@ pub enum Source {
     Control,
     Probe,
     Worker,
+    Clients,
     Port(usize),
 }
 
-const SINGLE_SOURCES: [Source; 6] =
-    [Source::Tun, Source::Signals, Source::Kernel, Source::Control, Source::Probe, Source::Worker];
+const SINGLE_SOURCES: [Source; 7] = [
+    Source::Tun,
+    Source::Signals,
+    Source::Kernel,
+    Source::Control,
+    Source::Probe,
+    Source::Worker,
+    Source::Clients,
+];
 
 impl Source {
     fn token(self) -> Token {

@@ -43,9 +43,13 @@ pub struct Ports {
 
 /// The configured interfaces, each with its device. The init script maps OpenWrt's networks.
 pub fn devices_of(config: &Config) -> Vec<(String, String)> {
+    map_devices(config, &config.interfaces)
+}
+
+pub fn map_devices(config: &Config, names: &[String]) -> Vec<(String, String)> {
     let map = config.network_map.as_ref().and_then(|path| std::fs::read_to_string(path).ok());
     let mut devices: Vec<(String, String)> = Vec::new();
-    for name in &config.interfaces {
+    for name in names {
         let mut pairs =
             map.iter().flat_map(|map| map.lines()).filter_map(|line| line.split_once(' '));
         let device =

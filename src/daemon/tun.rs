@@ -5,6 +5,7 @@ use std::os::fd::AsRawFd;
 
 use tun_tap::{Iface, Mode};
 
+use super::clients::Clients;
 use super::host::kernel::Kernel;
 use super::poller::{Poller, Source};
 use crate::config::TUN_NAME;
@@ -51,9 +52,9 @@ impl Tun {
         Ok(())
     }
 
-    pub fn write(&self, node: &mut Node) {
+    pub fn write(&self, now: Time, node: &mut Node, clients: &mut Clients) {
         while let Some(packet) = node.poll_packet() {
-            if self.device.send(&packet).is_err() {
+            if !clients.intercept(now, node, &packet) && self.device.send(&packet).is_err() {
                 node.counters_mut().count_drop(DropReason::TunFailed);
             }
             node.recycle(packet);

@@ -6,7 +6,7 @@ use lexopt::prelude::*;
 
 use crate::lab::experiments::bench::Bench;
 use crate::lab::experiments::trace::Trace;
-use crate::lab::experiments::{demo, dissemination, ferry, scale, soak, speed, thesis};
+use crate::lab::experiments::{demo, dissemination, ferry, scale, soak, speed, thesis, town, wu};
 use crate::lab::scene::MAX_NODES;
 use crate::lab::scene::Scene;
 use crate::lab::testbed::contender::Contender;
@@ -22,6 +22,8 @@ Usage: lifenet-lab COMMAND [FLAGS]
   bench [SCENE]...     Play scenes with real daemons: LifeNet's and babeld.
   simulate [SCENE]...  Play scenes in virtual time.
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
+  phones               Simulate 5000 phones that move among 200 routers.
+  vndhcp [NODES]...    Repeat the address experiment of Wu's dissertation, section 8.1.
   broadcast            Compare the three broadcast algorithms.
   messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, dying-buses,
                        on-off, rare-links, or a file with rows of node, node, start, end.
@@ -79,17 +81,10 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("bench", _) => bench(arguments, false)?.run()?,
         ("simulate", _) => bench(arguments, true)?.run()?,
         ("scale", []) => scale::run(&[50, 500, 1000])?,
-        ("scale", sizes) => {
-            let size =
-                |word: &String| word.parse().ok().filter(|size| (2..=MAX_NODES).contains(size));
-            scale::run(
-                &sizes
-                    .iter()
-                    .map(size)
-                    .collect::<Option<Vec<_>>>()
-                    .ok_or(format!("a size is from 2 to {MAX_NODES}"))?,
-            )?;
-        }
+        ("scale", words) => scale::run(&sizes(words)?)?,
+        ("phones", []) => town::run()?,
+        ("vndhcp", []) => wu::addresses::run(&[40, 80, 120])?,
+        ("vndhcp", words) => wu::addresses::run(&sizes(words)?)?,
         ("broadcast", []) => dissemination::run()?,
         ("messages", []) => ferry::run(&Trace::BUILT_IN.map(String::from), arguments.seeds(3))?,
         ("messages", traces) => ferry::run(traces, arguments.seeds(1))?,
@@ -112,6 +107,11 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn sizes(words: &[String]) -> Result<Vec<usize>> {
+    let size = |word: &String| word.parse().ok().filter(|size| (2..=MAX_NODES).contains(size));
+    words.iter().map(size).collect::<Option<_>>().ok_or(format!("a size is from 2 to {MAX_NODES}"))
 }
 
 fn parse(mut parser: lexopt::Parser) -> std::result::Result<Arguments, lexopt::Error> {

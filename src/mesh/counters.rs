@@ -32,6 +32,7 @@ named_counters! {
         LinksLost = "links_lost",
         LinksStalled = "links_stalled",
         BroadcastCopies = "broadcast_copies",
+        UpkeepBytes = "upkeep_bytes",
     }
 }
 
@@ -53,6 +54,7 @@ named_counters! {
         NotOurs = "not_ours",
         NoPath = "no_path",
         HomeNetwork = "home_network",
+        WrongAddress = "wrong_address",
         GatewayLimit = "gateway_limit",
         TtlExpired = "ttl_expired",
         Duplicate = "duplicate",

@@ -12,6 +12,7 @@ mod ip;
 mod link;
 mod node;
 mod profile;
+mod rewrite;
 mod routing;
 mod service;
 mod settings;
@@ -26,17 +27,18 @@ pub use counters::{Counters, DropReason};
 pub use crypto::identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
 pub use crypto::key_pair::{KeyPair, Purpose, verify};
 pub use crypto::session::{Key, Keys, Privacy};
-pub use ip::is_public;
+pub use ip::{HOP_LIMIT, Summary, is_public};
 pub use link::BitRate;
 pub use link::neighbours::{Adjacency, InterfaceId};
 pub use node::{Edge, NeighbourView, Node, Peer, Received};
 pub use profile::{Estimate, LinkState};
+pub use rewrite::clamp_mss;
 pub use routing::addresses::is_announceable;
 #[cfg(feature = "lab")]
 pub use routing::announcements::sign_announcement;
 pub use routing::announcements::{Checked, SignatureCheck};
 pub use routing::gateway::{Reading, SELF_CHECK_SOURCES, Verdict, name_query, says_name_is_known};
-pub use service::{MeshView, Service};
+pub use service::{MeshView, Relayed, Service};
 pub use settings::{Settings, Trust};
 pub use time::{Span, Time, TokenBucket};
 

@@ -1,11 +1,16 @@
 //! The seam for what runs on the mesh. A service is as pure as the node that drives it.
 
+use std::net::Ipv4Addr;
+
 use super::counters::DropReason;
+use super::ip::Summary;
+use super::link::neighbours::Neighbours;
 use super::profile::{Estimate, Profile};
 use super::routing::announcements::Announcements;
+use super::routing::gateway::{GatewayChoice, Offer};
 use super::routing::lsdb::Lsdb;
 use super::{Identity, Settings, Span, Time};
-use crate::wire::{Announcement, Datagram, NodeId, PublicKey};
+use crate::wire::{Announcement, Datagram, Lsa, NodeId, PublicKey};
 
 pub trait Service {
     fn receive(
@@ -23,6 +28,26 @@ pub trait Service {
     /// The nodes in reach, or what they announce, may have changed.
     fn review_reach(&mut self, mesh: &MeshView<'_>);
 
+    /// Some node's claims have changed.
+    fn review_claims(&mut self);
+
+    /// The body of this node's regions LSA.
+    fn claims(&self) -> &[u8];
+
+    /// The node that a phone is at, which may be this one. If it is not known, it is looked for.
+    fn locate(&mut self, mesh: &MeshView<'_>, phone: Ipv4Addr) -> Option<NodeId>;
+
+    /// Sees each packet from or for a phone that reaches this node, and says whether it has taken it.
+    fn take_packet(
+        &mut self,
+        mesh: &MeshView<'_>,
+        origin: NodeId,
+        packet: &[u8],
+        summary: &Summary<'_>,
+    ) -> bool;
+
+    fn poll_relayed(&mut self) -> Option<Relayed>;
+
     /// Housekeeping, about once a second.
     fn tick(&mut self, mesh: &MeshView<'_>);
 
@@ -31,6 +56,13 @@ pub trait Service {
 
     /// The node that had this id has given it up, so another may now have it.
     fn release_id(&mut self, id: NodeId);
+}
+
+/// An IP packet that a service sends on for a phone.
+pub struct Relayed {
+    pub packet: Vec<u8>,
+    /// The one to take if it is for the internet.
+    pub gateway: Option<NodeId>,
 }
 
 /// What a service sees of the mesh.
@@ -42,6 +74,11 @@ pub struct MeshView<'a> {
     pub settings: &'a Settings,
     /// How long frames have lately waited for the channel.
     pub channel_delay: Span,
+    /// The longest IP packet that fits one frame.
+    pub packet_mtu: usize,
+    pub(super) neighbours: &'a Neighbours,
+    /// For IPv4.
+    pub(super) gateways: (&'a GatewayChoice, &'a [Offer]),
     pub(super) profile: &'a dyn Profile,
     pub(super) lsdb: &'a Lsdb,
     pub(super) announcements: &'a Announcements,
@@ -56,6 +93,32 @@ impl MeshView<'_> {
     /// The key that is proven to have signed a node's announcement.
     pub fn proven_key(&self, node: NodeId) -> Option<PublicKey> {
         self.announcements.key_of(node)
+    }
+
+    /// When a neighbour's last frame came.
+    pub fn last_heard(&self, node: NodeId) -> Option<Time> {
+        self.neighbours
+            .iter()
+            .filter(|other| other.at.id == node)
+            .map(|other| other.last_heard)
+            .max()
+    }
+
+    /// The IPv4 gateway to use: the `preferred` for as long as it works. It may be this node.
+    pub fn gateway(&self, preferred: Option<NodeId>) -> Option<NodeId> {
+        let ((choice, offers), own) =
+            (self.gateways, self.settings.gateway[0].then_some(self.identity.id));
+        let works = |&id: &NodeId| {
+            Some(id) == own
+                || (offers.iter().any(|offer| offer.id == id) && choice.is_usable(self.now, id))
+        };
+        preferred.filter(works).or(own).or(choice.current().map(|(id, _)| id))
+    }
+
+    /// The regions LSAs of the other nodes in reach.
+    pub fn claims(&self) -> impl Iterator<Item = (NodeId, &[u8])> {
+        let all = self.lsdb.all(Lsa::REGIONS).map(|(id, stored)| (id, &*stored.body));
+        all.filter(|&(id, _)| id != self.identity.id && self.estimate(id).is_some())
     }
 
     pub fn in_reach(&self) -> impl Iterator<Item = (NodeId, Announcement)> {

@@ -19,6 +19,8 @@ pub struct Settings {
     /// How the host's broadcasts and multicasts are spread, if at all.
     pub broadcast: Option<Dissemination>,
     pub position: Option<Position>,
+    pub place: Option<Name>,
+    pub serves_phones: bool,
     pub classic: ClassicSettings,
     pub uplink: UplinkSettings,
     pub trust: Trust,
@@ -65,6 +67,8 @@ impl Default for Settings {
             gateway: [false; 2],
             broadcast: Some(Dissemination::OneHop),
             position: None,
+            place: None,
+            serves_phones: false,
             classic: ClassicSettings::default(),
             uplink: UplinkSettings::default(),
             trust: Trust::default(),

@@ -2,11 +2,19 @@
 
 pub mod journal;
 pub mod messages;
+pub mod phones;
+pub mod virtual_node;
 
-use crate::mesh::{self, Checked, DropReason, MeshView, Service, SignatureCheck, Time};
-use crate::wire::{Datagram, NodeId, Protocol, PublicKey};
+use std::net::Ipv4Addr;
+
+use crate::mesh::{
+    self, Checked, DropReason, MeshView, Relayed, Service, SignatureCheck, Summary, Time,
+};
+use crate::wire::{Datagram, NodeId, Protocol, PublicKey, digest};
 use journal::Write;
 use messages::Messages;
+use phones::{Phones, Turn};
+use virtual_node::VirtualNodes;
 
 /// A mesh node with all that runs on it, as the daemon and the simulator drive it.
 pub type Node = mesh::Node<Services>;
@@ -36,11 +44,35 @@ impl Computation {
 /// Hands each datagram to the service that its protocol number names.
 pub struct Services {
     messages: Messages,
+    regions: VirtualNodes,
+    phones: Phones,
 }
 
 impl Services {
     pub fn new(id: NodeId, rng: fastrand::Rng) -> Self {
-        Self { messages: Messages::new(id, rng) }
+        let mut dice = fastrand::Rng::with_seed(!rng.get_seed());
+        Self {
+            messages: Messages::new(id, rng),
+            regions: VirtualNodes::new(&mut dice),
+            phones: Phones::new(dice),
+        }
+    }
+
+    fn with_phones<T>(
+        &mut self,
+        mesh: &MeshView<'_>,
+        call: impl FnOnce(&mut Phones, &mut Turn<'_>) -> T,
+    ) -> T {
+        call(&mut self.phones, &mut Turn { mesh, regions: &mut self.regions })
+    }
+
+    fn advance_phones(&mut self, mesh: &MeshView<'_>) {
+        self.regions.advance(mesh, &self.phones.pool);
+        while let Some(outcome) = self.regions.poll_outcome() {
+            self.with_phones(mesh, |phones, turn| phones.hear_outcome(turn, outcome));
+        }
+        self.with_phones(mesh, Phones::advance);
+        self.regions.advance(mesh, &self.phones.pool);
     }
 }
 
@@ -62,6 +94,42 @@ impl Node {
     ) -> T {
         self.messages_mut(now);
         self.with_service(|services, mesh| call(&mut services.messages, mesh))
+    }
+
+    pub fn regions(&self) -> &VirtualNodes {
+        &self.service().regions
+    }
+
+    /// Hands the regions that it leads to their backups, before a stop.
+    pub fn resign(&mut self, now: Time) {
+        self.service_mut(now).regions.resign();
+    }
+
+    pub fn phones(&self) -> &Phones {
+        &self.service().phones
+    }
+
+    /// Starts or stops serving phones on a port.
+    pub fn set_phone_port(&mut self, now: Time, port: usize, is_up: bool) {
+        self.service_mut(now);
+        self.with_service(|services, mesh| {
+            let nonce = u64::from_be_bytes(digest(&[b"beacon", mesh.entropy, &[port as u8]]));
+            services.phones.set_port(now, port, is_up.then_some(nonce));
+        });
+    }
+
+    /// Takes an Ethernet frame from a phones' network.
+    pub fn handle_phone_frame(&mut self, now: Time, port: usize, frame: &[u8]) {
+        self.service_mut(now);
+        let taken = self.with_service(|services, mesh| {
+            services.with_phones(mesh, |phones, turn| phones.handle_frame(turn, port, frame))
+        });
+        taken.unwrap_or_else(|reason| self.counters_mut().count_drop(reason));
+    }
+
+    /// The next frame for a phones' network, with its port. [`Self::poll_packet`] comes first.
+    pub fn poll_phone_frame(&mut self) -> Option<(usize, Vec<u8>)> {
+        self.with_service(|services, _| services.phones.poll_frame())
     }
 
     /// Drops a router with its key, and returns the one that gets its waiting mail, if that is known.
@@ -111,24 +179,64 @@ impl Service for Services {
     ) -> Result<(), DropReason> {
         match datagram.protocol {
             Protocol::MESSAGES => self.messages.receive(mesh, from, datagram),
+            Protocol::REGIONS => {
+                self.regions.receive(mesh, from, datagram.body, &mut self.phones.pool)
+            }
+            Protocol::ROAMING => {
+                self.with_phones(mesh, |phones, turn| phones.receive(turn, from, datagram.body))
+            }
             _ => Err(DropReason::OtherVersion),
         }
     }
 
     fn poll_datagram(&mut self, mesh: &MeshView<'_>) -> Option<(NodeId, Vec<u8>)> {
-        self.messages.poll_datagram(mesh)
+        if mesh.now >= self.regions.deadline().min(self.phones.deadline()) {
+            self.advance_phones(mesh);
+        }
+        self.phones.poll_datagram().or_else(|| self.regions.poll_datagram()).or_else(|| {
+            (mesh.now >= self.messages.deadline()).then(|| self.messages.poll_datagram(mesh))?
+        })
     }
 
     fn deadline(&self) -> Time {
-        self.messages.deadline()
+        self.messages.deadline().min(self.regions.deadline()).min(self.phones.deadline())
     }
 
     fn review_reach(&mut self, mesh: &MeshView<'_>) {
         self.messages.review_reach(mesh);
+        self.regions.note_news(true);
+    }
+
+    fn review_claims(&mut self) {
+        self.regions.note_news(false);
+    }
+
+    fn claims(&self) -> &[u8] {
+        self.regions.claims()
+    }
+
+    fn locate(&mut self, mesh: &MeshView<'_>, phone: Ipv4Addr) -> Option<NodeId> {
+        self.with_phones(mesh, |phones, turn| phones.locate(turn, phone))
+    }
+
+    fn take_packet(
+        &mut self,
+        mesh: &MeshView<'_>,
+        origin: NodeId,
+        packet: &[u8],
+        summary: &Summary<'_>,
+    ) -> bool {
+        self.with_phones(mesh, |phones, turn| phones.take_packet(turn, origin, packet, summary))
+    }
+
+    fn poll_relayed(&mut self) -> Option<Relayed> {
+        self.phones.poll_relayed()
     }
 
     fn tick(&mut self, mesh: &MeshView<'_>) {
         self.messages.tick(mesh);
+        self.regions.tick(mesh, &mut self.phones.pool);
+        self.with_phones(mesh, Phones::tick);
     }
 
     fn remembered_key(&self, node: NodeId) -> Option<PublicKey> {

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::codec::{Field, Reader, SECTION_HEADER_LEN, emit_section};
-use super::{Boot, Error, Name, NodeId, Prefix, PublicKey, Result, Signature};
+use super::{Boot, Error, Name, NodeId, PHONE_NETWORK, Prefix, PublicKey, Result, Signature};
 
 const NAME: u8 = 1;
 const NETWORK_V4: u8 = 2;
@@ -16,11 +16,13 @@ const KEY: u8 = 8;
 const SIGNATURE: u8 = 9;
 const RIVAL: u8 = 10;
 const FORMER_ID: u8 = 11;
+const PLACE: u8 = 12;
 
 const IPV4_IS_FIXED: u8 = 0x01;
 const GATEWAY_V4: u8 = 0x02;
 const GATEWAY_V6: u8 = 0x04;
 const ID_IS_PROVISIONAL: u8 = 0x08;
+const SERVES_PHONES: u8 = 0x10;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcement {
@@ -47,6 +49,9 @@ pub struct Announcement {
     pub rival: Option<Boot>,
     /// An id that it has given up, keeping its key.
     pub former_id: Option<NodeId>,
+    pub place: Option<Name>,
+    /// On the wire it also has the phones' network, so that routers of version 0.1 route to it.
+    pub serves_phones: bool,
 }
 
 /// Something on the internet that answers.
@@ -108,6 +113,8 @@ impl Announcement {
             id_is_provisional: false,
             rival: None,
             former_id: None,
+            place: None,
+            serves_phones: false,
         }
     }
 
@@ -133,6 +140,7 @@ impl Announcement {
             ipv4_is_fixed: flags & IPV4_IS_FIXED != 0,
             gateway: [flags & GATEWAY_V4 != 0, flags & GATEWAY_V6 != 0],
             id_is_provisional: flags & ID_IS_PROVISIONAL != 0,
+            serves_phones: flags & SERVES_PHONES != 0,
             ..Self::new(boot, ipv4.into(), ipv6.into())
         };
         while let Some((kind, mut value)) = reader.section()? {
@@ -152,6 +160,7 @@ impl Announcement {
                     announcement.targets[1] =
                         Some(ProbeTarget::new(value.array::<16>()?.into(), value.field()?))
                 }
+                PLACE => announcement.place = Some(Name::from_bytes(value.rest())),
                 KEY => announcement.key = Some(value.field()?),
                 RIVAL => announcement.rival = Some(value.field()?),
                 FORMER_ID => announcement.former_id = Some(value.field()?),
@@ -163,7 +172,9 @@ impl Announcement {
 
     fn add_network(&mut self, address: IpAddr, mut rest: Reader<'_>) -> Result<()> {
         let network = Prefix::new(address, rest.field()?).ok_or(Error::Malformed)?;
-        if self.networks.len() < Self::MAX_NETWORKS {
+        if self.networks.len() < Self::MAX_NETWORKS
+            && !(self.serves_phones && network == PHONE_NETWORK)
+        {
             self.networks.push(network);
         }
         Ok(())
@@ -179,10 +190,13 @@ impl Announcement {
             flag(self.ipv4_is_fixed, IPV4_IS_FIXED)
                 | flag(self.gateway[0], GATEWAY_V4)
                 | flag(self.gateway[1], GATEWAY_V6)
-                | flag(self.id_is_provisional, ID_IS_PROVISIONAL),
+                | flag(self.id_is_provisional, ID_IS_PROVISIONAL)
+                | flag(self.serves_phones, SERVES_PHONES),
         );
         emit_section(&mut out, NAME, |out| out.extend_from_slice(self.name.as_str().as_bytes()));
-        for network in &self.networks {
+        for network in
+            self.serves_phones.then_some(&PHONE_NETWORK).into_iter().chain(&self.networks)
+        {
             let kind = if network.address().is_ipv4() { NETWORK_V4 } else { NETWORK_V6 };
             emit_section(&mut out, kind, |out| {
                 emit_address(out, network.address());
@@ -205,6 +219,9 @@ impl Announcement {
         emit_optional(&mut out, KEY, self.key);
         emit_optional(&mut out, RIVAL, self.rival);
         emit_optional(&mut out, FORMER_ID, self.former_id);
+        if let Some(place) = &self.place {
+            emit_section(&mut out, PLACE, |out| out.extend_from_slice(place.as_str().as_bytes()));
+        }
         out
     }
 }

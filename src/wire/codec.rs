@@ -1,11 +1,13 @@
 //! The pieces that every TLV is made of: big-endian fields, typed sections and lists.
 
 use std::marker::PhantomData;
+use std::net::Ipv4Addr;
 
 use super::{Error, Result};
 
-/// A value of fixed size on the wire.
+/// A value on the wire.
 pub trait Field: Sized {
+    /// The least, for the few that vary.
     const LEN: usize;
     fn parse(reader: &mut Reader<'_>) -> Result<Self>;
     fn emit(&self, out: &mut Vec<u8>);
@@ -14,6 +16,11 @@ pub trait Field: Sized {
         let mut bytes = Vec::new();
         self.emit(&mut bytes);
         bytes
+    }
+
+    /// What follows the value is left for later releases to use.
+    fn decode(bytes: &[u8]) -> Result<Self> {
+        Self::parse(&mut Reader(bytes))
     }
 }
 
@@ -57,6 +64,82 @@ impl Field for bool {
         out.push((*self).into());
     }
 }
+
+/// All that is left.
+impl Field for Vec<u8> {
+    const LEN: usize = 0;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        Ok(reader.rest().into())
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self);
+    }
+}
+
+impl Field for Ipv4Addr {
+    const LEN: usize = 4;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        reader.array::<4>().map(Self::from)
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        self.octets().emit(out);
+    }
+}
+
+/// Zeros stand for none.
+impl<T: Field> Field for Option<T> {
+    const LEN: usize = T::LEN;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        let bytes = reader.bytes(T::LEN)?;
+        bytes.iter().any(|&byte| byte != 0).then(|| T::decode(bytes)).transpose()
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        match self {
+            Some(value) => value.emit(out),
+            None => out.resize(out.len() + T::LEN, 0),
+        }
+    }
+}
+
+/// Declares PDUs: a type byte, and then fields in the order written.
+macro_rules! wire_enum {
+    ($(#[$doc:meta])* $name:ident {
+        $($(#[$note:meta])* $code:literal => $variant:ident { $($field:ident: $kind:ty),* },)*
+    }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        pub enum $name {
+            $($(#[$note])* $variant { $($field: $kind),* },)*
+        }
+
+        impl Field for $name {
+            const LEN: usize = 1;
+
+            fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+                match reader.field::<u8>()? {
+                    $($code => Ok(Self::$variant { $($field: reader.field()?),* }),)*
+                    _ => Err(super::Error::Unsupported),
+                }
+            }
+
+            fn emit(&self, out: &mut Vec<u8>) {
+                match self {
+                    $(Self::$variant { $($field),* } => {
+                        out.push($code);
+                        $($field.emit(out);)*
+                    })*
+                }
+            }
+        }
+    };
+}
+pub(super) use wire_enum;
 
 /// Declares a struct whose fields go on the wire in the order written.
 macro_rules! wire_struct {

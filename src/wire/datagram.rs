@@ -7,6 +7,8 @@ pub struct Protocol(pub u8);
 
 impl Protocol {
     pub const MESSAGES: Self = Self(1);
+    pub const REGIONS: Self = Self(2);
+    pub const ROAMING: Self = Self(3);
 }
 
 /// The protocol number follows.
@@ -25,6 +27,11 @@ impl<'a> Datagram<'a> {
             [0..MARK, ..] => Some(Self { protocol: Protocol::MESSAGES, body: payload }),
             _ => None,
         }
+    }
+
+    /// Whether a payload is a service's housekeeping, and no conversation.
+    pub fn is_upkeep(payload: &[u8]) -> bool {
+        matches!(payload, [MARK, protocol, ..] if Protocol(*protocol) != Protocol::MESSAGES)
     }
 
     /// The PDUs that routers of version 0.1 know go bare, because those know no protocol numbers.

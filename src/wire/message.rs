@@ -33,6 +33,8 @@ impl Envelope {
     pub const RECEIPT: u8 = 0x08;
     /// Set by carriers: its way has led over a router that passes on no signed receipt.
     pub const PASSED_OLD_ROUTER: u8 = 0x10;
+    /// It is one router's copy of a message to a place.
+    pub const TO_PLACE: u8 = 0x20;
 
     pub fn has(&self, flag: u8) -> bool {
         self.flags & flag != 0

@@ -13,6 +13,8 @@ mod items;
 mod keys;
 mod message;
 mod messages;
+mod phones;
+mod regions;
 #[cfg(test)]
 mod tests;
 mod tlv;
@@ -28,6 +30,10 @@ pub use items::{Count, LinkCost, LinkDetails, Report};
 pub use keys::{Fingerprint, PublicKey, Signature, digest, from_hex, to_hex};
 pub use message::{Ciphertext, Envelope, Message, Signer};
 pub use messages::{KeyOf, Pdu, Receipt, SignedReceipt, SummaryEntry, SummaryStamp, Verdict};
+pub use phones::{
+    Beacon, LeaseReply, LeaseRequest, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK, RoamingPdu,
+};
+pub use regions::{Batch, Claim, Record, RegionId, RegionPdu};
 pub use tlv::{Data, Fragment, Heartbeat, Hello, Log, Lsa, Mode, PacketId, Pull, Stall, Tlv};
 pub use types::{Boot, Cost, Mac, MessageId, Name, NodeId, Prefix, ProfileKind, printable};
 

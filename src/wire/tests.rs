@@ -183,6 +183,8 @@ fn announcement_bytes() {
         key: None,
         id_is_provisional: false,
         rival: None,
+        place: None,
+        serves_phones: false,
         former_id: None,
     };
     let ipv6 = [0xfd, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1];

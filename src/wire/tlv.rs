@@ -75,6 +75,7 @@ impl Lsa<'_> {
     pub const ANNOUNCEMENT: u8 = 1;
     pub const LINKS: u8 = 2;
     pub const LINK_DETAILS: u8 = 3;
+    pub const REGIONS: u8 = 4;
     pub const OVERHEAD: usize = SECTION_HEADER_LEN + 9;
 }
 

@@ -53,6 +53,22 @@ pub struct Mac(pub [u8; 6]);
 
 impl Mac {
     pub const BROADCAST: Self = Self([0xff; 6]);
+
+    pub fn is_group(self) -> bool {
+        self.0[0] & 1 != 0
+    }
+}
+
+impl Field for Mac {
+    const LEN: usize = 6;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        reader.array().map(Self)
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        self.0.emit(out);
+    }
 }
 
 impl fmt::Display for Mac {

@@ -39,6 +39,7 @@ test('a stopped daemon, an empty mesh and new nodes each show, without a reload'
 	await sees('No other router is in reach, and there is no internet.');
 	await sees('No other LifeNet router is heard.');
 	far.uci('set', 'lifenet.main.gateway=on');
+	[relay, far].forEach(router => router.uci('set', `lifenet.main.place=${MARKUP}`));
 	[relay, far].forEach(router => router.start());
 	await sees('2 other routers are in reach, and there is no internet.');
 	await sees(`The router "${MARKUP}"`);
@@ -51,6 +52,8 @@ test('the map marks the relay, and stays still', async () => {
 	await open('map');
 	await sees('The mesh splits if one of these fails: relay.');
 	await sees('Links, the slowest first');
+	await sees('Regions');
+	assert.deepEqual([await page.locator('.lifenet-region').count(), await page.locator('[data-id] .lifenet-leader').count()], [2, 1]);
 	const places = () => page.locator('[data-id]').evaluateAll(nodes => nodes.map(node => node.getAttribute('transform')));
 	const first = await places();
 	await page.waitForTimeout(1500);

@@ -124,7 +124,7 @@ impl Host {
         host
     }
 
-    fn namespace_path(&self) -> String {
+    pub fn namespace_path(&self) -> String {
         format!(
             "/proc/{}/fd/{}",
             std::process::id(),

@@ -11,6 +11,7 @@ mod lab;
 mod links;
 mod messages;
 mod names;
+mod phones;
 mod releases;
 mod setup;
 mod traffic;

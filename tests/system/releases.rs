@@ -3,12 +3,12 @@
 use crate::harness::*;
 use crate::messages::field;
 
-fn releases() -> impl Iterator<Item = String> {
+pub fn releases() -> impl Iterator<Item = String> {
     let path = |commit| format!("{}/target/releases/{commit}/lifenet", env!("CARGO_MANIFEST_DIR"));
     include_str!("../releases").lines().map(path)
 }
 
-fn start_mixed(mesh: &mut [Host], release: &str, old: &[usize]) {
+pub fn start_mixed(mesh: &mut [Host], release: &str, old: &[usize]) {
     for (index, host) in mesh.iter_mut().enumerate() {
         host.start_with(host.command(if old.contains(&index) { release } else { LIFENET }));
     }

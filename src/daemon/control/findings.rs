@@ -89,6 +89,7 @@ impl Daemon {
         self.check_addresses(&mut findings);
         self.check_internet(&mut findings);
         self.check_keys(now, &mut findings);
+        self.check_phones(now, &mut findings);
         if self.lacks_entropy {
             findings.add(
                 "no_entropy",

@@ -8,9 +8,16 @@ use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::mesh::Time;
 use crate::services::messages::{Draft, State, StoredMessage};
-use crate::wire::{MessageId, NodeId, printable};
+use crate::wire::{MessageId, Name, NodeId, printable};
 
 const EVERYONE: &str = "everyone";
+
+/// Whether the two are one message, or copies of one that this router has sent to a place.
+fn is_copy(one: &StoredMessage, other: &StoredMessage) -> bool {
+    let are_ours = one.state.is_outgoing() && other.state.is_outgoing();
+    one.envelope.id == other.envelope.id
+        || (are_ours && one.group().is_some() && one.group() == other.group())
+}
 
 impl Daemon {
     pub(super) fn send_message(&mut self, now: Time, draft: Draft<'_>) -> Result<Answer, String> {
@@ -31,6 +38,45 @@ impl Daemon {
                 ("private", is_private.into()),
             ]),
         ))
+    }
+
+    fn places(&self) -> impl Iterator<Item = (NodeId, &Name)> {
+        let own = self.config.mesh.place.iter().map(|place| (self.node.identity().id, place));
+        own.chain(self.node.messages().places())
+    }
+
+    /// A router keeps its name from a place, unless it is one of that place's own.
+    pub(super) fn place_called(&self, name: &str) -> Option<Name> {
+        let router = self.resolve(name).ok();
+        let mut members =
+            self.places().filter(|(_, place)| place.as_str().eq_ignore_ascii_case(name));
+        members
+            .find(|&(id, _)| router.is_none_or(|router| router == id))
+            .map(|(_, place)| place.clone())
+    }
+
+    pub(super) fn send_to_place(
+        &mut self,
+        now: Time,
+        place: &str,
+        draft: Draft<'_>,
+    ) -> Result<Answer, String> {
+        let ticket = self
+            .node
+            .with_messages(now, |messages, mesh| messages.send_to_place(mesh, place, draft))
+            .map_err(|error| error.to_string())?;
+        let is_there = |named: &Option<Name>| {
+            named.as_ref().is_some_and(|named| named.as_str().eq_ignore_ascii_case(place))
+        };
+        let is_in_reach = is_there(&self.config.mesh.place)
+            || self.node.peers().iter().any(|peer| is_there(&peer.announcement.place));
+        let answer = object([
+            ("id", MessageId(ticket.0).to_string().into()),
+            ("to", place.into()),
+            ("in_reach", is_in_reach.into()),
+            ("private", self.node.identity().key().is_some().into()),
+        ]);
+        Ok(Answer::OnceStored(ticket, answer))
     }
 
     pub(super) fn resolve(&self, name: &str) -> Result<NodeId, String> {
@@ -95,7 +141,7 @@ impl Daemon {
         )
     }
 
-    fn recipient(&self, to: NodeId) -> String {
+    pub(super) fn recipient(&self, to: NodeId) -> String {
         match self.node.messages().name_of(to) {
             Some(name) => name.as_str().into(),
             None if to == self.node.identity().id => self.config.mesh.name.as_str().into(),
@@ -107,7 +153,23 @@ impl Daemon {
     pub(super) fn list_messages(&self, wants_inbox: bool) -> Vec<u8> {
         let (service, hostnames) = (self.node.messages(), self.roster_hostnames());
         let mut rows = service.all().filter_map(|message| {
-            let state = match (message.state, wants_inbox) {
+            // The last copy of a message to a place stands for all, with the state of the furthest.
+            let mut furthest = message;
+            if message.group().is_some() && message.state.is_outgoing() {
+                let copies = service.all().filter(|other| is_copy(other, message));
+                copies
+                    .clone()
+                    .next_back()
+                    .filter(|last| last.envelope.id == message.envelope.id)?;
+                furthest =
+                    copies.max_by_key(|copy| (copy.state != State::Expired, copy.state as u8))?;
+            }
+            let place = self.places().find(|(_, place)| message.is_for_place(place));
+            let to = place.map_or_else(
+                || self.recipient(message.envelope.to),
+                |(_, place)| place.as_str().into(),
+            );
+            let state = match (furthest.state, wants_inbox) {
                 (State::Inbox, true) => "received",
                 (State::Waiting, false) => "waiting",
                 (State::Carried, false) => "carried",
@@ -119,7 +181,7 @@ impl Daemon {
                 ("id", message.envelope.id.to_string().into()),
                 ("from", message.sender_name.as_str().into()),
                 ("from_id", message.envelope.from.to_string().into()),
-                ("to", self.recipient(message.envelope.to).into()),
+                ("to", to.into()),
                 ("text", message.text().into()),
                 ("urgent", message.is_urgent().into()),
                 ("age_s", message.age_s(service.clock_s()).into()),
@@ -138,7 +200,7 @@ impl Daemon {
                     ),
                 ),
                 ("private", message.is_private().into()),
-                ("verified", message.is_verified.into()),
+                ("verified", furthest.is_verified.into()),
                 ("official", message.is_official().into()),
             ]))
         });
@@ -156,6 +218,13 @@ impl Daemon {
                 ("name", name.as_str().into()),
                 ("label", hostnames.of(id, name).next().into()),
                 ("in_reach", peers.iter().any(|peer| peer.id == id).into()),
+                (
+                    "place",
+                    self.places()
+                        .find(|&(member, _)| member == id)
+                        .map(|(_, place)| place.as_str())
+                        .into(),
+                ),
                 ("fingerprint", fingerprint(key.map(|(key, _)| key))),
                 ("key_is_hearsay", key.is_some_and(|(_, is_pinned)| !is_pinned).into()),
                 ("trusted", self.config.mesh.trust.includes(key.map(|(key, _)| key)).into()),
@@ -165,9 +234,15 @@ impl Daemon {
     }
 
     pub(super) fn delete_messages(&mut self, now: Time, id: &str) -> Result<Answer, String> {
+        let named = self
+            .node
+            .messages()
+            .all()
+            .find(|message| message.envelope.id.to_string() == id)
+            .cloned();
         let is_chosen = |message: &StoredMessage| {
             message.state != State::InTransit
-                && (message.envelope.id.to_string() == id
+                && (named.as_ref().is_some_and(|named| is_copy(message, named))
                     || (id == "inbox" && message.state == State::Inbox))
         };
         let answer = object([(

@@ -3,6 +3,7 @@
 pub mod findings;
 mod internet;
 mod messages;
+mod phones;
 pub mod report;
 pub mod requests;
 mod trust;

@@ -3,10 +3,11 @@
 use serde_json::{Map, Value, json};
 
 use super::findings::Finding;
+use super::phones::{region_id, region_text};
 use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::mesh::{BitRate, Edge, LinkState, NeighbourView, Peer, Time};
-use crate::wire::{Announcement, LinkDetails, NodeId, ProfileKind, PublicKey};
+use crate::wire::{Announcement, LinkDetails, Name, NodeId, ProfileKind, PublicKey};
 
 /// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
 const CONNECTED_DISTANCE: u16 = 100;
@@ -67,7 +68,7 @@ impl Daemon {
                 ("longitude", degrees(position.longitude)),
             ])
         });
-        let key = self.node.key_of(id);
+        let (key, region) = (self.node.key_of(id), region_id(id, about));
         object([
             ("id", id.to_string().into()),
             ("name", about.name.as_str().into()),
@@ -77,6 +78,15 @@ impl Daemon {
             ("networks", about.networks.iter().map(ToString::to_string).collect()),
             ("gateway", about.gateway.contains(&true).into()),
             ("position", position.into()),
+            ("place", about.place.as_ref().map(Name::as_str).into()),
+            ("region", region.map(region_text).into()),
+            (
+                "leads_region",
+                (region.and_then(|region| self.node.regions().directory.leader_of(region))
+                    == Some(id))
+                .into(),
+            ),
+            ("serves_phones", about.serves_phones.into()),
             ("fingerprint", fingerprint(key)),
             ("trusted", self.config.mesh.trust.includes(key).into()),
         ])
@@ -122,6 +132,7 @@ impl Daemon {
             ("private", node.is_private().into()),
             ("mtu", node.packet_mtu().into()),
             ("interfaces", interfaces.collect()),
+            ("clients", self.client_ports()),
             ("connectivity", fraction(connectivity, 100).into()),
             ("internet", self.internet()),
             ("neighbours", node.neighbours().iter().map(|view| self.neighbour(view)).collect()),
@@ -140,7 +151,8 @@ impl Daemon {
             extend(&mut row, &mut fields.into_iter());
             row
         });
-        with_list(head.to_string().into(), "peers", &mut rows)
+        let head = with_list(head.to_string().into(), "regions", &mut self.regions());
+        with_list(with_list(head, "phones", &mut self.phones(now)), "peers", &mut rows)
     }
 
     fn neighbour(&self, view: &NeighbourView) -> Value {
@@ -213,6 +225,7 @@ impl Daemon {
                 ("properties", link_properties(edge)),
             ])
         });
-        with_list(with_list(head.to_string().into(), "nodes", &mut nodes), "links", &mut links)
+        let head = with_list(head.to_string().into(), "regions", &mut self.regions());
+        with_list(with_list(head, "nodes", &mut nodes), "links", &mut links)
     }
 }

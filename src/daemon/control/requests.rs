@@ -6,7 +6,7 @@ use crate::config::{POSITION, parse_position};
 use crate::daemon::Daemon;
 use crate::mesh::{Settings, Time};
 use crate::services::messages::{Draft, MAX_LIFETIME_S, Ticket};
-use crate::wire::Position;
+use crate::wire::{NodeId, Position};
 
 /// Answers given before the packets get another turn.
 const REQUESTS_PER_TURN: usize = 4;
@@ -112,8 +112,11 @@ impl Daemon {
             Request::Status => self.status(now),
             Request::Topology => self.topology(),
             Request::Send { to, text, is_urgent, lifetime_s } => {
-                let draft = Draft { to: self.resolve(&to)?, text: &text, is_urgent, lifetime_s };
-                return self.send_message(now, draft);
+                let draft = Draft { to: NodeId::EVERYONE, text: &text, is_urgent, lifetime_s };
+                return match self.place_called(&to) {
+                    Some(place) => self.send_to_place(now, place.as_str(), draft),
+                    None => self.send_message(now, Draft { to: self.resolve(&to)?, ..draft }),
+                };
             }
             Request::Inbox => self.list_messages(true),
             Request::Outbox => self.list_messages(false),

@@ -7,7 +7,7 @@ use nix::libc;
 use nix::sys::socket::SockProtocol;
 
 use crate::daemon::sys::netlink::{Message, Netlink, attribute, u32_at};
-use crate::wire::{Mac, Prefix};
+use crate::wire::{Mac, PHONE_GATEWAY, PHONE_NETWORK, Prefix};
 
 /// Marks our routes in `ip route`.
 const ROUTE_PROTOCOL: u8 = 77;
@@ -18,6 +18,12 @@ const RTM_F_FIB_MATCH: u32 = 0x2000;
 const RTM_F_LOOKUP_TABLE: u32 = 0x1000;
 const IFLA_INET6_ADDR_GEN_MODE: u16 = 8;
 const ADDR_GEN_MODE_NONE: u8 = 1;
+const IFLA_INET_CONF: u16 = 1;
+const IPV4_DEVCONF_FORWARDING: u16 = 1;
+const IPV4_DEVCONF_ARP_IGNORE: u16 = 19;
+const RTAX_MTU: u16 = 2;
+/// A phone sends whole Ethernet frames, and expects them. The mesh cuts them where it must.
+const PHONE_MTU: u32 = 1500;
 
 #[derive(Clone, Debug)]
 pub struct Device {
@@ -150,6 +156,21 @@ impl Kernel {
         )
     }
 
+    /// Has the kernel answer ARP on a device only for that device's addresses, and perhaps route nothing from it.
+    pub fn confine(&mut self, device: u32, forwards: bool) -> io::Result<()> {
+        let mut settings = Message::default().with(IPV4_DEVCONF_ARP_IGNORE, &1u32.to_ne_bytes());
+        if !forwards {
+            settings = settings.with(IPV4_DEVCONF_FORWARDING, &[0; 4]);
+        }
+        let inet = Message::default().with_nested(IFLA_INET_CONF, settings);
+        let families = Message::default().with_nested(libc::AF_INET as u16, inet);
+        self.change(
+            libc::RTM_NEWLINK,
+            0,
+            link_header(device, 0).with_nested(libc::IFLA_AF_SPEC, families),
+        )
+    }
+
     pub fn set_address(
         &mut self,
         Address { device, address, network }: Address,
@@ -159,6 +180,11 @@ impl Kernel {
         let message = Message::new(&[&fields, &device.to_ne_bytes()])
             .with_address(libc::IFA_LOCAL, address)
             .with_address(libc::IFA_ADDRESS, address);
+        // The phones' network gets a route of ours, which has their MTU.
+        let message = match address == PHONE_GATEWAY {
+            true => message.with(libc::IFA_FLAGS, &libc::IFA_F_NOPREFIXROUTE.to_ne_bytes()),
+            false => message,
+        };
         match is_wanted {
             true => {
                 self.change(libc::RTM_NEWADDR, libc::NLM_F_CREATE | libc::NLM_F_REPLACE, message)
@@ -167,9 +193,11 @@ impl Kernel {
         }
     }
 
+    /// `source` is what the host's own packets to phones come from: not the address that every router has.
     pub fn set_route(
         &mut self,
         Route { network, device, metric, table }: Route,
+        source: Option<IpAddr>,
         is_wanted: bool,
     ) -> io::Result<()> {
         let destination = [family(network.address()), network.len(), 0, 0];
@@ -179,6 +207,13 @@ impl Kernel {
             .with(libc::RTA_OIF, &device.to_ne_bytes())
             .with(libc::RTA_PRIORITY, &metric.to_ne_bytes())
             .with(libc::RTA_TABLE, &table.to_ne_bytes());
+        let message = match source.filter(|_| is_wanted && network == PHONE_NETWORK) {
+            Some(source) => message.with_address(libc::RTA_PREFSRC, source).with_nested(
+                libc::RTA_METRICS,
+                Message::default().with(RTAX_MTU, &PHONE_MTU.to_ne_bytes()),
+            ),
+            None => message,
+        };
         match is_wanted {
             true => self.change(libc::RTM_NEWROUTE, libc::NLM_F_CREATE, message),
             false => self.change(libc::RTM_DELROUTE, 0, message),

@@ -69,6 +69,15 @@ impl Host {
         self.survey_at = self.survey_at.min(now + SURVEY_DELAY);
     }
 
+    /// Keeps the kernel from answering phones, or routing for them, behind the daemon's back.
+    pub fn keep_off(&mut self, device: u32) {
+        let is_in_use =
+            self.survey.addresses.iter().any(|own| own.device == device && own.address.is_ipv4());
+        if let Err(error) = self.kernel.confine(device, is_in_use) {
+            debug!("the kernel refused the settings of a phones' interface: {error}");
+        }
+    }
+
     /// Looks at the kernel if that is due, and says whether it did.
     pub fn resurvey(&mut self, now: Time, targets: &[ProbeTarget]) -> bool {
         if now < self.survey_at {

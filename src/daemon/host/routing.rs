@@ -7,7 +7,7 @@ use log::debug;
 use super::kernel::{Address, Kernel, MAIN_TABLE, Route, Survey};
 use crate::mesh::{MESH_IPV4, MESH_IPV6, SELF_CHECK_SOURCES};
 use crate::services::Node;
-use crate::wire::{NodeId, Prefix};
+use crate::wire::{NodeId, PHONE_GATEWAY, PHONE_NETWORK, Prefix};
 
 /// Higher than any that a DHCP client or an administrator is likely to set, so theirs win.
 const METRIC: u32 = 30_000;
@@ -49,6 +49,15 @@ impl Plan {
             Self { mtu: node.packet_mtu() as u32, addresses: addresses.into(), ..Self::default() };
 
         let mut networks = Vec::from_iter((subnet != MESH_IPV4).then_some(MESH_IPV4));
+        if own.serves_phones {
+            plan.addresses.push(Address {
+                device: tun,
+                address: PHONE_GATEWAY.into(),
+                network: PHONE_NETWORK,
+            });
+        }
+        // A host that is attached to a network of those numbers keeps it, since our routes come last.
+        networks.extend(node.has_phones().then_some(PHONE_NETWORK));
         let hosts = node.hosts().map(|(address, id)| (Prefix::host(address.into()), id));
         let outlying = hosts.filter(|&(host, _)| !MESH_IPV4.covers(host) && !subnet.covers(host));
         for (announced, by) in node.networks().iter().copied().chain(outlying) {
@@ -115,11 +124,11 @@ impl Plan {
             report(kernel.set_address(missing, true));
         }
         for &missing in self.routes.iter().filter(|route| !survey.our_routes.contains(route)) {
-            report(kernel.set_route(missing, true));
+            report(kernel.set_route(missing, self.addresses.first().map(|own| own.address), true));
         }
         let installed = survey.our_routes.iter().filter(|route| route.device == tun);
         for &stale in installed.filter(|route| !self.routes.contains(route)) {
-            report(kernel.set_route(stale, false));
+            report(kernel.set_route(stale, None, false));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! System calls. All of the crate's `unsafe` is below this module.
 #![allow(unsafe_code)]
 
+pub mod ethernet_socket;
 pub mod netlink;
 pub mod packet_socket;
 pub mod privileges;
@@ -12,6 +13,19 @@ use std::io;
 /// Turns a C return value into a count or the last error.
 fn checked(result: impl TryInto<usize>) -> io::Result<usize> {
     result.try_into().map_err(|_| io::Error::last_os_error())
+}
+
+/// `T` must be the type that the option takes.
+fn set_option<T>(
+    socket: &impl std::os::fd::AsRawFd,
+    level: i32,
+    name: i32,
+    value: &T,
+) -> io::Result<()> {
+    let (pointer, len) = (std::ptr::from_ref(value).cast(), size_of::<T>() as _);
+    // SAFETY: the kernel copies `len` bytes from a live value, and what a filter program points to.
+    checked(unsafe { nix::libc::setsockopt(socket.as_raw_fd(), level, name, pointer, len) })
+        .map(drop)
 }
 
 /// Keeps a descriptor that a library opened from leaking into child processes.

@@ -6,7 +6,7 @@ use std::{io, mem, ptr};
 use nix::libc;
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, setsockopt, socket, sockopt};
 
-use super::checked;
+use super::{checked, set_option};
 use crate::wire::{ETHERTYPE, Mac};
 
 pub const BATCH: usize = 32;
@@ -76,6 +76,35 @@ fn headers(
     headers
 }
 
+pub(super) fn bind_to(socket: &OwnedFd, device: u32, protocol: u16) -> io::Result<()> {
+    let address =
+        libc::sockaddr_ll { sll_protocol: protocol.to_be(), ..address(device, Mac::BROADCAST) };
+    // SAFETY: the pointer is to a live `sockaddr_ll`, of the length given.
+    checked(unsafe { libc::bind(socket.as_raw_fd(), (&raw const address).cast(), ADDRESS_LEN) })
+        .map(drop)
+}
+
+/// Has the kernel drop frames of a packet type beyond `last`, and if it `shuns_vlans`, tagged ones.
+pub(super) fn admit_up_to(socket: &OwnedFd, last: u8, shuns_vlans: bool) -> io::Result<()> {
+    let op = |code: u32, jt, k| libc::sock_filter { code: code as u16, jt, jf: 0, k };
+    let load = |field: i32| {
+        op(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, (libc::SKF_AD_OFF + field) as u32)
+    };
+    let skip_if_above =
+        |limit: u8, steps| op(libc::BPF_JMP | libc::BPF_JGT | libc::BPF_K, steps, limit.into());
+    let mut filter = [
+        load(libc::SKF_AD_VLAN_TAG_PRESENT),
+        skip_if_above(0, 3),
+        load(libc::SKF_AD_PKTTYPE),
+        skip_if_above(last, 1),
+        op(libc::BPF_RET | libc::BPF_K, 0, u32::MAX),
+        op(libc::BPF_RET | libc::BPF_K, 0, 0),
+    ];
+    let filter = &mut filter[if shuns_vlans { 0 } else { 2 }..];
+    let program = libc::sock_fprog { len: filter.len() as u16, filter: filter.as_mut_ptr() };
+    set_option(socket, libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, &program)
+}
+
 impl PacketSocket {
     pub fn bind(device: u32) -> io::Result<Self> {
         let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
@@ -85,36 +114,10 @@ impl PacketSocket {
             .or_else(|_| setsockopt(&fd, sockopt::RcvBuf, &BUFFER_BYTES));
         _ = setsockopt(&fd, sockopt::SndBufForce, &SEND_BUFFER_BYTES)
             .or_else(|_| setsockopt(&fd, sockopt::SndBuf, &SEND_BUFFER_BYTES));
-        let socket = Self { fd, device };
-        socket.ignore_other_hosts()?;
-        let address = address(device, Mac::BROADCAST);
-        // SAFETY: the pointer is to a live `sockaddr_ll`, of the length given.
-        checked(unsafe {
-            libc::bind(socket.as_raw_fd(), (&raw const address).cast(), ADDRESS_LEN)
-        })?;
-        Ok(socket)
-    }
-
-    /// On a hub or in promiscuous mode, the neighbours' frames to each other would wake us.
-    fn ignore_other_hosts(&self) -> io::Result<()> {
-        let op = |code: u32, jt, k| libc::sock_filter { code: code as u16, jt, jf: 0, k };
-        let mut filter = [
-            op(
-                libc::BPF_LD | libc::BPF_W | libc::BPF_ABS,
-                0,
-                (libc::SKF_AD_OFF + libc::SKF_AD_PKTTYPE) as u32,
-            ),
-            op(libc::BPF_JMP | libc::BPF_JGT | libc::BPF_K, 1, libc::PACKET_MULTICAST.into()),
-            op(libc::BPF_RET | libc::BPF_K, 0, u32::MAX),
-            op(libc::BPF_RET | libc::BPF_K, 0, 0),
-        ];
-        let program = libc::sock_fprog { len: filter.len() as u16, filter: filter.as_mut_ptr() };
-        let (value, len) = ((&raw const program).cast(), size_of_val(&program) as _);
-        // SAFETY: `program` and the filter that it points to outlive the call, which copies them.
-        checked(unsafe {
-            libc::setsockopt(self.as_raw_fd(), libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, value, len)
-        })
-        .map(drop)
+        // On a hub or in promiscuous mode, the neighbours' frames to each other would wake us.
+        admit_up_to(&fd, libc::PACKET_MULTICAST, false)?;
+        bind_to(&fd, device, ETHERTYPE)?;
+        Ok(Self { fd, device })
     }
 
     /// Fills `inbox` with what has arrived, and returns how many frames that is.

@@ -8,4 +8,6 @@ pub mod scale;
 pub mod soak;
 pub mod speed;
 pub mod thesis;
+pub mod town;
 pub mod trace;
+pub mod wu;

@@ -1,5 +1,6 @@
 //! The real protocol core on the radio model, in virtual time. One seed, one history.
 
+pub mod phones;
 mod tcp;
 pub mod workers;
 
@@ -58,6 +59,8 @@ pub struct Simulator {
     pub machines: Vec<Machine>,
     /// The IP packets that have reached a host, and have not been looked at.
     pub packets: VecDeque<(usize, Vec<u8>)>,
+    /// The same for the frames on each router's phones' network.
+    pub phone_frames: VecDeque<(usize, Vec<u8>)>,
     /// While it is `Some`, every frame is noted there with its sender.
     pub recording: Option<Vec<(usize, Transmit)>>,
     /// Whether packets go along the quickest paths by themselves, with no protocol.
@@ -95,6 +98,7 @@ impl Simulator {
             radio,
             machines,
             packets: VecDeque::new(),
+            phone_frames: VecDeque::new(),
             recording: None,
             is_static: false,
             connections: Vec::new(),
@@ -139,6 +143,7 @@ impl Simulator {
                 None => node.recycle(frame.bytes),
             }
         }
+        self.phone_frames.extend(std::iter::from_fn(|| Some((index, node.poll_phone_frame()?.1))));
         let due = machine.booted_at + (node.poll_timeout() - Time::ZERO);
         if due != machine.wakes_at {
             machine.wakes_at = due;
@@ -273,6 +278,7 @@ impl Stage for Simulator {
                     Some((mac_of(station), mtu)),
                 );
             }
+            node.set_phone_port(Time::ZERO, 0, machine.settings.serves_phones);
             for name in FILES {
                 node.open_file(
                     Time::ZERO,

@@ -68,7 +68,8 @@ impl Classic {
         let stored = lsdb.get(heartbeat.origin, Lsa::ANNOUNCEMENT);
         let is_due = stored.is_some_and(|stored| cx.now() - stored.arrived < NEWS_LIFETIME)
             || cx.rng().u32(..ANNOUNCEMENT_ODDS) == 0;
-        if let Some(lsa) = lsdb.lsa(heartbeat.origin, Lsa::ANNOUNCEMENT).filter(|_| is_due) {
+        let kinds = is_due.then_some(Lsa::ANNOUNCEMENT).into_iter().chain([Lsa::REGIONS]);
+        for lsa in kinds.filter_map(|kind| lsdb.lsa(heartbeat.origin, kind)) {
             frame.push(Tlv::Lsa(lsa));
         }
         cx.broadcast(frame.with(Tlv::Heartbeat(heartbeat)));

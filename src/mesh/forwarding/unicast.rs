@@ -6,7 +6,7 @@ use crate::mesh::counters::{Counter, DropReason};
 use crate::mesh::link::Packet;
 use crate::mesh::routing::shortest_paths::Route;
 use crate::mesh::{Adjacency, Span};
-use crate::wire::{Data, Mode, NodeId};
+use crate::wire::{Data, Datagram, Mode, NodeId};
 
 /// A packet that comes back is in a loop. News that ends one takes about this long for a hop.
 const LOOP_PAUSE: Span = Span::millis(25);
@@ -14,7 +14,9 @@ const LOOP_PAUSE: Span = Span::millis(25);
 impl Forwarder<'_> {
     pub fn receive(&mut self, from: Adjacency, data: Data<'_>) {
         let now = self.cx.now();
-        self.cx.channel_mut().note_traffic(now);
+        if !Datagram::is_upkeep(data.payload) {
+            self.cx.channel_mut().note_traffic(now);
+        }
         let is_offer =
             matches!(data.mode, Mode::Offer { .. } | Mode::WideOffer { .. } | Mode::Flood);
         if data.id.destination == self.cx.id() {

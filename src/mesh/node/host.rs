@@ -8,7 +8,7 @@ use crate::mesh::crypto::identity::ipv6_of;
 use crate::mesh::ip::Summary;
 use crate::mesh::routing::addresses::is_group;
 use crate::mesh::{Service, Span, Time};
-use crate::wire::{Datagram, NodeId, PacketId};
+use crate::wire::{Datagram, Lsa, NodeId, PacketId};
 
 /// How long a packet waits for some node to announce its address.
 const RESOLVE_TIMEOUT: Span = Span::millis(1500);
@@ -16,6 +16,13 @@ const RESOLVE_TIMEOUT: Span = Span::millis(1500);
 const RESOLVE_RETRY: Span = Span::millis(20);
 /// At most 100 KB, whatever scans the mesh's addresses.
 const MAX_UNRESOLVED: usize = 64;
+
+pub(super) struct Unresolved {
+    deadline: Time,
+    packet: Vec<u8>,
+    /// Only then may it have come by this node's uplink.
+    is_from_host: bool,
+}
 
 impl<S: Service> Node<S> {
     /// Sends an IP packet from this node's host into the mesh.
@@ -37,15 +44,37 @@ impl<S: Service> Node<S> {
             return;
         }
         self.cx.channel_mut().note_traffic(now);
-        match self.resolve(&summary) {
-            Some(node) => self.pass_downstream(node, packet, &summary),
-            None if self.unresolved.len() < MAX_UNRESOLVED => {
-                self.announcements.hurry(summary.destination);
-                let packet = self.cx.copy(packet);
-                self.unresolved.push_back((now + RESOLVE_TIMEOUT, packet));
-            }
-            None => self.reject_unknown(packet),
+        self.route(packet, &summary, true);
+    }
+
+    /// Sends a packet to the node that has its address, or keeps it until one does.
+    pub(super) fn route(&mut self, packet: &[u8], summary: &Summary<'_>, is_from_host: bool) {
+        if self.try_route(packet, summary, is_from_host) {
+            return;
+        } else if self.unresolved.len() >= MAX_UNRESOLVED {
+            // The oldest goes, or addresses that nobody has would keep all others from waiting.
+            self.unresolved.pop_front().inspect(|held| self.reject_unknown(&held.packet));
         }
+        self.announcements.hurry(summary.destination);
+        let (deadline, packet) = (self.cx.now() + RESOLVE_TIMEOUT, self.cx.copy(packet));
+        self.unresolved.push_back(Unresolved { deadline, packet, is_from_host });
+    }
+
+    fn try_route(&mut self, packet: &[u8], summary: &Summary<'_>, is_from_host: bool) -> bool {
+        let node = match summary.destination {
+            IpAddr::V4(phone) if self.is_phones(phone.into()) => {
+                self.with_service(|service, mesh| service.locate(mesh, phone))
+            }
+            address => {
+                self.book.owner(&self.tables.lsdb, address).or_else(|| self.choose_gateway(summary))
+            }
+        };
+        match node {
+            Some(node) if is_from_host => self.pass_downstream(node, packet, summary),
+            Some(node) => self.originate(node, packet),
+            None => {}
+        }
+        node.is_some()
     }
 
     /// The next IP packet for this node's host.
@@ -71,12 +100,6 @@ impl<S: Service> Node<S> {
         }
     }
 
-    fn resolve(&mut self, summary: &Summary<'_>) -> Option<NodeId> {
-        self.book
-            .owner(&self.tables.lsdb, summary.destination)
-            .or_else(|| self.choose_gateway(summary))
-    }
-
     pub(super) fn is_own(&self, address: IpAddr) -> bool {
         address == self.announcer.ipv4(&self.settings)
             || address == ipv6_of(self.cx.id())
@@ -85,11 +108,14 @@ impl<S: Service> Node<S> {
 
     /// Whether the host is to get a packet from `origin` now.
     fn admit_to_host(&mut self, origin: NodeId, packet: &[u8], summary: &Summary<'_>) -> bool {
-        if origin == self.cx.id() || is_group(summary.destination) {
+        if is_group(summary.destination) {
             return true;
-        }
-        if self.intercept_from_mesh(origin, packet, summary) {
+        } else if origin != self.cx.id() && self.intercept_from_mesh(origin, packet, summary)
+            || self.intercept_for_phones(origin, packet, summary)
+        {
             return false;
+        } else if origin == self.cx.id() {
+            return true;
         } else if self.is_forged(summary) {
             self.cx.counters().count_drop(DropReason::HomeNetwork);
             return false;
@@ -98,8 +124,15 @@ impl<S: Service> Node<S> {
     }
 
     pub(super) fn originate(&mut self, destination: NodeId, payload: &[u8]) {
+        if destination == self.cx.id() {
+            let payload = self.cx.copy(payload);
+            return self.tables.delivery.deliver_own(&self.cx, payload);
+        }
         let id = self.name_packet(destination);
-        self.cx.counters().count(Counter::Originated);
+        match Datagram::is_upkeep(payload) {
+            true => self.cx.counters().add(Counter::UpkeepBytes, payload.len()),
+            false => self.cx.counters().count(Counter::Originated),
+        }
         self.profile.originate(&mut self.cx, &mut self.tables, id, payload);
     }
 
@@ -114,25 +147,39 @@ impl<S: Service> Node<S> {
             return Time::NEVER;
         }
         self.update_book();
-        for (deadline, packet) in std::mem::take(&mut self.unresolved) {
-            let Some(summary) = Summary::parse(&packet) else { continue };
-            match self.resolve(&summary) {
-                Some(node) => self.pass_downstream(node, &packet, &summary),
-                None if self.cx.now() < deadline => self.unresolved.push_back((deadline, packet)),
-                None => self.reject_unknown(&packet),
+        for held in std::mem::take(&mut self.unresolved) {
+            let Some(summary) = Summary::parse(&held.packet) else { continue };
+            match self.try_route(&held.packet, &summary, held.is_from_host) {
+                true => self.cx.recycle(held.packet),
+                false if self.cx.now() < held.deadline => self.unresolved.push_back(held),
+                false => self.reject_unknown(&held.packet),
             }
         }
         self.cx.now() + RESOLVE_RETRY
     }
 
-    /// Sends what the service has to say, and returns when it may have more.
-    pub(super) fn send_datagram(&mut self) -> Time {
-        if self.cx.now() >= self.service.deadline() {
-            if let Some((to, datagram)) = self.with_service(S::poll_datagram) {
+    /// Sends what the service has to say, to single nodes and to all.
+    pub(super) fn send_datagrams(&mut self) {
+        let revision = self.tables.lsdb.revision(Lsa::REGIONS);
+        if std::mem::replace(&mut self.claims_revision, revision) != revision {
+            self.service.review_claims();
+        }
+        if self.cx.now() < self.service.deadline() {
+            return;
+        }
+        while let Some((to, datagram)) = self.with_service(S::poll_datagram) {
+            // Housekeeping for a node that is gone is not worth a repair.
+            if !Datagram::is_upkeep(&datagram)
+                || to == self.cx.id()
+                || self.profile.estimate(to).is_some()
+            {
                 self.originate(to, &datagram);
             }
         }
-        self.service.deadline()
+        let claims = self.service.claims();
+        if !claims.is_empty() || self.tables.lsdb.get(self.cx.id(), Lsa::REGIONS).is_some() {
+            self.tables.lsdb.publish(self.cx.now(), Lsa::REGIONS, claims);
+        }
     }
 
     /// Starts the ICMP errors that are owed on their way, and says whether there were any.

@@ -39,10 +39,11 @@ impl<S: Service> Node<S> {
     }
 
     /// Whether an address is the business of this node's uplink: neither the mesh's nor announced.
-    fn is_outside(&self, address: IpAddr) -> bool {
+    pub(super) fn is_outside(&self, address: IpAddr) -> bool {
         !is_mesh_address(address)
             && !is_group(address)
             && !self.is_own(address)
+            && !self.is_phones(address)
             && self.book.owner(&self.tables.lsdb, address).is_none()
     }
 
@@ -50,7 +51,7 @@ impl<S: Service> Node<S> {
     pub(super) fn choose_gateway(&mut self, summary: &Summary<'_>) -> Option<NodeId> {
         let family = summary.family();
         (!is_mesh_address(summary.destination) && !self.settings.gateway[family]).then_some(())?;
-        self.gateways[family].route(self.cx.now(), &self.book.gateways[family], summary)
+        self.gateways[family].route(self.cx.now(), &self.book.gateways[family], summary, None)
     }
 
     /// Takes a packet from the host if it belongs to a check, and says whether it did.
@@ -116,6 +117,7 @@ impl<S: Service> Node<S> {
         let is_a_node = || self.book.hosts().any(|(address, _)| source == address);
         self.settings.gateway[summary.family()]
             && !is_mesh_address(source)
+            && !self.is_phones(source)
             && (self.is_outside(source) || (is_attached() && !is_a_node()))
     }
 

@@ -6,6 +6,7 @@
 mod air;
 mod host;
 mod internet;
+mod phones;
 mod signatures;
 mod view;
 
@@ -33,6 +34,7 @@ use super::{Identity, InterfaceId, MeshView, Service, Settings, Span, Time, Tran
 use crate::wire::{Boot, Lsa, Mac, NodeId, PACKET_OVERHEAD, ProfileKind, Sealed, digest};
 use air::Oddities;
 pub use air::Received;
+use host::Unresolved;
 pub use view::{Edge, NeighbourView, Peer};
 
 /// IPv6 needs this much; shorter links are bridged by fragments.
@@ -64,10 +66,12 @@ pub struct Node<S> {
     fragmented_frames: u16,
     /// Frames that are ready for the air.
     departures: VecDeque<Transmit>,
-    /// Packets for addresses that no node has announced yet, with their deadlines.
-    unresolved: VecDeque<(Time, Vec<u8>)>,
+    /// Packets for addresses that no node has announced yet, and for phones that are being looked for.
+    unresolved: VecDeque<Unresolved>,
     /// The revisions of the announcements and of the profile that `book` was built from, and when.
     book_source: ([u32; 2], Time),
+    /// The revision of the regions LSAs that the service has been told of.
+    claims_revision: u32,
     /// Counts the changes to addresses, networks, gateways and the MTU.
     revision: u32,
     /// Whether anything has happened since the profile last advanced.
@@ -110,6 +114,7 @@ impl<S: Service> Node<S> {
             departures: VecDeque::new(),
             unresolved: VecDeque::new(),
             book_source: ([0; 2], Time::ZERO),
+            claims_revision: 0,
             revision: 0,
             is_stirred: true,
             deadline: now,
@@ -240,6 +245,9 @@ impl<S: Service> Node<S> {
             entropy: self.announcer.entropy(),
             settings: &self.settings,
             channel_delay: self.cx.channel().delay(),
+            packet_mtu: self.packet_mtu(),
+            neighbours: &self.tables.neighbours,
+            gateways: (&self.gateways[0], &self.book.gateways[0]),
             profile: &*self.profile,
             lsdb: &self.tables.lsdb,
             announcements: &self.announcements,
@@ -272,10 +280,16 @@ impl<S: Service> Node<S> {
         if self.announcements_revision() != self.book_source.0[0] {
             self.update_book();
         }
-        let retry_at =
-            self.retry_unresolved().min(self.send_datagram()).min(self.release_shaped()).min(
-                self.broadcasts.advance(&mut self.cx, &self.tables.neighbours, &*self.profile),
-            );
+        self.send_datagrams();
+        let retry_at = self.retry_unresolved();
+        self.send_relayed();
+        self.send_datagrams();
+        let retry_at = retry_at.min(self.release_shaped()).min(self.broadcasts.advance(
+            &mut self.cx,
+            &self.tables.neighbours,
+            &*self.profile,
+        ));
+        let retry_at = retry_at.min(self.service.deadline());
         self.deadline = self.profile.advance(&mut self.cx, &mut self.tables).min(retry_at);
         if self.send_unreachables() {
             self.deadline = self.profile.advance(&mut self.cx, &mut self.tables).min(retry_at);

@@ -56,6 +56,8 @@ pub struct AddressBook {
     pub clashes: Vec<Clash>,
     /// The nodes in reach whose way to the internet is refused for want of trust.
     pub untrusted: Vec<NodeId>,
+    /// Whether some node that was lately in reach serves phones.
+    pub has_phones: bool,
 }
 
 impl AddressBook {
@@ -67,6 +69,7 @@ impl AddressBook {
             gateways,
             clashes: Vec::new(),
             untrusted: Vec::new(),
+            has_phones: false,
         }
     }
 
@@ -78,6 +81,7 @@ impl AddressBook {
         trust: &Trust,
         own_ipv4: Ipv4Addr,
     ) {
+        self.has_phones = false;
         self.untrusted.clear();
         self.hosts.clear();
         self.networks.clear();
@@ -85,6 +89,7 @@ impl AddressBook {
         self.gateways = Default::default();
         for (id, mut announcement) in announcements.all(lsdb) {
             let in_reach = profile.estimate(id).is_some();
+            self.has_phones |= announcement.serves_phones;
             let Announcement { ipv4, ipv4_is_fixed: is_fixed, .. } = announcement;
             let is_confined = trust.is_exclusive && !trust.includes(announcements.key_of(id));
             if is_confined {

@@ -72,6 +72,8 @@ impl Announcer {
             id_is_provisional: self.identity.is_provisional,
             rival,
             former_id: self.former_id,
+            place: settings.place.clone(),
+            serves_phones: settings.serves_phones,
         }
     }
 

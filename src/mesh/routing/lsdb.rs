@@ -28,6 +28,8 @@ const DELETE_WHEN_FULL: Span = Span::secs(3);
 /// Passes any version left over from before a reboot in one step.
 const SEQUENCE_BUMP: u32 = 1 << 16;
 
+const WATCHED_KINDS: [u8; 3] = [Lsa::ANNOUNCEMENT, Lsa::LINKS, Lsa::REGIONS];
+
 pub fn bucket_of(origin: NodeId) -> usize {
     origin.0 as usize % BUCKETS
 }
@@ -76,8 +78,8 @@ pub struct Lsdb {
     buckets: [u32; BUCKETS],
     digest: u32,
     bytes: usize,
-    /// Counts changes to announcements and to links, for those who derive tables from them.
-    revisions: [u32; 2],
+    /// Counts changes to announcements, links and regions, for those who derive tables from them.
+    revisions: [u32; 3],
 }
 
 impl Lsdb {
@@ -91,7 +93,7 @@ impl Lsdb {
             buckets: [0; BUCKETS],
             digest: 0,
             bytes: 0,
-            revisions: [0; 2],
+            revisions: [0; 3],
         }
     }
 
@@ -158,9 +160,8 @@ impl Lsdb {
         }
         self.head += 1;
         self.log.push_back((self.head, origin));
-        if matches!(kind, Lsa::ANNOUNCEMENT | Lsa::LINKS) {
-            let revision = &mut self.revisions[usize::from(kind == Lsa::LINKS)];
-            *revision = revision.wrapping_add(1);
+        if let Some(index) = WATCHED_KINDS.iter().position(|&watched| watched == kind) {
+            self.revisions[index] = self.revisions[index].wrapping_add(1);
         }
         self.compact_log();
     }
@@ -266,7 +267,10 @@ impl Lsdb {
 
     /// Changes whenever an LSA of this kind does.
     pub fn revision(&self, kind: u8) -> u32 {
-        self.revisions[usize::from(kind == Lsa::LINKS)]
+        WATCHED_KINDS
+            .iter()
+            .position(|&watched| watched == kind)
+            .map_or(0, |index| self.revisions[index])
     }
 }
 

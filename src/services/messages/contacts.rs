@@ -21,6 +21,8 @@ const MIN_GAP_S: u32 = 3;
 
 pub struct Contact {
     pub name: Name,
+    /// Empty if it names none.
+    pub place: Name,
     pub key: Option<PublicKey>,
     /// The key has signed in its name, and no other is believed any more.
     pub is_pinned: bool,
@@ -46,7 +48,8 @@ pub struct Contact {
 impl Contact {
     fn to_entry(&self, id: NodeId) -> Entry<'_> {
         let Self { first_s, key, is_pinned, .. } = *self;
-        Entry::Contact { id, first_s, key, is_pinned, name: self.name.as_str().as_bytes() }
+        let [name, place] = [&self.name, &self.place].map(|name| name.as_str().as_bytes());
+        Entry::Contact { id, first_s, key, is_pinned, name, place }
     }
 
     /// The latest time at which it is known to have been in reach.
@@ -107,6 +110,7 @@ impl Contacts {
         }
         Some(self.known.entry(id).or_insert_with(|| Contact {
             name: name.clone(),
+            place: Name::default(),
             key: None,
             is_pinned: false,
             is_saved: false,
@@ -130,7 +134,11 @@ impl Contacts {
         let Some(contact) = self.hear_of(now_s, id, &about.name) else { return };
         let (key, is_pinned) =
             if contact.is_pinned { (contact.key, true) } else { (about.key, is_proven) };
-        if (&contact.name, contact.key, contact.is_pinned) != (&about.name, key, is_pinned) {
+        let place = about.place.unwrap_or_default();
+        if (&contact.name, &contact.place, contact.key, contact.is_pinned)
+            != (&about.name, &place, key, is_pinned)
+        {
+            contact.place = place;
             (contact.name, contact.key, contact.is_pinned, contact.is_saved) =
                 (about.name, key, is_pinned, false);
             (self.has_unsaved, self.has_new_keys) = (true, true);
@@ -220,12 +228,13 @@ impl Contacts {
 
     pub fn apply(&mut self, clock_s: u32, entry: Entry<'_>) {
         match entry {
-            Entry::Contact { id, first_s, key, is_pinned, name } => {
+            Entry::Contact { id, first_s, key, is_pinned, name, place } => {
                 self.forgotten.retain(|gone| gone.id != id);
                 let name = Name::from_bytes(name);
                 if let Some(contact) = self.hear_of(clock_s, id, &name) {
                     (contact.name, contact.key, contact.is_pinned) =
                         (name, key, is_pinned && key.is_some());
+                    contact.place = Name::from_bytes(place);
                     (contact.first_s, contact.is_saved, contact.is_familiar) =
                         (first_s, true, true);
                 }

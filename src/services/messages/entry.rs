@@ -58,6 +58,7 @@ pub enum Entry<'a> {
         key: Option<PublicKey>,
         is_pinned: bool,
         name: &'a [u8],
+        place: &'a [u8],
     },
     /// With the name under which a successor is awaited, if it is.
     Forgotten {
@@ -88,9 +89,10 @@ impl<'a> Entry<'a> {
             Self::Seen { ids, are_certified } => {
                 (if are_certified { SEEN_CERTIFIED } else { SEEN }, ids.as_bytes().into())
             }
-            Self::Contact { id, first_s, key, is_pinned, name } => {
+            Self::Contact { id, first_s, key, is_pinned, name, place } => {
                 let mut fields = [id.encoded(), first_s.encoded(), is_pinned.encoded()].concat();
                 emit_counted(&mut fields, name);
+                emit_counted(&mut fields, place);
                 key.inspect(|key| key.emit(&mut fields));
                 (CONTACT, fields)
             }
@@ -131,6 +133,7 @@ impl<'a> Entry<'a> {
                 first_s: clock_s,
                 key: None,
                 is_pinned: false,
+                place: &[],
                 name: r.rest(),
             },
             CONTACT => Self::Contact {
@@ -138,6 +141,7 @@ impl<'a> Entry<'a> {
                 first_s: r.field()?,
                 is_pinned: r.field()?,
                 name: r.counted()?,
+                place: r.counted()?,
                 key: r.field().ok(),
             },
             FORGOTTEN => Self::Forgotten { id: r.field()?, seen_s: r.field()?, name: r.rest() },

@@ -14,6 +14,7 @@ mod handover;
 mod intake;
 mod outbox;
 mod pipeline;
+mod places;
 mod protection;
 mod quota;
 mod receipts;
@@ -75,6 +76,7 @@ pub struct Messages {
     steps: VecDeque<Step>,
     is_computing: bool,
     may_need_protection: bool,
+    may_have_newcomers: bool,
     reports: VecDeque<(Ticket, Result<(), SendError>)>,
     /// The node in whose name a message last came that it had not signed, and when.
     pub last_forgery: Option<(NodeId, Time)>,
@@ -113,6 +115,7 @@ impl Messages {
             steps: VecDeque::new(),
             is_computing: false,
             may_need_protection: false,
+            may_have_newcomers: false,
             reports: VecDeque::new(),
             last_forgery: None,
             contacts: Contacts::new(&mut rng),
@@ -143,7 +146,7 @@ impl Messages {
         self.store.set_trust(&mesh.settings.trust);
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &StoredMessage> {
+    pub fn all(&self) -> std::slice::Iter<'_, StoredMessage> {
         self.store.messages.iter()
     }
 
@@ -263,6 +266,7 @@ impl Messages {
     pub fn poll_datagram(&mut self, mesh: &MeshView<'_>) -> Option<(NodeId, Vec<u8>)> {
         self.follow(mesh);
         if std::mem::take(&mut self.contacts.has_new_keys) {
+            self.may_have_newcomers = true;
             self.review_outbox(mesh, None);
             self.dispatch_at = self.now;
         }
@@ -339,6 +343,13 @@ impl Messages {
             }
         }
         self.restart_stranded();
+        if self.may_have_newcomers
+            && self.steps.is_empty()
+            && !self.is_computing
+            && !self.journal.is_committing()
+        {
+            self.copy_for_newcomer(mesh);
+        }
         let is_busy = self.all().any(|message| message.is_travelling(now_s));
         let period_s = ((now_s - self.first_s) / 2).clamp(CLOCK_SAVE_S[0], CLOCK_SAVE_S[1]);
         entries.extend((is_busy && now_s - self.written_s >= period_s).then_some(Entry::Tick));

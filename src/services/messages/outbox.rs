@@ -15,6 +15,7 @@ const MAX_REPORTS: usize = 64;
 const PROTECT_RETRY: Span = Span::secs(60);
 
 /// A message that this node's user wants sent.
+#[derive(Clone, Copy)]
 pub struct Draft<'a> {
     pub to: NodeId,
     pub text: &'a str,
@@ -33,6 +34,7 @@ pub enum SendError {
     OutboxFull,
     Busy,
     UnusableKey,
+    NoSuchPlace,
     Storage(String),
 }
 
@@ -51,6 +53,7 @@ impl std::fmt::Display for SendError {
                 "nothing can be sealed to the key that is known for that router; \
                  drop it with `lifenet forget`",
             ),
+            Self::NoSuchPlace => f.write_str("no router of that place is known here"),
             Self::Storage(cause) => write!(f, "the message was not accepted: {cause}"),
         }
     }
@@ -59,15 +62,25 @@ impl std::fmt::Display for SendError {
 impl Messages {
     /// Once [`Self::poll_report`] tells of its success, the message outlives a power cut.
     pub fn send(&mut self, mesh: &MeshView<'_>, draft: Draft<'_>) -> Result<Ticket, SendError> {
-        let Draft { to, text, is_urgent, lifetime_s } = draft;
+        let salt = self.rng.u64(..);
+        self.send_copy(mesh, &draft, salt, 0)
+    }
+
+    pub(super) fn send_copy(
+        &mut self,
+        mesh: &MeshView<'_>,
+        draft: &Draft<'_>,
+        salt: u64,
+        flags: u8,
+    ) -> Result<Ticket, SendError> {
+        let Draft { to, text, is_urgent, lifetime_s } = *draft;
         if text.len() > Message::MAX_TEXT {
             return Err(SendError::TooLong(text.len()));
         }
         self.follow(mesh);
-        let salt = self.rng.u64(..);
         let id =
             mesh.identity.key().map_or(MessageId(salt), |key| Signer::certified_id(&key, salt));
-        let flags = if is_urgent { Envelope::URGENT } else { 0 };
+        let flags = flags | if is_urgent { Envelope::URGENT } else { 0 };
         let envelope = Envelope {
             id,
             from: self.id,
@@ -79,13 +92,19 @@ impl Messages {
             copies: BLIND_COPIES,
         };
         let sender_name = mesh.settings.name.as_str().as_bytes();
-        let message = StoredMessage::new(
-            self.now_s,
-            State::Waiting,
-            Message { envelope, sender_name, text, signer: None },
-        );
-        let task =
-            Task::Protect { message, salt, recipient: self.contacts.key_of(to), is_new: true };
+        let (state, recipient) = match to == self.id {
+            true => (State::Inbox, mesh.identity.key()),
+            false => (State::Waiting, self.contacts.key_of(to)),
+        };
+        let message = StoredMessage {
+            is_verified: state == State::Inbox,
+            ..StoredMessage::new(
+                self.now_s,
+                state,
+                Message { envelope, sender_name, text, signer: None },
+            )
+        };
+        let task = Task::Protect { message, salt, recipient, is_new: true };
         self.enqueue_step(Step::Task(task.into())).then_some(Ticket(id.0)).ok_or(SendError::Busy)
     }
 
@@ -123,7 +142,10 @@ impl Messages {
         let ticket = Ticket(message.envelope.id.0);
         match make_room(self.now_s, &self.store.messages, &message) {
             _ if !is_protected => self.report(ticket, Err(SendError::UnusableKey)),
-            None => self.report(ticket, Err(SendError::OutboxFull)),
+            None => {
+                self.may_have_newcomers = false;
+                self.report(ticket, Err(SendError::OutboxFull))
+            }
             Some(evicted) => {
                 let entries: Vec<_> = evicted
                     .into_iter()

@@ -53,8 +53,9 @@ pub fn socket(host: &Host) -> Result<PacketSocket> {
     host.socket(|_| PacketSocket::bind(nix::net::if_::if_nametoindex("wire0")?))
 }
 
-pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
-    let (mut inbox, mut daemon, mut told) = (Inbox::default(), None, 0);
+/// It tells of `per_second` nodes a second, once each.
+pub fn speak(socket: &PacketSocket, size: usize, per_second: usize, is_over: &AtomicBool) {
+    let (mut inbox, mut daemon, mut told, mut ticks_heard) = (Inbox::default(), None, 0, 0);
     let send =
         |frame: FrameBuilder| _ = socket.send([(Mac::BROADCAST, &frame.finish()[..])].into_iter());
     for tick in (0..).take_while(|_| !is_over.load(Relaxed)) {
@@ -91,7 +92,8 @@ pub fn speak(socket: &PacketSocket, size: usize, is_over: &AtomicBool) {
                 reports,
             })));
         }
-        (told..size.min(told + 4)).for_each(|number| send(lsas_of(number, size, neighbour)));
-        told += 4;
+        let due = size.min(ticks_heard * per_second / TICKS_PER_HELLO);
+        (told..due).for_each(|number| send(lsas_of(number, size, neighbour)));
+        (told, ticks_heard) = (due, ticks_heard + 1);
     }
 }

@@ -62,7 +62,7 @@ fn in_mesh<T>(size: usize, launcher: &[&str], measure: fn(&[Host]) -> Result<T>)
     let socket = crowd::socket(&hosts[3])?;
     let is_over = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        scope.spawn(|| crowd::speak(&socket, size - 3, &is_over));
+        scope.spawn(|| crowd::speak(&socket, size - 3, 800, &is_over));
         sleep(SETTLE);
         let outcome = expect_peers(&hosts[0], size - 1).and_then(|()| measure(&hosts));
         is_over.store(true, Relaxed);

@@ -17,10 +17,12 @@ use crate::lab::{Explain, Result, require};
 
 const QEMU: &str = "qemu-mips-static";
 const CROWD: usize = 1000;
+/// A traced daemon is a hundred times slower than a router, and its socket would overrun.
+const TOLD_PER_SECOND: usize = 20;
 const ROUND_TRIPS: usize = 1000;
 /// With its UDP and IPv4 headers, 1,400 bytes.
 const PAYLOAD: [u8; 1372] = [0; 1372];
-const PATIENCE: Duration = Duration::from_secs(900);
+const PATIENCE: Duration = Duration::from_secs(3000);
 
 #[derive(Clone, Copy, Default)]
 struct Count {
@@ -112,7 +114,7 @@ impl Traced {
         let (socket, is_over) = (crowd::socket(&self.hosts[3])?, AtomicBool::new(false));
         self.take();
         std::thread::scope(|scope| {
-            scope.spawn(|| crowd::speak(&socket, CROWD - 3, &is_over));
+            scope.spawn(|| crowd::speak(&socket, CROWD - 3, TOLD_PER_SECOND, &is_over));
             let mut earlier = 0;
             let has_all = |status: serde_json::Value| status["peers"][CROWD - 2].is_object();
             let rested = wait_until(|| {
@@ -147,10 +149,9 @@ pub fn run(binary: &str) -> Result<()> {
     println!("| Work | MIPS instructions |\n| --- | --- |");
     let open = Traced::start(binary, &[])?;
     println!("| Relaying a packet of 1,400 bytes | {} |", open.per_packet());
-    let Count { in_loop, in_workers, longest_turn, .. } = open.join()?;
+    let Count { in_workers, longest_turn, .. } = open.join()?;
     let millions = |count: u64| count as f64 / 1e6;
     println!("| Joining a mesh of {CROWD}: the workers | {:.0} million |", millions(in_workers));
-    println!("| Joining: the loop | {:.0} million |", millions(in_loop));
     println!("| Joining: the loop's longest turn | {:.1} million |", millions(longest_turn));
     drop(open);
     let private = Traced::start(binary, &["--set", "key=a benchmark's key"])?;

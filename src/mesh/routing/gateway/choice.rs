@@ -122,11 +122,21 @@ impl GatewayChoice {
         &mut self.watched[index]
     }
 
-    /// The gateway for a packet of the host's: its connection's for as long as that works.
-    pub fn route(&mut self, now: Time, offers: &[Offer], summary: &Summary<'_>) -> Option<NodeId> {
-        let (current, flow) = (self.current?, summary.flow());
-        let is_usable =
-            |id| self.find(id).is_none_or(|watched| watched.is_usable(now, CONNECTION_PATIENCE));
+    /// Whether running connections can stay with a gateway.
+    pub fn is_usable(&self, now: Time, id: NodeId) -> bool {
+        self.find(id).is_none_or(|watched| watched.is_usable(now, CONNECTION_PATIENCE))
+    }
+
+    /// The gateway for a packet: its connection's for as long as that works, or else the `preferred`.
+    pub fn route(
+        &mut self,
+        now: Time,
+        offers: &[Offer],
+        summary: &Summary<'_>,
+        preferred: Option<NodeId>,
+    ) -> Option<NodeId> {
+        let (current, flow) = (preferred.or(self.current)?, summary.flow());
+        let is_usable = |id| self.is_usable(now, id);
         let pinned = self.connections.gateway_of(now, flow).filter(|&id| {
             !summary.opens_connection()
                 && offers.iter().any(|offer| offer.id == id)

@@ -74,6 +74,15 @@ return baseclass.extend({
 		return element;
 	},
 
+	/** @param {Region[]} regions */
+	regions(regions) {
+		/** @type {Record<string, string>} */
+		const titles = { place: '%s', square: _('Square %s'), router: _('Around %s') };
+		const rows = regions.map(region => [titles[region.kind].format(region.name), region.leader_name, region.members.length, region.backups.length]);
+		const table = this.table([_('Region'), _('Leader'), _('Routers'), _('Backups')], rows);
+		return rows.length ? [this.section(_('Regions'), this.note(_('Each region keeps its phones\' addresses. If its leader fails, a backup takes over.')), table)] : [];
+	},
+
 	/** @param {number} share */
 	percent(share) {
 		return `${Math.round(share * 100)}%`;

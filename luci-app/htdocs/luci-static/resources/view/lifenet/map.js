@@ -18,14 +18,14 @@ function qualityOf(cost) {
 	return cost <= 5 ? 'fair' : 'poor';
 }
 
-/** @param {{ isOwn?: boolean, isGateway?: boolean, isCritical?: boolean }} traits */
-function symbol({ isOwn, isGateway, isCritical }) {
+/** @param {{ isOwn?: boolean, isGateway?: boolean, isCritical?: boolean, isLeader?: boolean }} traits */
+function symbol({ isOwn, isGateway, isCritical, isLeader }) {
 	const style = { class: isOwn ? 'lifenet-node lifenet-own' : 'lifenet-node' };
 	const shape = isGateway
 		? widgets.svg('rect', { ...style, x: -9, y: -9, width: 18, height: 18 })
 		: widgets.svg('circle', { ...style, r: 9 });
 	const alarm = [widgets.svg('circle', { class: 'lifenet-critical', r: 15 }), widgets.svg('text', { x: 20, y: -4, class: 'lifenet-alarm' }, ['!'])];
-	return isCritical ? [shape, ...alarm] : [shape];
+	return [shape, ...isLeader ? [widgets.svg('circle', { class: 'lifenet-leader', r: 3.5 })] : [], ...isCritical ? alarm : []];
 }
 
 /** @param {Router} router @param {Graph} graph */
@@ -34,8 +34,8 @@ function nameOf(router, graph) {
 	return isShared || !router.name ? `${router.name} ${router.id.slice(0, 4)}` : router.name;
 }
 
-/** @param {Graph} graph @param {Map<string, Point>} cells @param {string} ownId */
-function draw(graph, cells, ownId) {
+/** @param {Graph} graph @param {Map<string, Point>} cells @param {Topology} topology */
+function draw(graph, cells, { router_id: ownId, regions }) {
 	const [columns, rows] = [0, 1].map(axis => [...cells.values()].map(cell => cell[axis]));
 	const [left, top] = [Math.min(...columns), Math.min(...rows)];
 	const at = (/** @type {string} */ id) => {
@@ -46,18 +46,22 @@ function draw(graph, cells, ownId) {
 		const [[x1, y1], [x2, y2]] = [at(id), at(other)];
 		return widgets.svg('line', { x1, y1, x2, y2, class: `lifenet-link-${qualityOf(cost)}` });
 	}));
+	const halos = regions.filter(({ kind }) => kind !== 'router').flatMap(({ id, name, members }) => members.filter(member => graph.has(member)).map(member => {
+		const [[cx, cy], hue] = [at(member), parseInt(id.slice(-8), 16) * 137 % 360];
+		return widgets.svg('circle', { cx, cy, r: 24, fill: `hsl(${hue} 70% 50% / 25%)`, class: 'lifenet-region' }, [widgets.svg('title', {}, [name])]);
+	}));
 	const routers = [...graph].map(([id, { router, isCritical }]) => {
 		const letters = [...nameOf(router, graph)];
 		const label = letters.length > LABEL_LENGTH ? [...letters.slice(0, LABEL_LENGTH - 5), '…', ...letters.slice(-4)] : letters;
 		const place = router.position ? `\n${router.position.latitude}, ${router.position.longitude}` : '';
 		return widgets.svg('g', { transform: `translate(${at(id)})`, 'data-id': id }, [
 			widgets.svg('title', {}, [`${router.name}\n${router.ipv4}${place}`]),
-			...symbol({ isOwn: id === ownId, isGateway: router.gateway, isCritical }),
+			...symbol({ isOwn: id === ownId, isGateway: router.gateway, isCritical, isLeader: regions.some(({ leader }) => leader === id) }),
 			widgets.svg('text', { y: 28 }, [label.join('')]),
 		]);
 	});
 	const [width, height] = [(Math.max(...columns) - left + 1.2) * CELL.width, (Math.max(...rows) - top + 1.3) * CELL.height];
-	return widgets.svg('svg', { width, height, viewBox: `0 0 ${width} ${height}`, role: 'img', 'aria-label': _('The mesh') }, [...lines, ...routers]);
+	return widgets.svg('svg', { width, height, viewBox: `0 0 ${width} ${height}`, role: 'img', 'aria-label': _('The mesh') }, [...halos, ...lines, ...routers]);
 }
 
 function legend() {
@@ -68,6 +72,8 @@ function legend() {
 		entry(symbol({ isOwn: true }), _('This router')),
 		entry(symbol({ isGateway: true }), _('Shares its internet')),
 		entry(symbol({ isCritical: true }), _('Its loss would split the mesh')),
+		entry([widgets.svg('circle', { r: 15, fill: 'hsl(280 70% 50% / 25%)' })], _('One colour to a region')),
+		entry(symbol({ isLeader: true }), _('Leads a region')),
 		entry(line('good'), _('Good link')), entry(line('fair'), _('Fair link')), entry(line('poor'), _('Poor link')),
 	]);
 }
@@ -119,8 +125,8 @@ return view.extend({
 				geometry.place(graph, cells);
 			const { scrollLeft, scrollTop } = canvas;
 			dom.content(summary, [graph ? verdict(graph) : widgets.stopped()]);
-			dom.content(canvas, graph && latest ? [draw(graph, cells, latest.router_id)] : []);
-			dom.content(footer, graph && latest ? [legend(), ...speeds(graph, latest.links), ...positions(graph)] : []);
+			dom.content(canvas, graph && latest ? [draw(graph, cells, latest)] : []);
+			dom.content(footer, graph && latest ? [legend(), ...widgets.regions(latest.regions), ...speeds(graph, latest.links), ...positions(graph)] : []);
 			canvas.scrollTo(scrollLeft, scrollTop);
 		};
 		poll.add(async () => {

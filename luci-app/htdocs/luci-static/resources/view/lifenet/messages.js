@@ -48,7 +48,8 @@ function offerRecipients(select, contacts) {
 		const shown = label === name.toLowerCase() ? name : `${name} (${label})`;
 		return E('option', { value: id }, [in_reach ? shown : _('%s, out of reach').format(shown)]);
 	});
-	options.unshift(E('option', { value: 'everyone' }, [_('Everyone')]));
+	const places = new Set(contacts.flatMap(({ place }) => place?.toLowerCase() ?? []));
+	options.unshift(E('option', { value: 'everyone' }, [_('Everyone')]), ...[...places].map(value => E('option', { value }, [_('All routers at %s').format(value)])));
 	if (options.map(option => option.textContent).join('') !== select.textContent) {
 		const chosen = select.value || 'everyone';
 		dom.content(select, options);

@@ -12,6 +12,7 @@
 const TABS = [
 	['common', _('Common'), [
 		{ name: 'name', title: _('Name'), help: _('How others see this router. The default is its hostname.') },
+		{ name: 'place', title: _('Place'), help: _('Routers that name one place stand in for each other, and each gets the messages sent to it.'), hint: 'shelter' },
 		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
 		{ name: 'gateway_limit', title: _('Limit on what is shared'), help: _('In kbit/s, each way. Set it to the speed of a slow line, and the mesh shares that fairly.'), hint: '512' },
 		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more.'), isSecret: true },
@@ -20,6 +21,7 @@ const TABS = [
 	]],
 	['network', _('Network'), [
 		{ name: 'interface', title: _('Mesh interfaces'), help: _('Networks or devices. The Wi-Fi set-up fills this in.'), isList: true },
+		{ name: 'clients', title: _('Interfaces for phones'), help: _('Networks or devices on which LifeNet gives out addresses. Never the LAN.'), isList: true },
 		{ name: 'announce', title: _('Announced networks'), help: _('Networks behind this router that the others should reach.'), hint: '10.80.1.0/24', isList: true },
 		{ name: 'ipv4', title: _('IPv4 address'), help: _('The default is one that the router chooses in 10.77.0.0/16.') },
 		{ name: 'gateway_allow', title: _('Home devices that the mesh may reach'), help: _('Addresses or networks. Sharing the internet opens no others.'), hint: '192.168.178.20', isList: true },

@@ -52,6 +52,7 @@ function thisRouter(status) {
 		[_('IPv6 address'), node.ipv6],
 		[_('Mesh'), status.private ? _('Private') : _('Open: anyone in range can read and join')],
 		[_('Shares its internet'), node.gateway ? _('Yes') : _('No')],
+		[_('Phones'), status.clients.length ? status.phones.length : _('Not served here')],
 		[_('Running for'), widgets.duration(status.uptime_s)],
 		[_('Version'), `${status.version}, ${status.profile}`],
 	]));
@@ -124,7 +125,7 @@ return view.extend({
 		const show = (/** @type {Status | null} */ status) => {
 			const problems = (report?.findings ?? []).map(problem);
 			dom.content(body, status
-				? [headline(status), ...problems, thisRouter(status), routers(status.peers), neighbours(status.neighbours), traffic(status.counters)]
+				? [headline(status), ...problems, thisRouter(status), routers(status.peers), neighbours(status.neighbours), ...widgets.regions(status.regions), traffic(status.counters)]
 				: [widgets.stopped(), ...problems]);
 		};
 		let [refreshes, findings] = [0, JSON.stringify(first?.findings)];

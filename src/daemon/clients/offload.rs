@@ -1,0 +1,112 @@
+//! Does what the kernel has left to a network card: checksums, and cutting long packets in segments.
+
+use etherparse::checksum::Sum16BitWords;
+
+const NEEDS_CHECKSUM: u8 = 1;
+const SEGMENTS_TCP4: u8 = 1;
+const SEGMENTS_UDP: u8 = 5;
+const HAS_ECN: u8 = 0x80;
+const IP_AT: usize = 14;
+const FIN_PSH: u8 = 0x09;
+const CWR: u8 = 0x80;
+/// Less is no phone's, and would make thousands of segments.
+const MIN_SEGMENT: usize = 48;
+
+/// Passes the frames to `visit` that `bytes`, with their offload header, stand for.
+pub fn complete(bytes: &mut [u8], visit: &mut dyn FnMut(&[u8])) -> Option<()> {
+    let (&mut [flags, kind, _, _, fields @ ..], frame) = bytes.split_first_chunk_mut::<10>()?;
+    let [size, start, offset] =
+        [0, 2, 4].map(|at| usize::from(u16::from_ne_bytes([fields[at], fields[at + 1]])));
+    match kind & !HAS_ECN {
+        kind @ (SEGMENTS_TCP4 | SEGMENTS_UDP) => {
+            return segment(frame, kind == SEGMENTS_TCP4, size, visit);
+        }
+        0 if flags & NEEDS_CHECKSUM != 0 => {
+            set_checksum(frame.get_mut(start..)?, offset, Sum16BitWords::new())?
+        }
+        0 => {}
+        _ => return None,
+    }
+    visit(frame);
+    Some(())
+}
+
+fn set_checksum(bytes: &mut [u8], at: usize, sum: Sum16BitWords) -> Option<()> {
+    let checksum = sum.add_slice(bytes).to_ones_complement_with_no_zero();
+    bytes.get_mut(at..at + 2)?.copy_from_slice(&checksum.to_ne_bytes());
+    Some(())
+}
+
+fn segment(frame: &[u8], is_tcp: bool, size: usize, visit: &mut dyn FnMut(&[u8])) -> Option<()> {
+    let ip = etherparse::Ipv4HeaderSlice::from_slice(frame.get(IP_AT..)?).ok()?;
+    let start = IP_AT + ip.slice().len();
+    let transport_len =
+        if is_tcp { usize::from(frame.get(start + 12)? >> 4).max(5) * 4 } else { 8 };
+    let (headers, payload) =
+        frame.split_at_checked(start + transport_len).filter(|_| size >= MIN_SEGMENT)?;
+    let mut out = Vec::new();
+    for (index, piece) in payload.chunks(size).enumerate() {
+        out.clear();
+        out.extend_from_slice(headers);
+        out.extend_from_slice(piece);
+        let (network, transport) = out[IP_AT..].split_at_mut(start - IP_AT);
+        let len = transport.len() as u16;
+        let total_len = len.wrapping_add(network.len() as u16);
+        network[2..4].copy_from_slice(&total_len.to_be_bytes());
+        network[4..6]
+            .copy_from_slice(&ip.identification().wrapping_add(index as u16).to_be_bytes());
+        network[10..12].fill(0);
+        set_checksum(network, 10, Sum16BitWords::new())?;
+        let checksum_at = if is_tcp {
+            let sequence = u32::from_be_bytes(*transport[4..].first_chunk()?)
+                .wrapping_add((index * size) as u32);
+            transport[4..8].copy_from_slice(&sequence.to_be_bytes());
+            let is_last = (index + 1) * size >= payload.len();
+            transport[13] &=
+                !(if is_last { 0 } else { FIN_PSH } | if index == 0 { 0 } else { CWR });
+            16
+        } else {
+            transport[4..6].copy_from_slice(&len.to_be_bytes());
+            6
+        };
+        transport[checksum_at..checksum_at + 2].fill(0);
+        let pseudo_header =
+            Sum16BitWords::new().add_slice(&network[12..20]).add_2bytes([0, network[9]]);
+        set_checksum(transport, checksum_at, pseudo_header.add_2bytes(len.to_be_bytes()))?;
+        visit(&out);
+    }
+    Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use etherparse::PacketBuilder;
+
+    use super::*;
+
+    #[test]
+    fn segments_are_the_packets_that_would_have_been_sent_singly() {
+        let payload: Vec<_> = (0..2501).map(|n| n as u8).collect();
+        let frame = |sequence, payload: &[u8], is_last: bool| {
+            let ip =
+                PacketBuilder::ethernet2([2; 6], [4; 6]).ipv4([10, 76, 1, 2], [1, 1, 1, 1], 64);
+            let (tcp, mut frame) = (ip.tcp(9, 443, sequence, 100).ack(7), Vec::new());
+            if is_last { tcp.psh() } else { tcp }.write(&mut frame, payload).unwrap();
+            frame
+        };
+        let [low, high] = 1000u16.to_ne_bytes();
+        let mut merged =
+            [&[1, 1, 0, 0, low, high, 0, 0, 0, 0][..], &frame(5, &payload, true)].concat();
+        let mut frames = Vec::new();
+        complete(&mut merged, &mut |frame| frames.push(frame.to_vec())).unwrap();
+        assert_eq!(frames.len(), 3);
+        for (index, (got, piece)) in frames.iter().zip(payload.chunks(1000)).enumerate() {
+            assert_eq!(got[34..], frame(5 + 1000 * index as u32, piece, index == 2)[34..]);
+            let ip = etherparse::Ipv4Header::from_slice(&got[14..]).unwrap().0;
+            assert_eq!(
+                (ip.header_checksum, usize::from(ip.total_len)),
+                (ip.calc_header_checksum(), got.len() - 14)
+            );
+        }
+    }
+}

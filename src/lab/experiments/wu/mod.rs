@@ -1,0 +1,4 @@
+//! The experiments of Wu's dissertation, chapter 8.
+
+pub mod addresses;
+mod field;

@@ -1,0 +1,81 @@
+//! Changes to an IPv4 packet on its way, with its checksums kept right (RFC 1624).
+
+use super::ip::Summary;
+
+const TTL_AT: usize = 8;
+const IP_CHECKSUM_AT: usize = 10;
+const TCP_CHECKSUM_AT: usize = 16;
+const TCP_OPTIONS_AT: usize = 20;
+const SYN: u8 = 0x02;
+const HEADERS_LEN: usize = 40;
+
+/// Sets the two bytes at `at`, which may lie across two of the words that are summed.
+fn set_word(bytes: &mut [u8], at: usize, new: u16, checksum_at: usize) {
+    let word_at = |at: usize| u16::from_be_bytes([bytes[at], bytes[at + 1]]);
+    let aligned = |word: u16| u32::from(if at % 2 == 0 { word } else { word.swap_bytes() });
+    let sum = u32::from(!word_at(checksum_at)) + aligned(!word_at(at)) + aligned(new);
+    let sum = (sum & 0xffff) + (sum >> 16);
+    let checksum = !((sum + (sum >> 16)) as u16);
+    bytes[at..at + 2].copy_from_slice(&new.to_be_bytes());
+    bytes[checksum_at..checksum_at + 2].copy_from_slice(&checksum.to_be_bytes());
+}
+
+/// Counts one hop off, and says whether any is left.
+pub fn take_hop(packet: &mut [u8]) -> bool {
+    let Some(&[ttl @ 2..=255, protocol, _, _]) = packet.get(TTL_AT..IP_CHECKSUM_AT + 2) else {
+        return false;
+    };
+    set_word(packet, TTL_AT, u16::from_be_bytes([ttl - 1, protocol]), IP_CHECKSUM_AT);
+    true
+}
+
+fn tcp_header(packet: &mut [u8]) -> Option<&mut [u8]> {
+    Summary::parse(packet).filter(|summary| summary.is_tcp() && summary.family() == 0)?.ports()?;
+    let start = usize::from(packet[0] & 15) * 4;
+    let len = usize::from(packet.get(start + 12)? >> 4) * 4;
+    packet.get_mut(start..start + len).filter(|_| len >= TCP_OPTIONS_AT)
+}
+
+/// Has a new TCP connection send no packet longer than `mtu`, so that each takes one frame.
+pub fn clamp_mss(packet: &mut [u8], mtu: usize) {
+    let Some(tcp) = tcp_header(packet).filter(|tcp| tcp[13] & SYN != 0) else { return };
+    let mut at = TCP_OPTIONS_AT;
+    loop {
+        match tcp.get(at..).unwrap_or_default() {
+            &[2, 4, high, low, ..] => {
+                let mss = u16::from_be_bytes([high, low]).min((mtu - HEADERS_LEN) as u16);
+                return set_word(tcp, at + 2, mss, TCP_CHECKSUM_AT);
+            }
+            [1, ..] => at += 1,
+            &[2..=255, len @ 2..=255, ..] => at += usize::from(len),
+            _ => return,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use etherparse::{PacketBuilder, TcpOptionElement as Element};
+
+    use super::*;
+
+    fn syn(ttl: u8, padding: usize, mss: u16) -> Vec<u8> {
+        let mut options = vec![Element::Noop; padding];
+        options.extend([Element::WindowScale(7), Element::MaximumSegmentSize(mss)]);
+        let tcp = PacketBuilder::ipv4([10, 76, 1, 2], [1, 1, 1, 1], ttl).tcp(9, 443, 1, 100).syn();
+        let mut packet = Vec::new();
+        tcp.options(&options).unwrap().write(&mut packet, &[]).unwrap();
+        packet
+    }
+
+    #[test]
+    fn a_changed_packet_is_the_one_that_would_have_been_built_so() {
+        for padding in 0..4 {
+            let mut packet = syn(64, padding, 1460);
+            clamp_mss(&mut packet, 1400);
+            assert!(take_hop(&mut packet));
+            assert_eq!(packet, syn(63, padding, 1360));
+        }
+        assert!(!take_hop(&mut syn(1, 0, 536)));
+    }
+}

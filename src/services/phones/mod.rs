@@ -1,0 +1,222 @@
+//! Phones, which run nothing of ours. `docs/phones.md` explains the rules.
+//!
+//! A router takes their frames ([`access`]) on each [`segment`], keeps them in a [`table`], and gets
+//! their [`leases`] from a region's [`pool`]. [`roaming`] finds them, by the [`locator`] and their [`presence`].
+
+mod access;
+pub mod dhcp;
+pub mod ethernet;
+mod homes;
+mod leases;
+mod locator;
+mod pool;
+mod presence;
+mod roaming;
+mod segment;
+mod table;
+#[cfg(all(test, feature = "lab"))]
+pub mod tests;
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, Ipv4Addr};
+
+use super::virtual_node::{Outcome, VirtualNodes};
+use crate::mesh::{DropReason, MeshView, Relayed, Span, Summary, Time, TokenBucket};
+use crate::wire::{Datagram, Field, LeaseReply, LeaseRequest, Mac, NodeId, Protocol, RoamingPdu};
+pub use homes::pool_size;
+use locator::Locator;
+pub use pool::Pool;
+use roaming::Seeker;
+pub use segment::Segment;
+use table::{Credit, Table};
+
+/// What is lent to the phones for one call.
+pub struct Turn<'a> {
+    pub mesh: &'a MeshView<'a>,
+    pub regions: &'a mut VirtualNodes,
+}
+
+pub struct Phones {
+    pub pool: Pool,
+    /// By port. `None` while one is down.
+    segments: Vec<Option<Segment>>,
+    table: Table,
+    locator: Locator,
+    seekers: Vec<Seeker>,
+    call_tokens: TokenBucket,
+    /// For the phones, each with its port, and for the mesh.
+    frames: VecDeque<(usize, Vec<u8>)>,
+    packets: VecDeque<Relayed>,
+    notices: VecDeque<(NodeId, RoamingPdu)>,
+    /// The packets that all of the phones' trails hold.
+    trail_len: usize,
+    watch_at: Time,
+    reviewed_revision: u32,
+    /// The one that this router would choose.
+    gateway: Option<NodeId>,
+    /// When a phone last got no address.
+    pub exhausted_at: Option<Time>,
+    rng: fastrand::Rng,
+}
+
+impl Phones {
+    pub fn new(mut rng: fastrand::Rng) -> Self {
+        Self {
+            pool: Pool::new(&mut rng),
+            segments: Vec::new(),
+            table: Table::new(),
+            locator: Locator::new(&mut rng),
+            seekers: Vec::new(),
+            call_tokens: TokenBucket::new(Span::secs(2)),
+            frames: VecDeque::new(),
+            packets: VecDeque::new(),
+            notices: VecDeque::new(),
+            trail_len: 0,
+            watch_at: Time::NEVER,
+            reviewed_revision: 0,
+            gateway: None,
+            exhausted_at: None,
+            rng,
+        }
+    }
+
+    /// Starts or stops serving the network on a port. No phone may guess the `nonce`.
+    pub fn set_port(&mut self, now: Time, port: usize, nonce: Option<u64>) {
+        self.segments.resize_with(self.segments.len().max(port + 1), || None);
+        self.segments[port] = nonce.map(|nonce| Segment::new(now, nonce));
+        self.forget_port(port);
+    }
+
+    fn forget_port(&mut self, port: usize) {
+        while let Some(index) = self.table.phones.iter().position(|phone| phone.port == port) {
+            self.table.remove(index);
+        }
+    }
+
+    pub fn segment(&self, port: usize) -> Option<&Segment> {
+        self.segments.get(port)?.as_ref()
+    }
+
+    /// The phones that use an address here, with their ports and when they were last heard.
+    pub fn attached(&self) -> impl Iterator<Item = (Mac, Ipv4Addr, usize, Time)> {
+        let accepted = self.table.phones.iter().filter(|phone| phone.credit >= Credit::Accepted);
+        accepted.filter_map(|phone| {
+            Some((phone.mac, phone.address()?, phone.port, phone.presence.heard_at))
+        })
+    }
+
+    /// When more MACs last came than a router takes.
+    pub fn flooded_at(&self) -> Option<Time> {
+        self.table.flooded_at
+    }
+
+    pub fn handle_frame(
+        &mut self,
+        turn: &mut Turn<'_>,
+        port: usize,
+        frame: &[u8],
+    ) -> Result<(), DropReason> {
+        self.pool.homes.follow(&turn.regions.directory);
+        self.hear_frame(turn, port, frame)
+    }
+
+    pub fn poll_frame(&mut self) -> Option<(usize, Vec<u8>)> {
+        self.frames.pop_front()
+    }
+
+    pub fn poll_relayed(&mut self) -> Option<Relayed> {
+        self.packets.pop_front()
+    }
+
+    pub fn locate(&mut self, turn: &mut Turn<'_>, address: Ipv4Addr) -> Option<NodeId> {
+        self.pool.homes.follow(&turn.regions.directory);
+        self.find(turn, address)
+    }
+
+    /// Sees each packet from or for a phone that reaches this router, and says whether it has taken it.
+    pub fn take_packet(
+        &mut self,
+        turn: &mut Turn<'_>,
+        origin: NodeId,
+        packet: &[u8],
+        summary: &Summary<'_>,
+    ) -> bool {
+        if origin != turn.mesh.identity.id {
+            self.note_source(turn.mesh.now, origin, summary);
+        }
+        match summary.destination {
+            IpAddr::V4(address) if homes::is_phone_address(address) => {
+                self.deliver(turn, origin, address, packet)
+            }
+            _ => false,
+        }
+    }
+
+    pub fn receive(
+        &mut self,
+        turn: &mut Turn<'_>,
+        from: NodeId,
+        body: &[u8],
+    ) -> Result<(), DropReason> {
+        let pdu = RoamingPdu::decode(body).or(Err(DropReason::Malformed))?;
+        self.hear_roaming(turn, from, pdu);
+        Ok(())
+    }
+
+    pub fn hear_outcome(&mut self, turn: &mut Turn<'_>, outcome: Outcome) {
+        self.pool.homes.follow(&turn.regions.directory);
+        let Ok(request) = LeaseRequest::decode(&outcome.request) else { return };
+        let reply = outcome.reply.and_then(|reply| LeaseReply::decode(&reply).ok());
+        if let LeaseRequest::Locate { address } = request {
+            self.hear_location(turn, address, reply);
+        } else if let Some(index) =
+            self.table.phones.iter().position(|phone| phone.call == Some(outcome.serial))
+        {
+            self.hear_reply(turn, index, outcome.region, request, reply);
+        }
+    }
+
+    pub fn tick(&mut self, turn: &mut Turn<'_>) {
+        self.pool.homes.follow(&turn.regions.directory);
+        // When the router finds a better gateway, its phones' new connections follow.
+        let gateway = turn.mesh.gateway(None).or(self.gateway);
+        let old = std::mem::replace(&mut self.gateway, gateway);
+        if old.is_some() && old != gateway {
+            for phone in self.table.phones.iter_mut().filter(|phone| phone.gateway == old) {
+                (phone.gateway, phone.renew_at) = (gateway, turn.mesh.now);
+            }
+        }
+        self.review_leases(turn);
+    }
+
+    pub fn advance(&mut self, turn: &mut Turn<'_>) {
+        let now = turn.mesh.now;
+        for (port, segment) in self.segments.iter_mut().enumerate() {
+            while let Some(frame) =
+                segment.as_mut().and_then(|segment| segment.poll_frame(now, turn.mesh.identity.id))
+            {
+                self.frames.push_back((port, frame));
+            }
+        }
+        if now >= self.watch_at {
+            self.watch_phones(now);
+        }
+        let mut seek = |router, address, mac| {
+            self.notices.push_back((router, RoamingPdu::Seek { address, mac }))
+        };
+        self.locator.advance(turn.mesh, &turn.regions.directory, &mut seek);
+    }
+
+    pub fn poll_datagram(&mut self) -> Option<(NodeId, Vec<u8>)> {
+        let (to, pdu) = self.notices.pop_front()?;
+        Some((to, Datagram { protocol: Protocol::ROAMING, body: &pdu.encoded() }.to_bytes()))
+    }
+
+    pub fn deadline(&self) -> Time {
+        if !self.notices.is_empty() {
+            return Time::ZERO;
+        }
+        let segments = self.segments.iter().flatten().map(Segment::deadline);
+        segments.fold(self.watch_at.min(self.locator.deadline()), Time::min)
+    }
+}

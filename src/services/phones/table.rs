@@ -1,0 +1,174 @@
+//! The phones at this router, and who gives way when there are too many.
+
+use std::cmp::Reverse;
+use std::net::Ipv4Addr;
+
+use super::dhcp::Question;
+use super::presence::Presence;
+use crate::mesh::{Span, Time, TokenBucket, checksum, sort_by_key};
+use crate::wire::{Mac, NodeId, RegionId};
+
+/// More than any access point associates.
+pub const MAX_PHONES: usize = 512;
+/// Twenty new MACs a second, after a first hundred. Each costs the mesh a few calls.
+const NEWCOMER_REFILL: Span = Span::millis(50);
+const NEWCOMER_BURST: Span = Span::secs(5);
+/// Remembers the MACs of four seconds, DHCP's first pause, in a flood of some thousands a second.
+const TURNED_AWAY: usize = 1 << 14;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// Nothing is known of its address.
+    Unknown,
+    /// Its address is being asked for, or about.
+    Asking,
+    Bound(Ipv4Addr),
+    /// The address that it uses is another's.
+    Refused(Ipv4Addr),
+}
+
+/// What a phone has done with its address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Credit {
+    None,
+    Accepted,
+    Used,
+}
+
+pub struct Phone {
+    pub mac: Mac,
+    pub port: usize,
+    pub standing: Standing,
+    pub arrived: Time,
+    pub credit: Credit,
+    pub presence: Presence,
+    pub gateway: Option<NodeId>,
+    /// The call that it waits for, and the DHCP question that waits for that.
+    pub call: Option<u16>,
+    pub question: Option<Question>,
+    /// How many regions have had no address for it.
+    pub refusals: u8,
+    pub declined: Option<Ipv4Addr>,
+    /// What it has sent while its address was being asked about.
+    pub held: Vec<Vec<u8>>,
+    /// Who has confirmed its lease: the region, its leader and the term.
+    pub home: Option<(RegionId, NodeId, u32)>,
+    pub rendezvous: Option<RegionId>,
+    pub asked_at: Time,
+    pub renew_at: Time,
+}
+
+impl Phone {
+    pub fn address(&self) -> Option<Ipv4Addr> {
+        match self.standing {
+            Standing::Bound(address) => Some(address),
+            _ => None,
+        }
+    }
+}
+
+pub struct Table {
+    /// In the order of their MACs.
+    pub phones: Vec<Phone>,
+    /// Of those that are bound, in the order of their addresses.
+    addresses: Vec<(Ipv4Addr, Mac)>,
+    /// For MACs that are new, and for those that have tried before.
+    tokens: [TokenBucket; 2],
+    turned_away: Vec<u16>,
+    pub flooded_at: Option<Time>,
+}
+
+impl Table {
+    pub fn new() -> Self {
+        Self {
+            phones: Vec::new(),
+            addresses: Vec::new(),
+            tokens: [TokenBucket::new(NEWCOMER_BURST); 2],
+            turned_away: Vec::new(),
+            flooded_at: None,
+        }
+    }
+
+    fn search(&self, mac: Mac) -> Result<usize, usize> {
+        self.phones.binary_search_by_key(&mac.0, |phone| phone.mac.0)
+    }
+
+    pub fn index_of(&self, mac: Mac) -> Option<usize> {
+        self.search(mac).ok()
+    }
+
+    pub fn index_at(&self, address: Ipv4Addr) -> Option<usize> {
+        let index = self.addresses.binary_search_by_key(&address, |&(address, _)| address).ok()?;
+        self.index_of(self.addresses[index].1)
+    }
+
+    /// Whether a new MAC may come in now. A flood seldom repeats one, and a real phone does.
+    pub fn admits(&mut self, now: Time, mac: Mac) -> bool {
+        if self.tokens[0].take(now, NEWCOMER_REFILL) {
+            return true;
+        }
+        self.flooded_at = Some(now);
+        self.turned_away.resize(TURNED_AWAY, 0);
+        let hash = checksum(&mac.0);
+        let (slot, tag) = (&mut self.turned_away[(hash >> 18) as usize], hash as u16);
+        std::mem::replace(slot, tag) == tag && self.tokens[1].take(now, NEWCOMER_REFILL)
+    }
+
+    /// The one that must go if the table is full: the least credible. The half that came first are safe.
+    pub fn victim(&self) -> Option<usize> {
+        (self.phones.len() >= MAX_PHONES).then_some(())?;
+        let mut indices: Vec<_> = (0..self.phones.len()).collect();
+        sort_by_key(&mut indices, |&index| {
+            (Reverse(self.phones[index].credit), self.phones[index].arrived)
+        });
+        let rank =
+            |&index: &usize| (self.phones[index].credit, self.phones[index].presence.heard_at);
+        indices.into_iter().skip(MAX_PHONES / 2).min_by_key(rank)
+    }
+
+    pub fn add(&mut self, now: Time, mac: Mac, port: usize) -> usize {
+        let (Ok(index) | Err(index)) = self.search(mac);
+        self.phones.insert(
+            index,
+            Phone {
+                mac,
+                port,
+                standing: Standing::Unknown,
+                arrived: now,
+                credit: Credit::None,
+                presence: Presence::new(now),
+                gateway: None,
+                call: None,
+                question: None,
+                refusals: 0,
+                declined: None,
+                held: Vec::new(),
+                home: None,
+                rendezvous: None,
+                asked_at: now,
+                renew_at: Time::NEVER,
+            },
+        );
+        index
+    }
+
+    pub fn remove(&mut self, index: usize) -> Phone {
+        let phone = self.phones.remove(index);
+        self.addresses.retain(|&(_, mac)| mac != phone.mac);
+        phone
+    }
+
+    /// An address is bound to one phone, so whoever had it loses it.
+    pub fn set_standing(&mut self, index: usize, standing: Standing) {
+        let mac = self.phones[index].mac;
+        self.addresses.retain(|&(_, holder)| holder != mac);
+        if let Standing::Bound(address) = standing {
+            if let Some(loser) = self.index_at(address) {
+                self.set_standing(loser, Standing::Refused(address));
+            }
+            let place = self.addresses.partition_point(|&(other, _)| other < address);
+            self.addresses.insert(place, (address, mac));
+        }
+        self.phones[index].standing = standing;
+    }
+}
