@@ -2,6 +2,8 @@
 
 use crate::daemon::clients::{names::Query, offload};
 use crate::mesh::{Identity, InterfaceId, KeyPair, Received, Settings, SignatureCheck, Span, Time};
+use crate::portal::{http::Request, routes::Routes};
+use crate::services::board::{Command, names};
 use crate::services::messages::Draft;
 use crate::services::phones::dhcp::{Kind, Question};
 use crate::services::phones::ethernet::{self, udp_packet};
@@ -78,6 +80,19 @@ pub fn phone(bytes: &[u8]) {
             .attached()
             .all(|(_, address, ..)| PHONE_NETWORK.contains(address.into()))
     );
+}
+
+pub fn http(bytes: &[u8]) {
+    let mut routes = Routes::new([0; 32]);
+    let Ok(Some(request)) = Request::parse(bytes) else { return };
+    let response =
+        routes.ask(Time::ZERO, PHONE_GATEWAY.into(), request).map(|(visit, question)| {
+            _ = Command::parse(&question, true);
+            routes.show(Time::ZERO, &visit, &question)
+        });
+    let page = response.unwrap_or_else(|refusal| refusal).body;
+    assert!(page.len() < 30_000 && !page.contains("<script"));
+    names::Query::new(&String::from_utf8_lossy(bytes)).and_then(|mut query| query.distance(&page));
 }
 
 pub fn config(bytes: &[u8]) {
@@ -253,7 +268,7 @@ mod tests {
 
         #[test]
         fn random_bytes_find_nothing(bytes in prop::collection::vec(prop_oneof![0..16u8, any::<u8>()], 0..400)) {
-            [super::frame, super::config, super::request, super::stored, super::node, super::phone].iter().for_each(|target| target(&bytes));
+            [super::frame, super::config, super::request, super::stored, super::node, super::phone, super::http].iter().for_each(|target| target(&bytes));
         }
     }
 }

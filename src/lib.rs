@@ -1,6 +1,6 @@
 //! LifeNet, a mesh network for the days after a disaster.
 //!
-//! Imports point one way: `cli` and `lab`, then `daemon`, then `services`, then `mesh`, then `wire`.
+//! Imports point one way: `cli`, `lab` and `portal`, then `daemon`, then `services`, then `mesh`, then `wire`.
 //! The two commands are the whole public interface; `docs/architecture.md` is the map.
 
 pub mod cli;
@@ -8,8 +8,10 @@ mod config;
 mod daemon;
 #[cfg(any(fuzzing, test))]
 pub mod fuzz;
+mod json;
 #[cfg(feature = "lab")]
 pub mod lab;
 mod mesh;
+mod portal;
 mod services;
 mod wire;

@@ -33,7 +33,15 @@ interface Message {
 	private: boolean; verified: boolean; official: boolean; name_is_shared: boolean;
 }
 interface Contact { id: string; name: string; label: string; in_reach: boolean; place: string | null }
+interface HelpRequest {
+	id: string; urgent: boolean; unread: boolean; age_s: number; progress: string;
+	need: string; people: string; where: string; contact: string; router: string; answer: string | null;
+}
+interface Posting { id: string; name: string; age_s: number; hidden: boolean; official?: boolean }
 interface Answers {
+	board: { unread: number }; requests: { desk: boolean; count: number; requests: HelpRequest[] };
+	notices: { notices: (Posting & { text: string })[] }; people: { people: (Posting & { kind: string; note: string })[] };
+	export: { text: string; next: string | null }; read: object; answer: object; done: object; hide: object; unhide: object;
 	status: Status; topology: Topology; doctor: { findings: Finding[] };
 	options: Record<string, string | number | string[] | null>;
 	inbox: { messages: Message[] }; outbox: { messages: Message[] }; contacts: { contacts: Contact[] };

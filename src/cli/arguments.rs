@@ -47,7 +47,7 @@ const COMMANDS: &[Command] = &[
         name: "send",
         operands: " NAME TEXT",
         flags: &["urgent", "lifetime", "json", "socket"],
-        about: "Send a message to a router, or to `everyone`. With - as TEXT, read it from stdin.",
+        about: "Send a message to a router, a place, or `everyone`. With - as TEXT, read it from stdin.",
     },
     Command {
         name: "inbox",
@@ -80,6 +80,48 @@ const COMMANDS: &[Command] = &[
         about: "Drop a router that was replaced. Its waiting mail goes to the next of that name.",
     },
     Command {
+        name: "requests",
+        operands: "",
+        flags: &["csv", "json", "socket"],
+        about: "Show the requests for help at this desk, the most pressing first.",
+    },
+    Command {
+        name: "answer",
+        operands: " ID TEXT",
+        flags: &["json", "socket"],
+        about: "Answer a request.",
+    },
+    Command {
+        name: "done",
+        operands: " ID",
+        flags: &["json", "socket"],
+        about: "Mark a request as done.",
+    },
+    Command {
+        name: "notice",
+        operands: " TEXT",
+        flags: &["urgent", "lifetime", "json", "socket"],
+        about: "Post a notice on every portal. It is a message to everyone.",
+    },
+    Command {
+        name: "people",
+        operands: " [NAME]",
+        flags: &["pfif", "json", "socket"],
+        about: "List or search the people who are safe or looked for.",
+    },
+    Command {
+        name: "hide",
+        operands: " ID",
+        flags: &["json", "socket"],
+        about: "Take an abusive entry or notice off the portals.",
+    },
+    Command {
+        name: "unhide",
+        operands: " ID",
+        flags: &["json", "socket"],
+        about: "Show it again.",
+    },
+    Command {
         name: "position",
         operands: " LATITUDE,LONGITUDE",
         flags: &["json", "socket"],
@@ -91,6 +133,12 @@ const COMMANDS: &[Command] = &[
         flags: &["config", "socket"],
         about: "Answer the dashboard. OpenWrt's rpcd runs this.",
     },
+    Command {
+        name: "portal",
+        operands: "",
+        flags: &[],
+        about: "Serve the portal. `lifenet run` runs this.",
+    },
 ];
 
 const FLAGS: &[(&str, &str)] = &[
@@ -100,6 +148,8 @@ const FLAGS: &[(&str, &str)] = &[
     ("socket PATH", "the control socket, not $LIFENET_SOCKET or /var/run/lifenet.sock"),
     ("urgent", "put it ahead of other messages"),
     ("lifetime SECONDS", "give up after this long, not after three days"),
+    ("csv", "print CSV, for a spreadsheet"),
+    ("pfif", "print PFIF 1.4, for Person Finder or Sahana"),
     ("json", "print JSON"),
     ("prometheus", "print Prometheus's text format"),
 ];
@@ -112,6 +162,8 @@ pub struct Arguments {
     pub socket: String,
     pub json: bool,
     pub prometheus: bool,
+    pub csv: bool,
+    pub pfif: bool,
     pub urgent: bool,
     pub lifetime_s: Option<u64>,
 }
@@ -151,6 +203,8 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Request, lexopt::Error> {
             Long(flag) if !command.flags.contains(&flag) => return Err(argument.unexpected()),
             Long("json") => arguments.json = true,
             Long("prometheus") => arguments.prometheus = true,
+            Long("csv") => arguments.csv = true,
+            Long("pfif") => arguments.pfif = true,
             Long("urgent") => arguments.urgent = true,
             Long("lifetime") => arguments.lifetime_s = Some(parser.value()?.parse()?),
             Long("socket") => arguments.socket = parser.value()?.string()?,
@@ -169,7 +223,9 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Request, lexopt::Error> {
             _ => return Err(argument.unexpected()),
         }
     }
-    if arguments.operands.len() < command.operands.split_whitespace().count() {
+    if arguments.operands.len()
+        < command.operands.split_whitespace().filter(|word| !word.starts_with('[')).count()
+    {
         return Err(format!("write it as `lifenet {}{}`", command.name, command.operands).into());
     }
     Ok(Request::Run(arguments))

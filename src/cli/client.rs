@@ -20,7 +20,10 @@ pub fn ask(socket: &str, request: &Value) -> Result<Value, String> {
         _ => format!("cannot reach the daemon on {socket}: {error}"),
     })?;
     let mut answer = Vec::new();
-    let writes = matches!(request["command"].as_str(), Some("send" | "delete"));
+    let writes = matches!(
+        request["command"].as_str(),
+        Some("send" | "delete" | "answer" | "done" | "read" | "hide" | "unhide")
+    );
     let exchange = (stream.set_read_timeout(Some(if writes { WRITING_TIMEOUT } else { TIMEOUT })))
         .and_then(|()| stream.write_all(format!("{request}\n").as_bytes()))
         .and_then(|()| stream.read_to_end(&mut answer));

@@ -10,7 +10,8 @@ use crate::config::Source;
 use crate::daemon::control::findings::{Finding, Findings};
 use crate::daemon::host::kernel::Kernel;
 use crate::daemon::sys::wifi::Nl80211;
-use crate::daemon::{devices_of, explain_tun_error, object};
+use crate::daemon::{devices_of, explain_tun_error};
+use crate::json::object;
 
 pub fn examine(source: &Source, socket: &str) -> Value {
     let mut findings = Findings::default();

@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use super::table::{ago, items, table, text};
-use crate::wire::printable;
+use super::table::{ago, indented, items, table, text};
+use crate::json::string;
 
 pub fn sent(answer: &Value) -> String {
     let (id, to) = (text(&answer["id"]), text(&answer["to"]));
@@ -52,7 +52,6 @@ fn sender(message: &Value) -> String {
     }
 }
 
-/// A message's own lines are indented, so that none can pass for a heading.
 pub fn list(answer: &Value) -> String {
     let mut out = String::new();
     for message in items(&answer["messages"]) {
@@ -61,12 +60,7 @@ pub fn list(answer: &Value) -> String {
         let urgent = if message["urgent"] == true { "URGENT " } else { "" };
         let (from, age, caveats) = (sender(message), ago(&message["age_s"]), caveats(message));
         out += &format!("{official}{urgent}From {from} to {to}, {age}, {state}{caveats} ({id})\n");
-        for line in message["text"].as_str().unwrap_or_default().lines() {
-            out += &format!(
-                "    {}\n",
-                line.replace('\t', " ").chars().map(printable).collect::<String>()
-            );
-        }
+        out += &indented(string(&message["text"]));
     }
     if out.is_empty() { "No messages.\n".into() } else { out }
 }

@@ -2,7 +2,9 @@
 
 mod arguments;
 pub(crate) mod client;
+mod desk;
 mod doctor;
+mod export;
 mod messages;
 mod prometheus;
 mod rpcd;
@@ -14,7 +16,8 @@ use std::process::ExitCode;
 
 use serde_json::Value;
 
-use crate::daemon::{self, object};
+use crate::daemon;
+use crate::json::object;
 use crate::wire::Message;
 use arguments::{Arguments, Request};
 
@@ -66,7 +69,9 @@ fn run(arguments: &Arguments) -> Result<Output, String> {
         }
         "status" if arguments.prometheus => Ok(Output::text(prometheus::render(&ask()?))),
         "status" => Ok(Output::of(&ask()?, arguments, status::render)),
-        "send" => {
+        "portal" => crate::portal::run().map(|()| Output::text(String::new())),
+        "requests" | "answer" | "done" | "people" | "hide" | "unhide" => desk::run(arguments),
+        "send" | "notice" => {
             Ok(Output::of(&client::ask(socket, &message(arguments)?)?, arguments, messages::sent))
         }
         "inbox" | "outbox" => Ok(Output::of(&ask()?, arguments, messages::list)),
@@ -99,7 +104,11 @@ fn run(arguments: &Arguments) -> Result<Output, String> {
 }
 
 fn message(arguments: &Arguments) -> Result<Value, String> {
-    let mut text = arguments.operands[1..].join(" ");
+    let (name, words) = match (arguments.command, &arguments.operands[..]) {
+        ("send", [name, words @ ..]) => (name.as_str(), words),
+        (_, words) => ("everyone", words),
+    };
+    let mut text = words.join(" ");
     if text == "-" {
         text.clear();
         let mut input = std::io::stdin().take(2 * Message::MAX_TEXT as u64);
@@ -112,7 +121,7 @@ fn message(arguments: &Arguments) -> Result<Value, String> {
     }
     Ok(object([
         ("command", "send".into()),
-        ("name", arguments.operands[0].as_str().into()),
+        ("name", name.into()),
         ("text", text.into()),
         ("urgent", arguments.urgent.into()),
         ("lifetime_s", arguments.lifetime_s.into()),

@@ -7,9 +7,9 @@ use std::process::Command;
 use serde_json::Value;
 
 use super::table::items;
-use super::{Arguments, client, doctor};
+use super::{Arguments, client, doctor, export};
 use crate::config::Source;
-use crate::daemon::object;
+use crate::json::{object, string};
 
 const MAX_INPUT: u64 = 64 << 10;
 /// Each method with its arguments, whose types rpcd takes from these examples.
@@ -18,6 +18,8 @@ const METHODS: &str = r#"{
     "send": {"name": "", "text": "", "urgent": true},
     "delete": {"id": ""},
     "forget": {"name": ""},
+    "board": {}, "requests": {}, "notices": {}, "people": {"q": ""}, "export": {"what": "", "after": "", "now": ""},
+    "read": {}, "answer": {"id": "", "text": ""}, "done": {"id": ""}, "hide": {"id": ""}, "unhide": {"id": ""},
     "check": {"options": {}},
     "setup": {"radio": "", "mode": "", "channel": "", "mesh_id": "", "own_lan": "", "dry_run": true, "undo": true}
 }"#;
@@ -48,13 +50,23 @@ fn call(
         "options" => Ok(source.load()?.to_json()),
         "check" => check(&input["options"]),
         "setup" => set_up(&input),
-        "status" | "topology" | "inbox" | "outbox" | "contacts" | "send" | "delete" | "forget" => {
+        "export" => export(socket, input),
+        _ if METHODS.contains(&format!("\"{method}\": {{")) => {
             // The method is what the ACL has allowed, so the input may not name another.
             input["command"] = method.into();
             client::ask(socket, &input)
         }
         _ => Err("there is no such method".into()),
     }
+}
+
+/// One piece of a file, and where the next begins. A router's clock may be wrong, so the browser gives its own.
+fn export(socket: &str, mut input: Value) -> Result<Value, String> {
+    let now_s = string(&input["now"]).parse().unwrap_or_else(|_| export::system_clock_s());
+    input["command"] = if input["what"] == "people" { "people" } else { "requests" }.into();
+    let page = client::ask(socket, &input)?;
+    let text = export::piece(&page, string(&input["after"]).is_empty(), now_s);
+    Ok(object([("text", text.into()), ("next", page["next"].clone())]))
 }
 
 /// Judges options that are not saved yet, exactly as the daemon would.

@@ -34,6 +34,12 @@ pub fn render(status: &Value) -> String {
             ports.collect::<Vec<_>>().join(", ")
         );
     }
+    if status["board"]["unread"].as_u64() > Some(0) {
+        out += &format!(
+            "Desk:          {} unread; see `lifenet requests`\n",
+            status["board"]["unread"]
+        );
+    }
     if !items(peers).is_empty() {
         let headings =
             ["ROUTER", "IPV4", "HOSTNAME", "DISTANCE", "REACHABILITY", "HOPS", "FINGERPRINT"];

@@ -2,6 +2,8 @@
 
 use serde_json::Value;
 
+pub use crate::json::items;
+
 /// A field as plain text. Nothing in it can move the cursor or reorder the line.
 pub fn text(value: &Value) -> String {
     match value {
@@ -11,8 +13,9 @@ pub fn text(value: &Value) -> String {
     }
 }
 
-pub fn items(list: &Value) -> &[Value] {
-    list.as_array().map_or(&[], Vec::as_slice)
+/// A stranger's lines are indented, so that none can pass for a heading.
+pub fn indented(lines: &str) -> String {
+    lines.lines().map(|line| format!("    {}\n", text(&line.replace('\t', " ").into()))).collect()
 }
 
 pub fn percent(share: &Value) -> String {

@@ -30,6 +30,7 @@ pub enum GatewayMode {
 pub struct Config {
     pub interfaces: Vec<String>,
     pub clients: Vec<String>,
+    pub has_portal: bool,
     pub mesh: Settings,
     pub ipv4_prefix_len: Option<u8>,
     /// Passphrases: `key` and then `accept_key`.

@@ -53,6 +53,22 @@ pub const OPTIONS: &[Spec] = &[
         },
     },
     Spec {
+        name: "portal",
+        shape: Shape::Text,
+        default: "on",
+        allowed: "on or off",
+        apply: |config, value| {
+            set(&mut config.has_portal, switch(value)? && config.mesh.serves_phones)
+        },
+    },
+    Spec {
+        name: "desk",
+        shape: Shape::Text,
+        default: "off",
+        allowed: "on or off",
+        apply: |config, value| set(&mut config.mesh.is_desk, switch(value)?),
+    },
+    Spec {
         name: "name",
         shape: Shape::Text,
         default: "",

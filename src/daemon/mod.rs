@@ -6,6 +6,7 @@ pub mod host;
 mod keyring;
 mod log;
 mod poller;
+pub mod portal;
 mod ports;
 mod storage;
 pub mod sys;
@@ -26,12 +27,12 @@ use crate::wire::{Position, digest};
 use clients::Clients;
 use control::Control;
 pub use control::default_socket;
-pub use control::report::object;
 use host::Host;
 use host::kernel::Kernel;
 use keyring::Keyring;
 use log::Log;
 use poller::{Poller, Source};
+use portal::Portal;
 use ports::Ports;
 pub use ports::devices_of;
 use storage::Storage;
@@ -62,6 +63,7 @@ struct Daemon {
     tun: Tun,
     ports: Ports,
     clients: Clients,
+    portal: Portal,
     control: Control,
     host: Host,
     storage: Storage,
@@ -121,6 +123,7 @@ impl Daemon {
             host: Host::new(kernel, tun.index),
             ports: Ports::default(),
             clients: Clients::default(),
+            portal: Portal::default(),
             log: Log::new(),
             calculator: Worker::default(),
             keyring: Keyring::default(),
@@ -142,7 +145,7 @@ impl Daemon {
         while daemon.keyring.is_changing() {
             daemon.advance_keys();
         }
-        if let Err(error) = sys::privileges::shed() {
+        if let Err(error) = sys::privileges::shed(daemon.config.has_portal) {
             warn!("cannot give up unneeded capabilities: {error}");
         }
         let waker = Arc::new(daemon.poller.waker().map_err(explain)?);
@@ -179,6 +182,7 @@ impl Daemon {
                 || has_requests
                 || self.tun.is_readable
                 || self.clients.is_readable
+                || self.portal.is_readable
                 || self.keyring.is_changing();
             let timeout = if is_behind { Span::ZERO } else { deadline - self.poller.now() };
             self.poller
@@ -191,6 +195,7 @@ impl Daemon {
                     Source::Port(index) => self.ports.mark_readable(index),
                     Source::Tun => self.tun.is_readable = true,
                     Source::Clients => self.clients.is_readable = true,
+                    Source::Portal => self.portal.is_readable = true,
                     Source::Control => has_requests = true,
                     Source::Signals => has_signals = true,
                     Source::Worker => has_results = true,
@@ -224,7 +229,7 @@ impl Daemon {
             has_frames = self.ports.read(&self.poller, &mut self.node);
             let now = self.poller.now();
             if self.tun.is_readable {
-                self.tun.read(now, &mut self.node)?;
+                self.tun.read(now, &mut self.node, &self.clients)?;
             }
             if self.clients.is_readable {
                 self.clients.read(now, &mut self.node);
@@ -236,6 +241,9 @@ impl Daemon {
             }
             if has_requests || now >= self.control.deadline() {
                 has_requests = self.serve_clients(now);
+            }
+            if self.portal.is_readable {
+                self.serve_portal(now);
             }
             // Acknowledgements leave first, so that the neighbour works while the host does.
             self.ports.write(&mut self.node);
@@ -271,6 +279,7 @@ impl Daemon {
 
     fn finish_writing(&mut self, now: Time) {
         self.node.messages_mut(now).save_clock();
+        self.node.board_mut(now).save_clock(now);
         self.storage.start_writes(&mut self.node);
         while let Some(done) = self.storage.worker.collect(LAST_WRITE_PATIENCE) {
             self.take_result(now, done);
@@ -284,6 +293,9 @@ impl Daemon {
             self.ports.rebind(now, &mut self.node, &self.host.survey, &self.poller);
             self.clients.rebind(now, &mut self.node, &mut self.host, &self.poller);
         }
+        self.portal.tend(now, self.config.has_portal, &self.poller);
+        self.clients.captures =
+            self.portal.is_up().then(|| self.internet_for_phones() == Some(true));
         self.ports.pass_on_rates(now, &mut self.node);
         self.host.tend(now, &self.node, &self.config, &self.poller);
         self.node

@@ -18,10 +18,11 @@ pub enum Source {
     Probe,
     Worker,
     Clients,
+    Portal,
     Port(usize),
 }
 
-const SINGLE_SOURCES: [Source; 7] = [
+const SINGLE_SOURCES: [Source; 8] = [
     Source::Tun,
     Source::Signals,
     Source::Kernel,
@@ -29,6 +30,7 @@ const SINGLE_SOURCES: [Source; 7] = [
     Source::Probe,
     Source::Worker,
     Source::Clients,
+    Source::Portal,
 ];
 
 impl Source {
@@ -60,7 +62,9 @@ impl Poller {
     /// Wakes the loop each time that `fd` becomes ready, until it is closed.
     pub fn watch(&self, fd: RawFd, source: Source) -> io::Result<()> {
         let interest = match source {
-            Source::Control | Source::Probe => Interest::READABLE | Interest::WRITABLE,
+            Source::Control | Source::Probe | Source::Portal => {
+                Interest::READABLE | Interest::WRITABLE
+            }
             _ => Interest::READABLE,
         };
         self.poll.registry().register(&mut SourceFd(&fd), source.token(), interest)

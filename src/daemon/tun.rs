@@ -38,10 +38,13 @@ impl Tun {
     }
 
     /// Hands the node a batch of the host's packets.
-    pub fn read(&mut self, now: Time, node: &mut Node) -> Result<(), String> {
+    pub fn read(&mut self, now: Time, node: &mut Node, clients: &Clients) -> Result<(), String> {
         for _ in 0..READ_BATCH {
             match self.device.recv(&mut self.packet) {
-                Ok(len) => node.handle_packet(now, &self.packet[..len]),
+                Ok(len) => {
+                    clients.restore_port(&mut self.packet[..len]);
+                    node.handle_packet(now, &self.packet[..len]);
+                }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {
                     self.is_readable = false;
                     break;
@@ -53,8 +56,8 @@ impl Tun {
     }
 
     pub fn write(&self, now: Time, node: &mut Node, clients: &mut Clients) {
-        while let Some(packet) = node.poll_packet() {
-            if !clients.intercept(now, node, &packet) && self.device.send(&packet).is_err() {
+        while let Some(mut packet) = node.poll_packet() {
+            if !clients.intercept(now, node, &mut packet) && self.device.send(&packet).is_err() {
                 node.counters_mut().count_drop(DropReason::TunFailed);
             }
             node.recycle(packet);

@@ -17,7 +17,8 @@ LifeNet's lab. Every radio in it is emulated.
 
 Usage: lifenet-lab COMMAND [FLAGS]
 
-  demo [--keep]        Six real routers, and a power cut. --keep leaves them running.
+  demo [--keep]        Six real routers, and a power cut. --keep leaves them running,
+                       and prints where to open two of their portals.
   exec NODE COMMAND    Run a command on a node that `demo --keep` left running.
   bench [SCENE]...     Play scenes with real daemons: LifeNet's and babeld.
   simulate [SCENE]...  Play scenes in virtual time.

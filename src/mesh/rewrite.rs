@@ -36,6 +36,13 @@ fn tcp_header(packet: &mut [u8]) -> Option<&mut [u8]> {
     packet.get_mut(start..start + len).filter(|_| len >= TCP_OPTIONS_AT)
 }
 
+/// Changes a TCP segment's source port, at index 0, or its destination port, at index 1.
+pub fn set_tcp_port(packet: &mut [u8], index: usize, port: u16) {
+    if let Some(tcp) = tcp_header(packet) {
+        set_word(tcp, 2 * index, port, TCP_CHECKSUM_AT);
+    }
+}
+
 /// Has a new TCP connection send no packet longer than `mtu`, so that each takes one frame.
 pub fn clamp_mss(packet: &mut [u8], mtu: usize) {
     let Some(tcp) = tcp_header(packet).filter(|tcp| tcp[13] & SYN != 0) else { return };

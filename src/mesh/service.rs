@@ -46,6 +46,11 @@ pub trait Service {
         summary: &Summary<'_>,
     ) -> bool;
 
+    /// What hellos are to show of the board, and what a neighbour's has shown.
+    fn board_digest(&self) -> Option<u64>;
+
+    fn hear_board_digest(&mut self, now: Time, from: NodeId, digest: u64);
+
     fn poll_relayed(&mut self) -> Option<Relayed>;
 
     /// Housekeeping, about once a second.
@@ -119,6 +124,14 @@ impl MeshView<'_> {
     pub fn claims(&self) -> impl Iterator<Item = (NodeId, &[u8])> {
         let all = self.lsdb.all(Lsa::REGIONS).map(|(id, stored)| (id, &*stored.body));
         all.filter(|&(id, _)| id != self.identity.id && self.estimate(id).is_some())
+    }
+
+    /// The nodes that have a proven key, and so are newer than version 0.1.
+    pub fn keyed(&self) -> impl Iterator<Item = NodeId> {
+        self.lsdb
+            .all(Lsa::ANNOUNCEMENT)
+            .map(|(id, _)| id)
+            .filter(|&id| self.proven_key(id).is_some())
     }
 
     pub fn in_reach(&self) -> impl Iterator<Item = (NodeId, Announcement)> {

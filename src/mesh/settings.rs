@@ -21,6 +21,8 @@ pub struct Settings {
     pub position: Option<Position>,
     pub place: Option<Name>,
     pub serves_phones: bool,
+    /// Whether people here answer requests for help.
+    pub is_desk: bool,
     pub classic: ClassicSettings,
     pub uplink: UplinkSettings,
     pub trust: Trust,
@@ -69,6 +71,7 @@ impl Default for Settings {
             position: None,
             place: None,
             serves_phones: false,
+            is_desk: false,
             classic: ClassicSettings::default(),
             uplink: UplinkSettings::default(),
             trust: Trust::default(),

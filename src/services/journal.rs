@@ -17,6 +17,8 @@ const MAX_UNWRITTEN: usize = 256 << 10;
 pub enum Mode {
     /// Append, if that leaves room for updates, and for writing it all anew.
     Add,
+    /// The same, if that also leaves plenty for what matters more.
+    Spare,
     Update,
     Replace,
 }

@@ -1,5 +1,6 @@
 //! What runs on the mesh. Like it, a service has no sockets, clock or randomness of its own.
 
+pub mod board;
 pub mod journal;
 pub mod messages;
 pub mod phones;
@@ -11,6 +12,7 @@ use crate::mesh::{
     self, Checked, DropReason, MeshView, Relayed, Service, SignatureCheck, Summary, Time,
 };
 use crate::wire::{Datagram, NodeId, Protocol, PublicKey, digest};
+use board::Board;
 use journal::Write;
 use messages::Messages;
 use phones::{Phones, Turn};
@@ -20,22 +22,29 @@ use virtual_node::VirtualNodes;
 pub type Node = mesh::Node<Services>;
 
 /// What the services keep in the state directory.
-pub const FILES: [&str; 1] = [messages::FILE];
+pub const FILES: [&str; 2] = [messages::FILE, board::FILE];
+
+/// Names something that a user has asked for, until it is done. For a message, it is the id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ticket(pub u64);
 
 pub enum Computation {
     Announcements(SignatureCheck),
     Message(Box<messages::Job>),
+    Board(Box<board::Job>),
 }
 
 pub enum Computed {
     Announcements(Checked),
     Message(Box<messages::Outcome>),
+    Board(Box<board::Outcome>),
 }
 
 impl Computation {
     pub fn run(self) -> Computed {
         match self {
             Self::Announcements(check) => Computed::Announcements(check.run()),
+            Self::Board(job) => Computed::Board(job.run().into()),
             Self::Message(job) => Computed::Message(job.run().into()),
         }
     }
@@ -46,6 +55,7 @@ pub struct Services {
     messages: Messages,
     regions: VirtualNodes,
     phones: Phones,
+    board: Board,
 }
 
 impl Services {
@@ -54,6 +64,7 @@ impl Services {
         Self {
             messages: Messages::new(id, rng),
             regions: VirtualNodes::new(&mut dice),
+            board: Board::new(dice.fork()),
             phones: Phones::new(dice),
         }
     }
@@ -96,6 +107,14 @@ impl Node {
         self.with_service(|services, mesh| call(&mut services.messages, mesh))
     }
 
+    pub fn board(&self) -> &Board {
+        &self.service().board
+    }
+
+    pub fn board_mut(&mut self, now: Time) -> &mut Board {
+        &mut self.service_mut(now).board
+    }
+
     pub fn regions(&self) -> &VirtualNodes {
         &self.service().regions
     }
@@ -115,6 +134,14 @@ impl Node {
         self.with_service(|services, mesh| {
             let nonce = u64::from_be_bytes(digest(&[b"beacon", mesh.entropy, &[port as u8]]));
             services.phones.set_port(now, port, is_up.then_some(nonce));
+        });
+    }
+
+    /// Notes that a phone's owner has seen the portal, for every router that it comes to.
+    pub fn greet_phone(&mut self, now: Time, address: Ipv4Addr) {
+        self.service_mut(now);
+        self.with_service(|services, mesh| {
+            services.with_phones(mesh, |phones, turn| phones.greet(turn, address))
         });
     }
 
@@ -143,12 +170,21 @@ impl Node {
     pub fn poll_computation(&mut self) -> Option<Computation> {
         let job = self.with_service(|services, mesh| services.messages.poll_job(mesh));
         job.map(|job| Computation::Message(job.into()))
+            .or_else(|| {
+                Some(Computation::Board(
+                    self.with_service(|services, mesh| services.board.poll_job(mesh))?.into(),
+                ))
+            })
             .or_else(|| self.poll_check().map(Computation::Announcements))
     }
 
     pub fn handle_computed(&mut self, now: Time, computed: Computed) {
         match computed {
             Computed::Announcements(checked) => self.handle_checked(now, checked),
+            Computed::Board(outcome) => {
+                self.service_mut(now);
+                self.with_service(|services, mesh| services.board.handle_outcome(mesh, *outcome))
+            }
             Computed::Message(outcome) => {
                 self.with_messages(now, |messages, mesh| messages.handle_outcome(mesh, *outcome))
             }
@@ -156,16 +192,26 @@ impl Node {
     }
 
     /// Goes on from what an earlier run left in one of [`FILES`]. False if some of it was damaged.
-    pub fn open_file(&mut self, now: Time, _name: &str, bytes: &[u8]) -> bool {
-        self.messages_mut(now).open(bytes)
+    pub fn open_file(&mut self, now: Time, name: &str, bytes: &[u8]) -> bool {
+        match name {
+            board::FILE => self.board_mut(now).open(bytes),
+            _ => self.messages_mut(now).open(bytes),
+        }
     }
 
     /// Each is owed a call of [`Self::handle_written`].
     pub fn poll_write(&mut self) -> Option<Write> {
-        self.with_service(|services, _| services.messages.poll_write())
+        self.with_service(|services, mesh| {
+            services.messages.poll_write().or_else(|| services.board.poll_write(mesh))
+        })
     }
 
-    pub fn handle_written(&mut self, now: Time, _file: &str, result: Result<(), String>) {
+    pub fn handle_written(&mut self, now: Time, file: &str, result: Result<(), String>) {
+        if file == board::FILE {
+            return self.board_mut(now).handle_written(now, result);
+        } else if result.is_err() {
+            self.board_mut(now).make_room_on_flash(now);
+        }
         self.with_messages(now, |messages, mesh| messages.handle_written(mesh, result));
     }
 }
@@ -185,6 +231,7 @@ impl Service for Services {
             Protocol::ROAMING => {
                 self.with_phones(mesh, |phones, turn| phones.receive(turn, from, datagram.body))
             }
+            Protocol::BOARD => self.board.receive(mesh, from, datagram.body),
             _ => Err(DropReason::OtherVersion),
         }
     }
@@ -193,13 +240,21 @@ impl Service for Services {
         if mesh.now >= self.regions.deadline().min(self.phones.deadline()) {
             self.advance_phones(mesh);
         }
-        self.phones.poll_datagram().or_else(|| self.regions.poll_datagram()).or_else(|| {
-            (mesh.now >= self.messages.deadline()).then(|| self.messages.poll_datagram(mesh))?
-        })
+        self.phones
+            .poll_datagram()
+            .or_else(|| self.regions.poll_datagram())
+            .or_else(|| self.board.poll_datagram(mesh.now))
+            .or_else(|| {
+                (mesh.now >= self.messages.deadline()).then(|| self.messages.poll_datagram(mesh))?
+            })
     }
 
     fn deadline(&self) -> Time {
-        self.messages.deadline().min(self.regions.deadline()).min(self.phones.deadline())
+        self.messages
+            .deadline()
+            .min(self.board.deadline())
+            .min(self.regions.deadline())
+            .min(self.phones.deadline())
     }
 
     fn review_reach(&mut self, mesh: &MeshView<'_>) {
@@ -229,12 +284,21 @@ impl Service for Services {
         self.with_phones(mesh, |phones, turn| phones.take_packet(turn, origin, packet, summary))
     }
 
+    fn board_digest(&self) -> Option<u64> {
+        self.board.digest()
+    }
+
+    fn hear_board_digest(&mut self, now: Time, from: NodeId, digest: u64) {
+        self.board.hear_digest(now, from, digest);
+    }
+
     fn poll_relayed(&mut self) -> Option<Relayed> {
         self.phones.poll_relayed()
     }
 
     fn tick(&mut self, mesh: &MeshView<'_>) {
         self.messages.tick(mesh);
+        self.board.tick(mesh);
         self.regions.tick(mesh, &mut self.phones.pool);
         self.with_phones(mesh, Phones::tick);
     }

@@ -9,6 +9,7 @@ impl Protocol {
     pub const MESSAGES: Self = Self(1);
     pub const REGIONS: Self = Self(2);
     pub const ROAMING: Self = Self(3);
+    pub const BOARD: Self = Self(4);
 }
 
 /// The protocol number follows.

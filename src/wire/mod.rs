@@ -4,6 +4,7 @@
 //! input and never panics; TLVs of unknown type are skipped.
 
 mod announcement;
+mod board;
 mod broadcast;
 mod codec;
 mod datagram;
@@ -21,6 +22,9 @@ mod tlv;
 mod types;
 
 pub use announcement::{Announcement, Position, ProbeTarget};
+pub use board::{
+    BoardPdu, Edition, EntryBody, EntryHeader, EntryId, EntryKind, IdRange, fields_of,
+};
 pub use broadcast::{Broadcast, Dissemination};
 pub use codec::{Field, List, Reader, emit_counted};
 pub use datagram::{Datagram, Protocol};
@@ -31,7 +35,8 @@ pub use keys::{Fingerprint, PublicKey, Signature, digest, from_hex, to_hex};
 pub use message::{Ciphertext, Envelope, Message, Signer};
 pub use messages::{KeyOf, Pdu, Receipt, SignedReceipt, SummaryEntry, SummaryStamp, Verdict};
 pub use phones::{
-    Beacon, LeaseReply, LeaseRequest, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK, RoamingPdu,
+    Beacon, LeaseReply, LeaseRequest, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK, PORTAL_PORT,
+    RoamingPdu, Traits,
 };
 pub use regions::{Batch, Claim, Record, RegionId, RegionPdu};
 pub use tlv::{Data, Fragment, Heartbeat, Hello, Log, Lsa, Mode, PacketId, Pull, Stall, Tlv};

@@ -20,6 +20,7 @@ const HEARD: u8 = 14;
 /// Never parsed: it is skipped as an unknown TLV is.
 pub(super) const PADDING: u8 = 15;
 const STALL: u8 = 16;
+const BOARD: u8 = 17;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tlv<'a> {
@@ -42,6 +43,8 @@ pub enum Tlv<'a> {
     Challenge(u128),
     Proof(u128),
     Stall(Stall),
+    /// Beside a hello: the digest of the sender's board.
+    Board(u64),
 }
 
 /// The one-hop heartbeat by which neighbours measure each other.
@@ -253,6 +256,7 @@ impl<'a> Tlv<'a> {
             HEARD => Self::Heard(List::parse(r.rest())?),
             CHALLENGE => Self::Challenge(r.field()?),
             PROOF => Self::Proof(r.field()?),
+            BOARD => Self::Board(r.field()?),
             STALL => Self::Stall(r.field()?),
             _ => return Ok(None),
         }))
@@ -307,6 +311,7 @@ impl<'a> Tlv<'a> {
             }
             Self::Challenge(token) => emit_section(out, CHALLENGE, |out| token.emit(out)),
             Self::Proof(token) => emit_section(out, PROOF, |out| token.emit(out)),
+            Self::Board(digest) => emit_section(out, BOARD, |out| digest.emit(out)),
             Self::Stall(stall) => emit_section(out, STALL, |out| stall.emit(out)),
             Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),
             Self::Pull(pull) => emit_section(out, PULL, |out| {

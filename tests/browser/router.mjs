@@ -4,6 +4,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
+import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -61,6 +62,19 @@ export class Router {
 		other.run(['ip', 'link', 'set', there, 'up']);
 		this.uci('add_list', `lifenet.main.interface=${here}`);
 		other.uci('add_list', `lifenet.main.interface=${there}`);
+	}
+
+	/** A port on loopback that leads to the portal, as a phone's port 80 does. */
+	async openPortal() {
+		this.run(['sh', '-ec', 'ip link set lo up; ip link add phones up type bridge']);
+		this.uci('add_list', 'lifenet.main.clients=phones');
+		const server = net.createServer(visitor => {
+			const relay = spawn('nsenter', ['-t', this.holder.pid, '-n', 'busybox', 'nc', '10.76.0.1', '7680'], { stdio: [visitor, visitor, 'ignore'] });
+			relay.on('spawn', () => visitor.destroy());
+		});
+		server.pauseOnConnect = true;
+		await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+		return `http://127.0.0.1:${server.address().port}`;
 	}
 
 	start() {

@@ -44,6 +44,16 @@ fn the_demo_loses_nothing_can_be_entered_and_cleans_up_on_ctrl_c() {
             .unwrap()
             .starts_with("Lost: 0 of 400. Delivered twice: 0.")
     );
+    let portal = lines.find(|line| line.contains("portal: http://127.0.0.1:")).unwrap();
+    assert!(
+        stdout(
+            Command::new("busybox")
+                .args(["wget", "-qO-", portal.rsplit(' ').next().unwrap()])
+                .output()
+                .unwrap()
+        )
+        .contains("I am safe")
+    );
     let hint = lines.find(|line| line.ends_with("lifenet status")).unwrap();
     assert!(stdout(Command::new("sh").args(["-c", &hint]).output().unwrap()).contains("shelter"));
 

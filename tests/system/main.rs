@@ -12,6 +12,7 @@ mod links;
 mod messages;
 mod names;
 mod phones;
+mod portal;
 mod releases;
 mod setup;
 mod traffic;

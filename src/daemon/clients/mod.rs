@@ -14,9 +14,10 @@ use super::poller::{Poller, Source};
 use super::ports::map_devices;
 use super::sys::ethernet_socket::{EthernetSocket, OFFLOAD_HEADER_LEN};
 use crate::config::Config;
-use crate::mesh::{DropReason, Summary, Time};
+use crate::mesh::{DropReason, Summary, Time, set_tcp_port};
 use crate::services::Node;
-use crate::wire::PHONE_GATEWAY;
+use crate::services::phones::HTTP_PORT;
+use crate::wire::{PHONE_GATEWAY, PORTAL_PORT};
 use names::Names;
 
 /// As many as the mesh's ports read.
@@ -37,6 +38,8 @@ pub struct ClientPort {
 pub struct Clients {
     pub ports: Vec<ClientPort>,
     pub is_readable: bool,
+    /// While the portal is up: whether phones have internet.
+    pub captures: Option<bool>,
     frame: Vec<u8>,
     names: Names,
 }
@@ -119,12 +122,27 @@ impl Clients {
         }
     }
 
-    /// Takes a packet that is on its way to the host, if the daemon answers it. Says whether it did.
-    pub fn intercept(&mut self, now: Time, node: &mut Node, packet: &[u8]) -> bool {
+    /// Sees a packet that is on its way to the host, and says whether the daemon has answered it.
+    pub fn intercept(&mut self, now: Time, node: &mut Node, packet: &mut [u8]) -> bool {
         let summary = (!self.ports.is_empty()).then(|| Summary::parse(packet)).flatten();
-        let answer = summary
-            .filter(|summary| summary.destination == PHONE_GATEWAY)
-            .and_then(|summary| self.names.answer(now, node, &summary));
+        let Some(summary) = summary.filter(|summary| summary.destination == PHONE_GATEWAY) else {
+            return false;
+        };
+        let answer = self.names.answer(now, node, &summary, self.captures);
+        // Also while there is no portal, so that no phone reaches the router's own web server.
+        if matches!(summary.ports(), Some([_, HTTP_PORT])) {
+            set_tcp_port(packet, 1, PORTAL_PORT);
+        }
         answer.inspect(|answer| node.handle_packet(now, answer)).is_some()
+    }
+
+    /// Makes a packet of the portal's come from the port that the phone has spoken to.
+    pub fn restore_port(&self, packet: &mut [u8]) {
+        let is_portals = |summary: Summary<'_>| {
+            summary.source == PHONE_GATEWAY && matches!(summary.ports(), Some([PORTAL_PORT, _]))
+        };
+        if !self.ports.is_empty() && Summary::parse(packet).is_some_and(is_portals) {
+            set_tcp_port(packet, 0, HTTP_PORT);
+        }
     }
 }

@@ -17,6 +17,27 @@ const NO_SUCH_NAME: u8 = 3;
 /// Gathering the names walks every announcement.
 const MIN_REFRESH: Span = Span::secs(1);
 
+pub const PORTAL_NAME: &str = "help.mesh";
+/// Where phones and laptops check whether a network wants them to sign in.
+pub const CHECK_HOSTS: [&str; 16] = [
+    "connectivitycheck.gstatic.com",
+    "connectivitycheck.android.com",
+    "clients3.google.com",
+    "connectivitycheck.grapheneos.network",
+    "connect.rom.miui.com",
+    "connectivitycheck.platform.hicloud.com",
+    "wifi.vivo.com.cn",
+    "conn1.oppomobile.com",
+    "captive.apple.com",
+    "www.appleiphonecell.com",
+    "www.msftconnecttest.com",
+    "www.msftncsi.com",
+    "detectportal.firefox.com",
+    "nmcheck.gnome.org",
+    "connectivity-check.ubuntu.com",
+    "network-test.debian.org",
+];
+
 pub struct Query<'a> {
     /// In lower case.
     pub name: String,
@@ -70,13 +91,27 @@ pub struct Names {
 }
 
 impl Names {
-    /// The packet that answers one of a phone's, if that is for the daemon to do.
-    pub fn answer(&mut self, now: Time, node: &Node, summary: &Summary<'_>) -> Option<Vec<u8>> {
+    /// The packet that answers one of a phone's, if that is for the daemon to do. `has_internet` is `None` with no portal.
+    pub fn answer(
+        &mut self,
+        now: Time,
+        node: &Node,
+        summary: &Summary<'_>,
+        has_internet: Option<bool>,
+    ) -> Option<Vec<u8>> {
         let (IpAddr::V4(phone), [port, PORT]) = (summary.source, summary.ports()?) else {
             return None;
         };
         let query = Query::parse(summary.udp_payload()?)?;
-        let address = self.look_up(now, node, query.name.strip_suffix(".mesh")?);
+        // Once a phone may stay, and there is internet, its checks can go to the real servers.
+        let is_captured = has_internet.is_some_and(|has_internet| {
+            let is_settled = has_internet && node.phones().has_seen_portal(phone);
+            query.name == PORTAL_NAME || (CHECK_HOSTS.contains(&&*query.name) && !is_settled)
+        });
+        let address = match is_captured {
+            true => Some(PHONE_GATEWAY),
+            false => self.look_up(now, node, query.name.strip_suffix(".mesh")?),
+        };
         Some(udp_packet((PHONE_GATEWAY, PORT), (phone, port), &query.answer(address)))
     }
 

@@ -90,6 +90,7 @@ impl Daemon {
         self.check_internet(&mut findings);
         self.check_keys(now, &mut findings);
         self.check_phones(now, &mut findings);
+        self.check_portal(&mut findings);
         if self.lacks_entropy {
             findings.add(
                 "no_entropy",
@@ -116,7 +117,13 @@ impl Daemon {
                 "Delete some, on the Messages page or with `lifenet delete`.",
             );
         }
-        if let Some(problem) = self.storage.problem.as_deref().or(self.node.messages().problem()) {
+        if let Some(problem) = self
+            .storage
+            .problem
+            .as_deref()
+            .or(self.node.messages().problem())
+            .or(self.node.board().problem())
+        {
             findings.add("storage", format!("Nothing can be saved: {problem}."), "The mesh works, but this router takes no messages and may change address when it restarts. Free some space, or set another state_dir.");
         }
         findings.0

@@ -3,11 +3,11 @@
 use serde_json::Value;
 
 use super::findings::Findings;
-use super::report::object;
 use crate::config::{GatewayMode, TUN_NAME};
 use crate::daemon::Daemon;
 use crate::daemon::host::kernel::{Address, setting};
 use crate::daemon::host::uplink::Health;
+use crate::json::object;
 use crate::mesh::{MESH_IPV4, Reading, Span, Verdict};
 use crate::wire::NodeId;
 

@@ -2,10 +2,11 @@
 
 use serde_json::Value;
 
-use super::report::{fingerprint, object, with_list};
+use super::report::{fingerprint, with_list};
 use super::requests::Answer;
 use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
+use crate::json::object;
 use crate::mesh::Time;
 use crate::services::messages::{Draft, State, StoredMessage};
 use crate::wire::{MessageId, Name, NodeId, printable};

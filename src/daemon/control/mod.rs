@@ -4,6 +4,7 @@ pub mod findings;
 mod internet;
 mod messages;
 mod phones;
+mod portal;
 pub mod report;
 pub mod requests;
 mod trust;
@@ -19,7 +20,7 @@ use serde_json::{Value, json};
 
 use super::poller::{Poller, Source};
 use crate::mesh::{Span, Time};
-use crate::services::messages::Ticket;
+use crate::services::Ticket;
 use requests::Request;
 
 /// The dashboard asks three things at once. The three limits keep clients under a megabyte.
@@ -40,8 +41,8 @@ struct Client {
     /// The request so far, and then the answer, of which `written` bytes have left.
     buffer: Vec<u8>,
     written: Option<usize>,
-    /// What it waits for, and the answer if that goes well.
-    waits_for: Option<(Ticket, Value)>,
+    /// What it waits for, and the answer if that goes well and brings none.
+    waits_for: Option<(Ticket, Option<Value>)>,
 }
 
 pub struct Control {
@@ -121,17 +122,20 @@ impl Control {
     }
 
     /// Keeps a client's answer back until storage has reported on `ticket`.
-    pub fn defer(&mut self, now: Time, client: usize, ticket: Ticket, answer: Value) {
+    pub fn defer(&mut self, now: Time, client: usize, ticket: Ticket, answer: Option<Value>) {
         let client = &mut self.clients[client];
         (client.waits_for, client.deadline) = (Some((ticket, answer)), now + STORAGE_TIMEOUT);
     }
 
-    pub fn release(&mut self, ticket: Ticket, result: Result<(), String>) {
+    pub fn release(&mut self, ticket: Ticket, result: Result<Option<Value>, String>) {
         for index in 0..self.clients.len() {
             if let Some((_, answer)) =
                 self.clients[index].waits_for.take_if(|(awaited, _)| *awaited == ticket)
             {
-                return self.answer(index, result.map(|()| answer.to_string().into()));
+                return self.answer(
+                    index,
+                    result.map(|brought| brought.or(answer).unwrap_or_default().to_string().into()),
+                );
             }
         }
     }

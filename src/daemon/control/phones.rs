@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use super::findings::Findings;
-use super::report::object;
 use crate::daemon::Daemon;
+use crate::json::object;
 use crate::mesh::{Span, Time};
 use crate::services::phones::{Segment, pool_size};
 use crate::services::virtual_node::{Leadership, Region, describe, region_of};

@@ -1,11 +1,12 @@
 //! The answers to `status` and `topology`. `docs/monitoring.md` describes the fields.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::findings::Finding;
 use super::phones::{region_id, region_text};
 use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
+use crate::json::{extend, object};
 use crate::mesh::{BitRate, Edge, LinkState, NeighbourView, Peer, Time};
 use crate::wire::{Announcement, LinkDetails, Name, NodeId, ProfileKind, PublicKey};
 
@@ -15,17 +16,6 @@ const CONNECTED_DISTANCE: u16 = 100;
 /// Whole numbers of small units, as the fraction that they stand for.
 fn fraction(count: impl Into<f64>, per_unit: u32) -> f64 {
     count.into() / f64::from(per_unit)
-}
-
-/// Smaller in code than `json!`, which serialises each field by its own type.
-pub fn object<const N: usize>(fields: [(&str, Value); N]) -> Value {
-    let mut object = Value::Object(Map::new());
-    extend(&mut object, &mut fields.into_iter());
-    object
-}
-
-fn extend(object: &mut Value, fields: &mut dyn Iterator<Item = (&str, Value)>) {
-    fields.for_each(|(key, value)| object[key] = value);
 }
 
 /// The text of `head` with one more field, a list. Built as one tree, a list of a thousand
@@ -132,6 +122,7 @@ impl Daemon {
             ("private", node.is_private().into()),
             ("mtu", node.packet_mtu().into()),
             ("interfaces", interfaces.collect()),
+            ("board", self.board_status()),
             ("clients", self.client_ports()),
             ("connectivity", fraction(connectivity, 100).into()),
             ("internet", self.internet()),

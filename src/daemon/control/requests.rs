@@ -4,8 +4,12 @@ use serde_json::Value;
 
 use crate::config::{POSITION, parse_position};
 use crate::daemon::Daemon;
+use crate::daemon::portal::BUSY;
+use crate::json::object;
 use crate::mesh::{Settings, Time};
-use crate::services::messages::{Draft, MAX_LIFETIME_S, Ticket};
+use crate::services::Ticket;
+use crate::services::board::Command;
+use crate::services::messages::{Draft, MAX_LIFETIME_S};
 use crate::wire::{NodeId, Position};
 
 /// Answers given before the packets get another turn.
@@ -24,6 +28,9 @@ pub enum Request {
     Delete(String),
     Forget(String),
     Position(Option<Position>),
+    Notices,
+    BoardStatus,
+    Board(Command),
 }
 
 impl Request {
@@ -36,7 +43,12 @@ impl Request {
                 .filter(|text| !text.trim().is_empty())
                 .ok_or(format!("the {key} is empty"))
         };
+        if let Some(command) = Command::parse(&json, false)? {
+            return Ok(Self::Board(command));
+        }
         Ok(match text("command")? {
+            "board" => Self::BoardStatus,
+            "notices" => Self::Notices,
             "status" => Self::Status,
             "topology" => Self::Topology,
             "inbox" => Self::Inbox,
@@ -74,6 +86,7 @@ pub enum Answer {
     Ready(Vec<u8>),
     /// It holds once storage has reported on the ticket.
     OnceStored(Ticket, Value),
+    FromBoard(Ticket),
 }
 
 impl Daemon {
@@ -85,8 +98,9 @@ impl Daemon {
             };
             match request.and_then(|request| self.answer(now, request)) {
                 Ok(Answer::OnceStored(ticket, answer)) => {
-                    self.control.defer(now, client, ticket, answer)
+                    self.control.defer(now, client, ticket, Some(answer))
                 }
+                Ok(Answer::FromBoard(ticket)) => self.control.defer(now, client, ticket, None),
                 Ok(Answer::Ready(answer)) => self.control.answer(client, Ok(answer)),
                 Err(problem) => self.control.answer(client, Err(problem)),
             }
@@ -98,7 +112,14 @@ impl Daemon {
     pub fn answer_waiting_clients(&mut self, now: Time) -> bool {
         let mut any = false;
         while let Some((ticket, result)) = self.node.messages_mut(now).poll_report() {
-            self.control.release(ticket, result.map_err(|error| error.to_string()));
+            self.control.release(ticket, result.map(|()| None).map_err(|error| error.to_string()));
+            any = true;
+        }
+        while let Some((ticket, answer)) = self.node.board_mut(now).poll_answer() {
+            match self.portal.take_question(ticket) {
+                Some(context) => self.portal.answer(context, answer),
+                None => self.control.release(ticket, answer.map(Some)),
+            }
             any = true;
         }
         any
@@ -117,6 +138,12 @@ impl Daemon {
                     Some(place) => self.send_to_place(now, place.as_str(), draft),
                     None => self.send_message(now, Draft { to: self.resolve(&to)?, ..draft }),
                 };
+            }
+            Request::BoardStatus => self.board_status().to_string().into(),
+            Request::Notices => object([("notices", self.notices(true))]).to_string().into(),
+            Request::Board(command) => {
+                let ticket = self.node.board_mut(now).submit(command);
+                return ticket.map(Answer::FromBoard).ok_or(BUSY.into());
             }
             Request::Inbox => self.list_messages(true),
             Request::Outbox => self.list_messages(false),

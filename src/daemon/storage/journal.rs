@@ -17,12 +17,19 @@ const MAX_JOURNAL: u64 = 8 << 20;
 /// Enough to note that every message of two full quotas was delivered or deleted.
 const ROOM_FOR_UPDATES: u64 = 32 << 10;
 
+/// Some hundreds of messages, or of this router's own entries on the board.
+const ROOM_TO_SPARE: u64 = 192 << 10;
+
 pub fn write(dir: &StateDir, Write { file: name, mode, bytes }: Write) -> Result<(), String> {
     let path = dir.path().join(name);
     let append = || -> io::Result<()> {
         let mut file = File::options().create(true).append(true).mode(0o600).open(&path)?;
         let len = file.metadata()?.len();
-        let later = if mode == Mode::Add { len + bytes.len() as u64 + ROOM_FOR_UPDATES } else { 0 };
+        let later = match mode {
+            Mode::Add => len + bytes.len() as u64 + ROOM_FOR_UPDATES,
+            Mode::Spare => len + bytes.len() as u64 + ROOM_TO_SPARE,
+            Mode::Update | Mode::Replace => 0,
+        };
         dir.ensure_room(bytes.len() as u64 + later)?;
         if len == 0 {
             return dir.replace(name, &bytes);

@@ -28,6 +28,24 @@ fn set_option<T>(
         .map(drop)
 }
 
+/// A TCP listener on an address that the host need not have yet.
+pub fn listen_freely(address: std::net::Ipv4Addr, port: u16) -> io::Result<std::os::fd::OwnedFd> {
+    use nix::sys::socket::*;
+    let fd = socket(
+        AddressFamily::Inet,
+        SockType::Stream,
+        SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC,
+        None,
+    )?;
+    setsockopt(&fd, sockopt::ReuseAddr, &true).and(setsockopt(&fd, sockopt::IpFreebind, &true))?;
+    bind(
+        std::os::fd::AsRawFd::as_raw_fd(&fd),
+        &SockaddrIn::from(std::net::SocketAddrV4::new(address, port)),
+    )?;
+    listen(&fd, Backlog::MAXCONN)?;
+    Ok(fd)
+}
+
 /// Keeps a descriptor that a library opened from leaking into child processes.
 pub fn close_on_exec(fd: std::os::fd::RawFd) {
     // SAFETY: the call takes no pointer, and changes only that one flag.

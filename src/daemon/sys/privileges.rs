@@ -1,8 +1,12 @@
 //! Gives up what the daemon does not need, and draws randomness from the kernel.
 
 use std::io;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use nix::libc;
+use nix::unistd::{setgid, setgroups, setuid};
 
 use super::checked;
 
@@ -13,24 +17,48 @@ const CAPABILITY_VERSION_3: u32 = 0x2008_0522;
 /// Leaves a worker a tenth of a processor that the loop would fill.
 const WORKER_NICENESS: i32 = 10;
 
+const NETWORK: u32 = 1 << CAP_NET_ADMIN | 1 << CAP_NET_RAW;
+const CHANGE_USER: u32 = 1 << 6 | 1 << 7;
+const NOBODY: u32 = 65_534;
+
+static CAN_CHANGE_USER: AtomicBool = AtomicBool::new(false);
+
+fn set_capabilities(effective: u32, permitted: u32) -> io::Result<()> {
+    let (mut header, sets) = ([CAPABILITY_VERSION_3, 0], [[effective, permitted, 0], [0; 3]]);
+    // SAFETY: both arrays have the layout that version 3 of the call reads.
+    checked(unsafe { libc::syscall(libc::SYS_capset, header.as_mut_ptr(), sets.as_ptr()) })
+        .map(drop)
+}
+
 /// Keeps only the two network capabilities. No program that the daemon runs gets more.
-pub fn shed() -> io::Result<()> {
+/// One that `has_portal` holds back the right to start that as another user.
+pub fn shed(has_portal: bool) -> io::Result<()> {
     nix::sys::prctl::set_no_new_privs()?;
     for capability in (0..64).filter(|&number| number != CAP_NET_ADMIN && number != CAP_NET_RAW) {
         // SAFETY: the call takes no pointer. It fails harmlessly for numbers that do not exist.
         unsafe { libc::prctl(libc::PR_CAPBSET_DROP, libc::c_ulong::from(capability), 0, 0, 0) };
     }
-    let (mut header, kept) = ([CAPABILITY_VERSION_3, 0], 1u32 << CAP_NET_ADMIN | 1 << CAP_NET_RAW);
-    let effective_permitted_inheritable = [[kept, kept, 0], [0; 3]];
-    // SAFETY: both arrays have the layout that version 3 of the call reads.
-    checked(unsafe {
-        libc::syscall(
-            libc::SYS_capset,
-            header.as_mut_ptr(),
-            effective_permitted_inheritable.as_ptr(),
-        )
-    })
-    .map(drop)
+    CAN_CHANGE_USER
+        .store(has_portal && set_capabilities(NETWORK, NETWORK | CHANGE_USER).is_ok(), Relaxed);
+    if can_change_user() { Ok(()) } else { set_capabilities(NETWORK, NETWORK) }
+}
+
+pub fn can_change_user() -> bool {
+    CAN_CHANGE_USER.load(Relaxed)
+}
+
+/// Starts a program with no capabilities, and as nobody wherever there is such a user to become.
+pub fn spawn_unprivileged(command: &mut Command) -> io::Result<Child> {
+    let prepare = || {
+        if set_capabilities(CHANGE_USER, CHANGE_USER).is_ok() {
+            // A user namespace may know no other user than the one who made it.
+            _ = setgroups(&[]);
+            _ = setgid(NOBODY.into()).and_then(|()| setuid(NOBODY.into()));
+        }
+        set_capabilities(0, 0)
+    };
+    // SAFETY: between fork and exec it only makes system calls, and neither allocates nor locks.
+    super::signals::spawn(unsafe { command.pre_exec(prepare) }, false)
 }
 
 /// Lowers the calling thread's priority. Linux keeps one for each thread.

@@ -13,6 +13,7 @@ use crate::lab::scene::{Stage, address_of};
 use crate::lab::testbed::Testbed;
 use crate::lab::testbed::contender::Contender;
 use crate::lab::testbed::namespace;
+use crate::lab::testbed::window::Window;
 use crate::lab::{Explain, INTERRUPTED, Result};
 use crate::mesh::{Span, Time};
 
@@ -24,10 +25,13 @@ const PICTURE: &str = "
            \\                /
             bakery --- bridge
 ";
+/// The nodes whose portals `--keep` opens, and whether each is a desk.
+const PORTALS: [(usize, &str); 2] = [(0, "on"), (5, "off")];
 const SECONDS: u64 = 8;
 const FORMING_LIMIT: Span = Span::secs(20);
 
 pub fn run(keep: bool) -> Result<()> {
+    let windows = PORTALS.iter().filter(|_| keep).map(|_| Window::open()).collect::<Result<_>>()?;
     namespace::leave_host_network()?;
     let scene = Scene { seconds: SECONDS as f64, ..Scene::load("relay-death")? };
     let seed = std::process::id().into();
@@ -75,7 +79,7 @@ pub fn run(keep: bool) -> Result<()> {
     );
     if keep {
         dead.into_iter().try_for_each(|node| testbed.set_power(node, true))?;
-        stay_up(&mut testbed)?;
+        stay_up(&mut testbed, windows)?;
     }
     Ok(())
 }
@@ -119,12 +123,26 @@ fn way(testbed: &Testbed) -> String {
     first_hop.and_then(|peer| peer["name"].as_str()).unwrap_or("unknown").into()
 }
 
-fn stay_up(testbed: &mut Testbed) -> Result<()> {
+fn stay_up(testbed: &mut Testbed, windows: Vec<Window>) -> Result<()> {
+    let (mut devices, mut urls) = (Vec::new(), Vec::new());
+    for ((node, desk), window) in PORTALS.into_iter().zip(windows) {
+        let (namespace, device) = testbed.add_phone_network(node, "phones")?;
+        testbed.settings = vec!["clients=phones".into(), format!("desk={desk}")];
+        testbed.set_power(node, false).and_then(|()| testbed.set_power(node, true))?;
+        devices.push(device);
+        urls.push((NAMES[node], window.lead_to(namespace)?));
+    }
+    testbed.idle_until(testbed.now() + Span::secs(2))?;
     let program = std::env::current_exe().explain("cannot find this program")?;
     std::os::unix::fs::symlink(&program, testbed.scratch.0.join("lifenet"))
         .explain("cannot make a link")?;
     let (program, clinic) = (program.display(), testbed.home(0));
-    println!("\nAll six are up, until you press Ctrl-C. In another terminal, try:\n");
+    println!(
+        "\nAll six are up, until you press Ctrl-C. Say that you are safe at one, and search at the other:\n"
+    );
+    urls.iter().for_each(|(name, url)| println!("  The {name}'s portal: {url}"));
+    println!("\nThe clinic has the help desk. In another terminal, try:\n");
+    println!("  {program} exec {} lifenet requests", clinic.display());
     println!("  {program} exec {} lifenet status", clinic.display());
     println!("  {program} exec {} ping {}", clinic.display(), address_of(5));
     println!("  {program} exec {} sh", testbed.home(5).display());

@@ -14,6 +14,8 @@ pub struct Disk {
     /// While it is set, no write ends.
     pub is_stalled: bool,
     pub is_full: bool,
+    /// For all files together.
+    pub capacity: Option<usize>,
 }
 
 /// The announcements that some node has checked, which all the others would find the same.
@@ -50,7 +52,10 @@ pub fn compute(node: &mut Node, now: Time, verdicts: &mut Verdicts) -> bool {
 /// The same for one write.
 pub fn write(node: &mut Node, now: Time, disk: &mut Disk) -> bool {
     let Some(write) = (!disk.is_stalled).then(|| node.poll_write()).flatten() else { return false };
-    if disk.is_full {
+    let kept =
+        disk.files.iter().filter(|&(&name, _)| name != write.file || write.mode != Mode::Replace);
+    let len = kept.map(|(_, file)| file.len()).sum::<usize>() + write.bytes.len();
+    if disk.is_full || disk.capacity.is_some_and(|capacity| len > capacity) {
         node.handle_written(now, write.file, Err("the disk is full".into()));
         return true;
     }

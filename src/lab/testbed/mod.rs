@@ -2,6 +2,7 @@
 
 pub mod contender;
 pub mod namespace;
+pub mod window;
 
 use std::collections::VecDeque;
 use std::io::{Read, Write};
@@ -108,6 +109,19 @@ impl Testbed {
     /// Where a node keeps its socket, its state, its log and its process id.
     pub fn home(&self, node: usize) -> PathBuf {
         self.scratch.0.join(&self.routers[node].name)
+    }
+
+    /// Gives a node a network for phones, and returns a handle on its namespace.
+    pub fn add_phone_network(&self, node: usize, name: &str) -> Result<(Namespace, Iface)> {
+        self.routers[node].namespace.enter()?;
+        let device =
+            Iface::without_packet_info(name, Mode::Tap).explain("cannot make a TAP device")?;
+        let mut kernel = Kernel::open().explain("cannot open netlink")?;
+        for name in [name, "lo"] {
+            let index = nix::net::if_::if_nametoindex(name).explain("cannot find a device")?;
+            kernel.bring_up(index).explain("cannot bring a device up")?;
+        }
+        Ok((Namespace::current()?, device))
     }
 
     pub fn pids(&self) -> impl Iterator<Item = u32> {

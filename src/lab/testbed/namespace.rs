@@ -32,6 +32,10 @@ impl Namespace {
     /// Makes one, and leaves this thread in it.
     pub fn create() -> Result<Self> {
         unshare(CloneFlags::CLONE_NEWNET).explain("cannot make a network namespace")?;
+        Self::current()
+    }
+
+    pub fn current() -> Result<Self> {
         File::open("/proc/thread-self/ns/net").map(Self).explain("cannot open a namespace")
     }
 

@@ -21,6 +21,7 @@ pub enum Purpose {
     Announcement,
     Message,
     Receipt,
+    Entry,
 }
 
 impl Purpose {
@@ -28,6 +29,7 @@ impl Purpose {
         let label: &[u8] = match self {
             Self::Announcement => b"lifenet announcement 1\0",
             Self::Message => b"lifenet message 1\0",
+            Self::Entry => b"lifenet entry 1\0",
             Self::Receipt => b"lifenet receipt 1\0",
         };
         [label, statement].concat()

@@ -188,7 +188,8 @@ impl<S: Service> Node<S> {
                 id,
                 sources: [addresses[family], addresses[1 - family]],
                 targets: &uplink.probes,
-                is_dependent: !uplink.has_own[family] && !self.settings.gateway[family],
+                is_dependent: (!uplink.has_own[family] || self.settings.serves_phones)
+                    && !self.settings.gateway[family],
                 mesh_size: self.tables.lsdb.len(),
             };
             for (gateway, probe) in

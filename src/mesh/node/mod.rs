@@ -31,7 +31,9 @@ use super::routing::announcements::Announcements;
 use super::routing::gateway::{GatewayChoice, Sharing};
 use super::routing::lsdb::Lsdb;
 use super::{Identity, InterfaceId, MeshView, Service, Settings, Span, Time, Transmit};
-use crate::wire::{Boot, Lsa, Mac, NodeId, PACKET_OVERHEAD, ProfileKind, Sealed, digest};
+use crate::wire::{
+    Boot, FrameBuilder, Lsa, Mac, NodeId, PACKET_OVERHEAD, ProfileKind, Sealed, Tlv, digest,
+};
 use air::Oddities;
 pub use air::Received;
 use host::Unresolved;
@@ -208,7 +210,10 @@ impl<S: Service> Node<S> {
             if now - self.ticked_at >= MIN_TICK_GAP || !self.cx.channel().is_near_motion(now) {
                 self.tick();
             }
-            let extend = |hello: &mut _| self.profile.extend_hello(&self.tables.lsdb, hello);
+            let extend = |hello: &mut FrameBuilder| {
+                self.profile.extend_hello(&self.tables.lsdb, hello);
+                self.service.board_digest().inspect(|&digest| hello.push(Tlv::Board(digest)));
+            };
             self.hellos.send(
                 &mut self.cx,
                 &self.tables.neighbours,

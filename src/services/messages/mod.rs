@@ -25,6 +25,7 @@ mod tests;
 
 use std::collections::VecDeque;
 
+use super::Ticket;
 use super::journal::{Journal, Mode};
 use crate::mesh::{DropReason, MeshView, Span, Time, TokenBucket};
 use crate::wire::{Datagram, MessageId, Name, NodeId, Pdu, Protocol, PublicKey};
@@ -33,7 +34,7 @@ use contact_graph::ContactGraph;
 use contacts::{Contact, Contacts};
 use entry::Entry;
 pub use entry::FILE;
-pub use outbox::{Draft, SendError, Ticket};
+pub use outbox::{Draft, SendError};
 use pipeline::{Sequel, Step};
 pub use protection::{Job, Outcome};
 use store::Store;

@@ -7,6 +7,7 @@ use super::protection::Task;
 use super::quota::make_room;
 use super::{Messages, State, StoredMessage};
 use crate::mesh::{MeshView, Span};
+use crate::services::Ticket;
 use crate::wire::{Envelope, Message, MessageId, NodeId, Signer};
 
 /// Of results that nobody has fetched.
@@ -22,10 +23,6 @@ pub struct Draft<'a> {
     pub is_urgent: bool,
     pub lifetime_s: u32,
 }
-
-/// Names something that the user has asked for. For a message, it is the id.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket(pub u64);
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum SendError {

@@ -16,6 +16,7 @@ const MAX_HELD_IN_ALL: usize = 256;
 /// A phone that goes on with a refused address, or with none, is asked about again after this.
 const REFUSAL_LIFETIME: Span = Span::secs(10);
 const DNS_PORT: u16 = 53;
+pub const HTTP_PORT: u16 = 80;
 
 impl Phones {
     pub(super) fn hear_frame(
@@ -152,10 +153,13 @@ impl Phones {
             Standing::Asking => return Err(DropReason::QueueFull),
             _ => return Err(DropReason::WrongAddress),
         }
-        // The router itself offers a phone its names, and nothing else.
+        // The router itself offers a phone its names and the portal, and nothing else.
         let is_permitted = match destination {
             PHONE_GATEWAY => {
-                summary.is_icmp() || summary.ports().is_some_and(|[_, port]| port == DNS_PORT)
+                summary.is_icmp()
+                    || summary.ports().is_some_and(|[_, port]| {
+                        port == DNS_PORT || (port == HTTP_PORT && summary.is_tcp())
+                    })
             }
             _ => is_phone_address(destination) || !PHONE_NETWORK.contains(destination.into()),
         };
@@ -177,10 +181,10 @@ impl Phones {
             return;
         }
         phone.credit = Credit::Used;
-        let mut gateway = phone.gateway;
+        let mut gateway = phone.traits.gateway;
         if is_public(summary.destination) {
-            gateway = turn.mesh.gateway(phone.gateway).or(gateway);
-            if std::mem::replace(&mut phone.gateway, gateway) != gateway {
+            gateway = turn.mesh.gateway(phone.traits.gateway).or(gateway);
+            if std::mem::replace(&mut phone.traits.gateway, gateway) != gateway {
                 self.renew(turn, index, address);
             }
         }

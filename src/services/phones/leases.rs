@@ -40,7 +40,7 @@ impl Phones {
         match question.kind {
             Kind::Discover if address.is_some() => {
                 // It has no connections left to keep.
-                phone.gateway = None;
+                phone.traits.gateway = None;
                 self.answer_dhcp(index, question, Kind::Offer, address)
             }
             Kind::Request if address.is_some() && address == wanted => {
@@ -148,7 +148,7 @@ impl Phones {
         let silence_ms =
             (turn.mesh.now - phone.presence.heard_at).as_millis().min(u32::MAX.into()) as u32;
         let request =
-            LeaseRequest::Renew { mac: phone.mac, address, silence_ms, gateway: phone.gateway };
+            LeaseRequest::Renew { mac: phone.mac, address, silence_ms, traits: phone.traits };
         self.call(turn, index, self.pool.homes.of(address).or(turn.regions.own_region()), request);
     }
 
@@ -192,14 +192,14 @@ impl Phones {
                 self.renew(turn, index, address)
             }
             (LeaseRequest::Recall { .. }, _) => self.go_on_without_pointer(turn, index),
-            (_, Some(LeaseReply::Granted { address, gateway, former, is_extended }))
+            (_, Some(LeaseReply::Granted { address, traits, former, is_extended }))
                 if is_phone_address(address) =>
             {
                 let known = turn.regions.directory.get(region);
                 phone.home = known.map(|known| (region, known.leader, known.claim.term));
                 phone.renew_at =
                     now + (RENEWAL_PERIOD - (RENEWAL_PERIOD / 16).jitter(&mut self.rng));
-                phone.gateway = phone.gateway.or(gateway);
+                phone.traits = phone.traits.or(traits);
                 phone.rendezvous = match is_extended {
                     true => None,
                     false => {

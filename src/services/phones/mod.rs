@@ -23,6 +23,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use super::virtual_node::{Outcome, VirtualNodes};
 use crate::mesh::{DropReason, MeshView, Relayed, Span, Summary, Time, TokenBucket};
 use crate::wire::{Datagram, Field, LeaseReply, LeaseRequest, Mac, NodeId, Protocol, RoamingPdu};
+pub use access::HTTP_PORT;
 pub use homes::pool_size;
 use locator::Locator;
 pub use pool::Pool;
@@ -105,6 +106,20 @@ impl Phones {
         })
     }
 
+    pub fn has_seen_portal(&self, address: Ipv4Addr) -> bool {
+        self.table
+            .index_at(address)
+            .is_some_and(|index| self.table.phones[index].traits.has_seen_portal)
+    }
+
+    pub fn greet(&mut self, turn: &mut Turn<'_>, address: Ipv4Addr) {
+        if let Some(index) = self.table.index_at(address).filter(|_| !self.has_seen_portal(address))
+        {
+            self.table.phones[index].traits.has_seen_portal = true;
+            self.renew(turn, index, address);
+        }
+    }
+
     /// When more MACs last came than a router takes.
     pub fn flooded_at(&self) -> Option<Time> {
         self.table.flooded_at
@@ -182,8 +197,8 @@ impl Phones {
         let gateway = turn.mesh.gateway(None).or(self.gateway);
         let old = std::mem::replace(&mut self.gateway, gateway);
         if old.is_some() && old != gateway {
-            for phone in self.table.phones.iter_mut().filter(|phone| phone.gateway == old) {
-                (phone.gateway, phone.renew_at) = (gateway, turn.mesh.now);
+            for phone in self.table.phones.iter_mut().filter(|phone| phone.traits.gateway == old) {
+                (phone.traits.gateway, phone.renew_at) = (gateway, turn.mesh.now);
             }
         }
         self.review_leases(turn);

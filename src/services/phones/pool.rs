@@ -10,7 +10,7 @@ use crate::mesh::{Map, Span, Time, checksum, new_map};
 use crate::services::virtual_node::{
     Application, MAX_ADVERT, MAX_RECORDS, State, Value, VirtualNode,
 };
-use crate::wire::{Field, LeaseReply, LeaseRequest, Mac, NodeId, PHONE_GATEWAY, Reader};
+use crate::wire::{Field, LeaseReply, LeaseRequest, Mac, NodeId, PHONE_GATEWAY, Reader, Traits};
 
 /// The first byte of a key says what its record is.
 const LEASE: u32 = 1 << 24;
@@ -29,14 +29,13 @@ const MAX_WHEREABOUTS: usize = 4096;
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Lease {
     mac: Mac,
-    /// Its connections to the internet pass this router's NAT.
-    gateway: Option<NodeId>,
+    traits: Traits,
 }
 
 impl Lease {
     fn parse(value: Value) -> Option<Self> {
         let reader = &mut Reader(&value);
-        Some(Self { mac: reader.field().ok()?, gateway: reader.field().ok()? })
+        Some(Self { mac: reader.field().ok()?, traits: reader.field().ok()? })
     }
 
     fn of(state: &State, address: Ipv4Addr) -> Option<Self> {
@@ -44,10 +43,12 @@ impl Lease {
     }
 }
 
-fn value(mac: Mac, number: u32) -> Value {
+fn value(mac: Mac, rest: impl Field) -> Value {
     let mut value = Value::default();
-    value[..6].copy_from_slice(&mac.0);
-    value[6..10].copy_from_slice(&number.to_be_bytes());
+    value
+        .iter_mut()
+        .zip([mac.encoded(), rest.encoded()].concat())
+        .for_each(|(out, byte)| *out = byte);
     value
 }
 
@@ -151,11 +152,10 @@ impl Pool {
             }
             earlier => earlier.map(|&(other, _)| other),
         };
-        let gateway = wanted.gateway.or(held.and_then(|held| held.gateway));
+        let traits = wanted.traits.or(held.map_or(Traits::NONE, |held| held.traits));
         let is_extended = state.life(lease_key(address)) < EXTEND_BELOW;
-        if is_extended || held != Some(Lease { gateway, ..wanted }) {
-            if !state.put(lease_key(address), value(wanted.mac, gateway.map_or(0, |id| id.0)), LIFE)
-            {
+        if is_extended || held != Some(Lease { traits, ..wanted }) {
+            if !state.put(lease_key(address), value(wanted.mac, traits), LIFE) {
                 return LeaseReply::Unable {};
             }
             if let Some(value) = state.get(block_key).filter(|_| state.life(block_key) < LIFE) {
@@ -168,7 +168,7 @@ impl Pool {
         if self.whereabouts.len() < MAX_WHEREABOUTS || self.whereabouts.contains_key(&address) {
             self.whereabouts.insert(address, (router, heard_at));
         }
-        LeaseReply::Granted { address, gateway, former, is_extended }
+        LeaseReply::Granted { address, traits, former, is_extended }
     }
 
     fn answer(
@@ -183,14 +183,14 @@ impl Pool {
             LeaseRequest::Allocate { mac, declined } => {
                 Some(match self.allocate(node, mac, declined) {
                     Some(address) => {
-                        self.renew(node, Lease { mac, gateway: None }, address, (from, now))
+                        self.renew(node, Lease { mac, traits: Traits::NONE }, address, (from, now))
                     }
                     None => LeaseReply::Unable {},
                 })
             }
-            LeaseRequest::Renew { mac, address, silence_ms, gateway } => {
+            LeaseRequest::Renew { mac, address, silence_ms, traits } => {
                 let heard_at = Time::ZERO + ((now - Time::ZERO) - Span::millis(silence_ms.into()));
-                Some(self.renew(node, Lease { mac, gateway }, address, (from, heard_at)))
+                Some(self.renew(node, Lease { mac, traits }, address, (from, heard_at)))
             }
             LeaseRequest::Release { mac, address } => {
                 let is_here =
@@ -213,7 +213,7 @@ impl Pool {
                 match address {
                     // Leases come first.
                     Some(address) if node.state.len() < MAX_RECORDS / 2 => {
-                        node.state.put(pointer_key(mac), value(mac, address.to_bits()), LIFE);
+                        node.state.put(pointer_key(mac), value(mac, address), LIFE);
                     }
                     _ => node.state.remove(pointer_key(mac)),
                 }

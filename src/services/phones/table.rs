@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 use super::dhcp::Question;
 use super::presence::Presence;
 use crate::mesh::{Span, Time, TokenBucket, checksum, sort_by_key};
-use crate::wire::{Mac, NodeId, RegionId};
+use crate::wire::{Mac, NodeId, RegionId, Traits};
 
 /// More than any access point associates.
 pub const MAX_PHONES: usize = 512;
@@ -42,7 +42,7 @@ pub struct Phone {
     pub arrived: Time,
     pub credit: Credit,
     pub presence: Presence,
-    pub gateway: Option<NodeId>,
+    pub traits: Traits,
     /// The call that it waits for, and the DHCP question that waits for that.
     pub call: Option<u16>,
     pub question: Option<Question>,
@@ -137,7 +137,7 @@ impl Table {
                 arrived: now,
                 credit: Credit::None,
                 presence: Presence::new(now),
-                gateway: None,
+                traits: Traits::NONE,
                 call: None,
                 question: None,
                 refusals: 0,

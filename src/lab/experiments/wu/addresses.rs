@@ -10,8 +10,8 @@ use crate::mesh::{Counter, Settings, Span};
 use crate::services::virtual_node::region_of;
 
 const SIDE: f64 = 350.0;
-/// Three of the paper's leases. It ran a hundred.
-const SECONDS: u32 = 1200;
+/// Two of our leases. The paper ran for 40,000 s, in which the wait for the first address vanishes.
+const SECONDS: u32 = 600;
 const STEPS_PER_SECOND: u32 = 4;
 /// Table 8-1.
 const MOTIONS: [Motion; 4] = [
@@ -23,7 +23,7 @@ const MOTIONS: [Motion; 4] = [
 
 pub fn run(sizes: &[usize]) -> Result<()> {
     println!(
-        "| Nodes | Speed | Time with an address | Addresses per phone | Most duplicates | Virtual nodes' bytes/s per node | All bytes/s per node |\n| --- | --- | --- | --- | --- | --- | --- |"
+        "| Nodes | Speed | First address, s | Time with an address after that | Addresses per phone | Most duplicates | Virtual nodes' bytes/s per node | All bytes/s per node |\n| --- | --- | --- | --- | --- | --- | --- | --- |"
     );
     sizes
         .iter()
@@ -40,7 +40,9 @@ fn play(nodes: usize, motion: Motion) -> Result<()> {
         crowd.add(node, Span::ZERO);
     }
     let (steps, step) = (SECONDS * STEPS_PER_SECOND, 1.0 / f64::from(STEPS_PER_SECOND));
-    let (mut held, mut duplicates, mut allocations, mut last) = (0, 0, 0, vec![None; nodes]);
+    let (mut held, mut duplicates, mut allocations, mut last) =
+        (0, 0, 0, vec![None::<std::net::Ipv4Addr>; nodes]);
+    let mut waited = 0;
     for _ in 0..steps {
         field.advance(step, &mut crowd.mesh.radio);
         for node in 0..nodes {
@@ -56,6 +58,11 @@ fn play(nodes: usize, motion: Motion) -> Result<()> {
         crowd.pass(span(step));
         let (holders, sharers) = crowd.census();
         (held, duplicates) = (held + holders, duplicates.max(sharers));
+        waited += last
+            .iter()
+            .zip(&crowd.phones)
+            .filter(|(last, phone)| last.or(phone.address).is_none())
+            .count();
         for (phone, last) in
             crowd.phones.iter().zip(&mut last).filter(|(phone, _)| phone.address.is_some())
         {
@@ -64,9 +71,10 @@ fn play(nodes: usize, motion: Motion) -> Result<()> {
     }
     let per_node = |bytes: u64| bytes / nodes as u64 / u64::from(SECONDS);
     println!(
-        "| {nodes} | {} | {:.2}% | {:.2} | {duplicates} | {} | {} |",
+        "| {nodes} | {} | {:.1} | {:.2}% | {:.2} | {duplicates} | {} | {} |",
         motion.name,
-        100.0 * held as f64 / nodes as f64 / f64::from(steps),
+        waited as f64 * step / nodes as f64,
+        100.0 * held as f64 / (nodes * steps as usize - waited) as f64,
         allocations as f64 / nodes as f64,
         per_node(crowd.mesh.nodes().map(|node| node.counters()[Counter::UpkeepBytes]).sum()),
         per_node((0..nodes).map(|node| crowd.mesh.radio.usage(node).bytes).sum()),

@@ -1,14 +1,33 @@
 'use strict';
 'require baseclass';
+'require dom';
+'require poll';
+'require lifenet.backend as backend';
 
 // Names and messages come from strangers. They stay text because children are always passed
 // to E() as a list, which the type checker enforces.
+
+const BANNER_SECONDS = 5;
+
+/** Says on every page that requests for help are waiting. */
+function unreadBanner() {
+	const banner = E('div', { role: 'alert' });
+	const refresh = async () => {
+		const unread = (await backend.read('board'))?.unread;
+		const words = unread ? N_(unread, '%d request for help is unread.', '%d requests for help are unread.').format(unread) : '';
+		if (words !== banner.textContent)
+			dom.content(banner, words ? [E('a', { class: 'lifenet-headline lifenet-bad lifenet-banner', href: L.url('admin/network/lifenet/desk') }, [words])] : []);
+	};
+	poll.add(refresh, BANNER_SECONDS);
+	refresh();
+	return banner;
+}
 
 return baseclass.extend({
 	/** @param {string} title @param {Content[]} children */
 	page(title, children) {
 		const style = E('link', { rel: 'stylesheet', href: L.resource('lifenet/lifenet.css') });
-		return E('div', { class: 'lifenet' }, [style, E('h2', {}, [title]), ...children]);
+		return E('div', { class: 'lifenet' }, [style, E('h2', {}, [title]), unreadBanner(), ...children]);
 	},
 
 	/** @param {string} title @param {Content[]} children */
@@ -25,6 +44,11 @@ return baseclass.extend({
 	headline(mood, text) {
 		const sign = E('span', { 'aria-hidden': 'true' }, [mood === 'good' ? '✓ ' : '! ']);
 		return E('p', { class: `lifenet-headline lifenet-${mood}` }, [sign, text]);
+	},
+
+	/** @param {string} mood @param {string} text */
+	mark(mood, text) {
+		return E('span', { class: `lifenet-mark lifenet-${mood}` }, [text]);
 	},
 
 	stopped() {

@@ -21,7 +21,7 @@ function marks(message) {
 		[isToOne && !message.private, 'bad', _('Not private')],
 		[isClaim && !message.verified, 'bad', _('Not verified')],
 	];
-	return all.filter(([applies]) => applies).map(([, mood, words]) => E('span', { class: `lifenet-mark lifenet-${mood}` }, [words]));
+	return all.filter(([applies]) => applies).map(([, mood, words]) => widgets.mark(mood, words));
 }
 
 /** @param {Message} message @param {(id: string) => Node[]} actions */

@@ -15,6 +15,7 @@ const TABS = [
 		{ name: 'place', title: _('Place'), help: _('Routers that name one place stand in for each other, and each gets the messages sent to it.'), hint: 'shelter' },
 		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
 		{ name: 'gateway_limit', title: _('Limit on what is shared'), help: _('In kbit/s, each way. Set it to the speed of a slow line, and the mesh shares that fairly.'), hint: '512' },
+		{ name: 'desk', title: _('Help desk'), help: _('Requests for help come to this router. Someone must read and answer them.'), choices: [['off', _('No')], ['on', _('Yes')]] },
 		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more.'), isSecret: true },
 		{ name: 'trust', title: _('Trusted routers'), help: _('Their fingerprints. Their messages to everyone show as official.'), hint: '1a2b-3c4d-5e6f-7a8b-9c0d', isList: true },
 		{ name: 'position', title: _('Position'), help: _('Latitude and longitude, for the map. Everyone on the mesh can see it.'), hint: '51.34,12.37' },
@@ -22,6 +23,7 @@ const TABS = [
 	['network', _('Network'), [
 		{ name: 'interface', title: _('Mesh interfaces'), help: _('Networks or devices. The Wi-Fi set-up fills this in.'), isList: true },
 		{ name: 'clients', title: _('Interfaces for phones'), help: _('Networks or devices on which LifeNet gives out addresses. Never the LAN.'), isList: true },
+		{ name: 'portal', title: _('Portal for phones'), help: '', choices: [['on', _('Yes')], ['off', _('No')]] },
 		{ name: 'announce', title: _('Announced networks'), help: _('Networks behind this router that the others should reach.'), hint: '10.80.1.0/24', isList: true },
 		{ name: 'ipv4', title: _('IPv4 address'), help: _('The default is one that the router chooses in 10.77.0.0/16.') },
 		{ name: 'gateway_allow', title: _('Home devices that the mesh may reach'), help: _('Addresses or networks. Sharing the internet opens no others.'), hint: '192.168.178.20', isList: true },

@@ -1,0 +1,117 @@
+'use strict';
+'require view';
+'require dom';
+'require poll';
+'require lifenet.backend as backend';
+'require lifenet.widgets as widgets';
+
+const REFRESH_SECONDS = 3;
+const MAX_SHOWN = 100;
+
+function fetchDesk() {
+	return Promise.all([backend.read('requests'), backend.read('notices')]);
+}
+
+/** @param {'requests' | 'people'} what @param {string} file */
+async function download(what, file) {
+	const pieces = [];
+	for (let after = ''; ;) {
+		const { text, next } = await backend.call('export', { what, after, now: String(Math.floor(Date.now() / 1000)) });
+		pieces.push(text);
+		if (!next)
+			break;
+		after = next;
+	}
+	E('a', { href: URL.createObjectURL(new Blob(pieces)), download: file }).click();
+	return _('Saved as %s.').format(file);
+}
+
+/** @param {HelpRequest} request @param {Node[]} actions */
+function requestCard(request, actions) {
+	/** @type {Record<string, string>} */
+	const states = { answered: _('answered'), done: _('done') };
+	/** @type {[string, string | null][]} */
+	const facts = [[_('People'), request.people], [_('Where'), request.where], [_('Contact'), request.contact], [_('Our answer'), request.answer]];
+	const isPressing = request.urgent && request.progress !== 'done';
+	return E('div', { class: isPressing ? 'lifenet-message lifenet-bad' : 'lifenet-message' }, [
+		E('strong', {}, [request.urgent ? _('A LIFE IS IN DANGER. ') : '', _('Taken at %s').format(request.router)]),
+		` ${widgets.ago(request.age_s)}, ${states[request.progress] ?? _('not answered')}`,
+		...request.unread ? [widgets.mark('bad', _('New'))] : [],
+		E('p', { class: 'lifenet-lines', dir: 'auto' }, [request.need]),
+		widgets.facts(facts.flatMap(([term, value]) => value ? [/** @type {[string, Content]} */ ([term, E('bdi', {}, [value])])] : [])),
+		E('p', { class: 'lifenet-buttons' }, actions),
+	]);
+}
+
+/** @param {Posting} posting @param {string} words @param {Node[]} actions */
+function postingCard({ name, age_s, hidden, official }, words, actions) {
+	return E('div', { class: 'lifenet-message' }, [
+		E('strong', {}, [E('bdi', {}, [name])]), ` ${widgets.ago(age_s)}`,
+		...official ? [widgets.mark('good', _('Official'))] : [], ...hidden ? [widgets.mark('bad', _('Hidden'))] : [],
+		E('p', { class: 'lifenet-lines', dir: 'auto' }, [words]), ...actions,
+	]);
+}
+
+return view.extend({
+	load: fetchDesk,
+
+	/** @param {Awaited<ReturnType<fetchDesk>>} first */
+	render(first) {
+		const mayWrite = L.hasViewPermission();
+		const [requests, notices, people] = [E('div'), E('div'), E('div')];
+		const report = E('p', { role: 'status', class: 'lifenet-note' });
+		const notice = E('textarea', { class: 'cbi-input-textarea', rows: 3, dir: 'auto' });
+		const query = E('input', { type: 'text', class: 'cbi-input-text', dir: 'auto' });
+		const refresh = () => fetchDesk().then(show);
+		const action = (/** @type {string} */ label, /** @type {() => Promise<unknown>} */ work) =>
+			mayWrite ? [widgets.button(label, report, () => work().then(refresh).then(() => ''))] : [];
+
+		/** @param {Posting} posting */
+		const hiding = ({ id, hidden }) => action(hidden ? _('Show again') : _('Hide'), () => backend.call(hidden ? 'unhide' : 'hide', { id }).then(search));
+		async function search() {
+			const found = query.value.trim() ? (await backend.call('people', { q: query.value })).people : [];
+			dom.content(people, found.map(person => postingCard(person, `${person.kind === 'safe' ? _('Safe.') : _('Looked for.')} ${person.note}`, hiding(person))));
+			return found.length ? '' : _('Nobody has that name.');
+		}
+		/** @param {HelpRequest} request */
+		const handling = ({ id, answer, progress }) => [
+			...action(_('Answer'), async () => {
+				const text = window.prompt(_('Your answer, which only the sender can read'), answer ?? '');
+				return text && backend.call('answer', { id, text });
+			}),
+			...progress === 'done' ? [] : action(_('Done'), () => backend.call('done', { id })),
+		];
+
+		/** @param {typeof first} answers */
+		function show([desk, board]) {
+			const all = desk?.requests ?? [];
+			const empty = desk?.desk ? _('No requests.') : _('This router is no help desk. Make it one in Settings, and requests come here.');
+			dom.content(requests, !desk ? [widgets.stopped()] : [
+				...all.some(request => request.unread) ? action(_('Mark all as read'), () => backend.call('read')) : [],
+				...all.length ? all.slice(0, MAX_SHOWN).map(request => requestCard(request, handling(request))) : [widgets.note(empty)],
+				...desk.count > MAX_SHOWN ? [widgets.note(_('These are the %d most pressing of %d. The export has more.').format(MAX_SHOWN, desk.count))] : [],
+			]);
+			dom.content(notices, (board?.notices ?? []).map(posted => postingCard(posted, posted.text, hiding(posted))));
+		}
+		poll.add(refresh, REFRESH_SECONDS);
+		show(first);
+		const posting = action(_('Post the notice'), async () => {
+			await backend.call('send', { name: 'everyone', text: notice.value, urgent: false });
+			notice.value = '';
+		});
+		return widgets.page(_('Help desk'), [
+			report,
+			widgets.section(_('Requests'), requests),
+			widgets.section(_('Notices'), ...mayWrite ? [widgets.field(_('A notice for every phone'), notice), ...posting] : [], notices),
+			widgets.section(_('People'), widgets.field(_('Name'), query), widgets.button(_('Search'), report, search), people),
+			widgets.section(_('Export'), E('p', { class: 'lifenet-buttons' }, [
+				widgets.button(_('Requests, for a spreadsheet'), report, () => download('requests', 'requests.csv')),
+				widgets.button(_('People, for Person Finder'), report, () => download('people', 'people.pfif.xml')),
+			])),
+		]);
+	},
+
+	handleSave: null,
+	handleSaveApply: null,
+	handleReset: null,
+});

@@ -1,0 +1,144 @@
+//! Builds a page. Markup comes only from string literals, and all else is escaped.
+
+use super::http::{Request, Response};
+use super::language::{LANGUAGES, Language};
+use crate::services::board::limit_of;
+
+const STYLE: &str = include_str!("style.css");
+/// A list ends here, which leaves its page's forms room within 30 KB.
+const LIST_ROOM: usize = 19_000;
+
+pub struct Page<'a> {
+    pub request: &'a Request,
+    pub language: Language,
+    title: &'static str,
+    body: String,
+}
+
+impl<'a> Page<'a> {
+    pub fn new(request: &'a Request, title: &'static str) -> Self {
+        Self { request, language: Language::of(request), title, body: String::new() }
+    }
+
+    /// Appends `markup`, with each `{}` in it replaced by the next of `texts`.
+    pub fn put(&mut self, markup: &'static str, texts: &[&str]) {
+        for (index, piece) in markup.split("{}").enumerate() {
+            let text = index.checked_sub(1).and_then(|index| texts.get(index));
+            for letter in text.iter().flat_map(|text| text.chars()) {
+                match letter {
+                    '&' => self.body += "&amp;",
+                    '<' => self.body += "&lt;",
+                    '>' => self.body += "&gt;",
+                    '"' => self.body += "&#34;",
+                    '\'' => self.body += "&#39;",
+                    '\n' => self.body.push('\n'),
+                    _ => self.body.push(crate::wire::printable(letter)),
+                }
+            }
+            self.body += piece;
+        }
+    }
+
+    pub fn words(&self, key: &str) -> &'static str {
+        self.language.words(key)
+    }
+
+    /// As [`Self::put`], with the words that `key` names.
+    pub fn say(&mut self, markup: &'static str, key: &str) {
+        self.put(markup, &[self.words(key)]);
+    }
+
+    /// Appends what `add` does, unless that makes the page too long. Says whether it did.
+    pub fn fits(&mut self, add: &dyn Fn(&mut Self)) -> bool {
+        let len = self.body.len();
+        add(self);
+        let fits = self.body.len() <= LIST_ROOM;
+        self.body.truncate(if fits { self.body.len() } else { len });
+        fits
+    }
+
+    /// A sign-in window may keep no cookies, so every link and form carries the language.
+    pub fn link(&mut self, class: &str, target: &str, key: &str) {
+        let joint = if target.contains('?') { "&" } else { "?" };
+        self.put(
+            "<a class=\"button {}\" href=\"{}{}lang={}\">{}</a>",
+            &[class, target, joint, self.language.tag, self.words(key)],
+        );
+    }
+
+    pub fn begin_form(&mut self, method: &str, path: &str, hidden: &[(&str, &str)]) {
+        self.put("<form method=\"{}\" action=\"{}\" accept-charset=\"utf-8\">", &[method, path]);
+        for (name, value) in [("lang", self.language.tag)].iter().chain(hidden) {
+            self.put("<input type=\"hidden\" name=\"{}\" value=\"{}\">", &[name, value]);
+        }
+    }
+
+    pub fn input(&mut self, name: &str, key: &str, value: &str, is_required: bool) {
+        let limit = limit_of(name);
+        // What was too long comes back whole as far as that is cheap, so that it need not be typed again.
+        let value: String = value.chars().take(limit + 200).collect();
+        let texts = [
+            self.words(key),
+            name,
+            &limit.to_string(),
+            if is_required { " required" } else { "" },
+            &value,
+        ];
+        match limit {
+            ..=100 => self.put("<label>{}<input type=\"text\" dir=\"auto\" name=\"{}\" maxlength=\"{}\"{} value=\"{}\"></label>", &texts),
+            _ => self.put("<label>{}<textarea rows=\"3\" dir=\"auto\" name=\"{}\" maxlength=\"{}\"{}>{}</textarea></label>", &texts),
+        }
+    }
+
+    /// `readers` says who will be able to read what is sent.
+    pub fn end_form(&mut self, readers: &str, class: &str, button: &str) {
+        if !readers.is_empty() {
+            self.say("<p class=\"small\">{}</p>", readers);
+        }
+        self.put("<button class=\"{}\">{}</button></form>", &[class, self.words(button)]);
+    }
+
+    pub fn ago(&self, seconds: u64) -> String {
+        let (key, count) = match seconds {
+            ..120 => ("just_now", 0),
+            120..7200 => ("minutes_ago", seconds / 60),
+            7200..172_800 => ("hours_ago", seconds / 3600),
+            _ => ("days_ago", seconds / 86_400),
+        };
+        self.words(key).replace("{}", &count.to_string())
+    }
+
+    pub fn finish(mut self, status: u16) -> Response {
+        let (main, tag, title) =
+            (std::mem::take(&mut self.body), self.language.tag, self.words(self.title));
+        self.put(
+            "<!doctype html><html lang=\"{}\" dir=\"{}\"><head><meta charset=\"utf-8\">\
+             <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\
+             <link rel=\"icon\" href=\"data:,\"><title>{}</title><style>",
+            &[tag, self.words("direction"), title],
+        );
+        self.put(STYLE, &[]);
+        self.put("</style></head><body>", &[]);
+        if self.title != "title" {
+            self.put("<header><a href=\"/?lang={}\">{}</a></header>", &[tag, self.words("back")]);
+        }
+        self.put("<main><h1>{}</h1>", &[title]);
+        self.body += &main;
+        self.put(
+            "</main><footer><p>{}</p><nav aria-label=\"{}\">",
+            &[self.words("return"), self.words("languages")],
+        );
+        for other in LANGUAGES {
+            self.put(
+                "<a lang=\"{}\" href=\"/?lang={}\">{}</a> ",
+                &[other.tag, other.tag, other.words("language")],
+            );
+        }
+        self.put("</nav>", &[]);
+        if tag != LANGUAGES[0].tag {
+            self.say("<p>{}</p>", "machine_translation");
+        }
+        self.put("</footer></body></html>", &[]);
+        Response::page(status, self.body)
+    }
+}

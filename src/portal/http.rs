@@ -1,0 +1,120 @@
+//! HTTP requests and forms, and the few responses.
+
+/// Browsers with many cookies and languages stay under half of it.
+pub const MAX_HEAD: usize = 8 << 10;
+/// The longest form, in a script whose characters each take twelve bytes on the way.
+const MAX_BODY: usize = 16 << 10;
+const MAX_FIELDS: usize = 32;
+
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    pub is_post: bool,
+    pub is_head: bool,
+    pub path: String,
+    /// In lower case, and without its port.
+    pub host: String,
+    pub languages: String,
+    pub agent: String,
+    /// Of the query and of the body.
+    fields: Vec<(String, String)>,
+}
+
+impl Request {
+    /// `Ok(None)` until it is whole. An error is the status to refuse it with.
+    pub fn parse(bytes: &[u8]) -> Result<Option<Self>, u16> {
+        let mut headers = [httparse::EMPTY_HEADER; 64];
+        let mut head = httparse::Request::new(&mut headers);
+        let head_len = match head.parse(bytes) {
+            Ok(httparse::Status::Complete(len @ ..=MAX_HEAD)) => len,
+            Ok(httparse::Status::Partial) if bytes.len() <= MAX_HEAD => return Ok(None),
+            Ok(_) | Err(httparse::Error::TooManyHeaders) => return Err(431),
+            Err(_) => return Err(400),
+        };
+        let header = |name: &str| {
+            let found = head.headers.iter().find(|header| header.name.eq_ignore_ascii_case(name));
+            found
+                .map(|header| String::from_utf8_lossy(header.value).into_owned())
+                .unwrap_or_default()
+        };
+        let body_len = match (&*header("content-length"), &*header("transfer-encoding")) {
+            ("", "") => 0,
+            (len, "") => len.parse::<u64>().or(Err(400u16))?,
+            _ => return Err(411),
+        };
+        let method =
+            head.method.filter(|method| ["GET", "HEAD", "POST"].contains(method)).ok_or(405u16)?;
+        (body_len <= MAX_BODY as u64).then_some(()).ok_or(413u16)?;
+        let Some(body) = bytes[head_len..].get(..body_len as usize) else { return Ok(None) };
+        let target = head.path.unwrap_or_default();
+        let (path, query) = target.split_once('?').unwrap_or((target, ""));
+        let pairs =
+            [body, query.as_bytes()].into_iter().flat_map(|form| form.split(|&byte| byte == b'&'));
+        let fields = pairs.take(MAX_FIELDS).filter_map(|pair| {
+            let equals = pair.iter().position(|&byte| byte == b'=')?;
+            Some((decode(&pair[..equals]), decode(&pair[equals + 1..])))
+        });
+        Ok(Some(Self {
+            is_post: method == "POST",
+            is_head: method == "HEAD",
+            path: path.into(),
+            host: header("host").split(':').next().unwrap_or_default().to_ascii_lowercase(),
+            languages: header("accept-language"),
+            agent: header("user-agent"),
+            fields: fields.collect(),
+        }))
+    }
+
+    /// Empty if it is missing.
+    pub fn field(&self, name: &str) -> &str {
+        self.fields.iter().find(|(known, _)| known == name).map_or("", |(_, value)| value.trim())
+    }
+}
+
+fn decode(mut encoded: &[u8]) -> String {
+    let mut bytes = Vec::new();
+    while let [first, rest @ ..] = encoded {
+        let digit = |index: usize| char::from(*rest.get(index)?).to_digit(16);
+        let escaped = digit(0)
+            .zip(digit(1))
+            .filter(|_| *first == b'%')
+            .map(|(high, low)| (high << 4 | low) as u8);
+        bytes.push(escaped.unwrap_or(if *first == b'+' { b' ' } else { *first }));
+        encoded = &rest[escaped.map_or(0, |_| 2)..];
+    }
+    String::from_utf8_lossy(&bytes).into()
+}
+
+pub struct Response {
+    pub status: u16,
+    /// Each line ends in CRLF.
+    pub headers: String,
+    pub body: String,
+}
+
+impl Response {
+    pub fn page(status: u16, body: String) -> Self {
+        let headers = "Content-Type: text/html; charset=utf-8\r\n\
+            Content-Security-Policy: default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'\r\n";
+        Self { status, headers: headers.into(), body }
+    }
+
+    pub fn to_bytes(&self, is_head: bool) -> Vec<u8> {
+        let Self { status, headers, body } = self;
+        let reason = match status {
+            200 => "OK",
+            204 => "No Content",
+            302 => "Found",
+            404 => "Not Found",
+            429 => "Too Many Requests",
+            503 => "Service Unavailable",
+            _ => "Refused",
+        };
+        format!(
+            "HTTP/1.1 {status} {reason}\r\n{headers}Content-Length: {}\r\nCache-Control: no-store\r\n\
+             X-Content-Type-Options: nosniff\r\nReferrer-Policy: no-referrer\r\nConnection: close\r\n\r\n{}",
+            body.len(),
+            if is_head { "" } else { body },
+        )
+        .into()
+    }
+}

@@ -1,0 +1,81 @@
+//! The portal's words. Each language is one file of `key = words` lines.
+
+use super::http::Request;
+
+#[derive(Clone, Copy)]
+pub struct Language {
+    pub tag: &'static str,
+    file: &'static str,
+}
+
+macro_rules! languages {
+    ($($tag:literal),*) => {
+        [$(Language { tag: $tag, file: include_str!(concat!("languages/", $tag, ".txt")) }),*]
+    };
+}
+
+/// The first stands in for any words that another lacks.
+pub const LANGUAGES: [Language; 8] = languages!["en", "es", "fr", "pt", "ar", "hi", "id", "zh"];
+
+impl Language {
+    /// The one that a link has chosen, or else the one that the browser likes best.
+    pub fn of(request: &Request) -> Self {
+        let named = |range: &str| {
+            let primary = range.trim().split(['-', '_']).next()?;
+            // Old Android calls Indonesian "in".
+            LANGUAGES.into_iter().find(|language| {
+                language.tag.eq_ignore_ascii_case(if primary == "in" { "id" } else { primary })
+            })
+        };
+        let wishes = request.languages.split(',').filter_map(|wish| {
+            let (range, weight) = wish.split_once(';').unwrap_or((wish, "q=1"));
+            // Weights have one digit before the point, so they compare as text.
+            Some((weight.trim().trim_end_matches(['0', '.']), named(range)?))
+        });
+        let best =
+            wishes.rev().filter(|&(weight, _)| weight != "q=").max_by_key(|&(weight, _)| weight);
+        named(request.field("lang")).or(best.map(|(_, language)| language)).unwrap_or(LANGUAGES[0])
+    }
+
+    fn own_words(self, key: &str) -> Option<&'static str> {
+        self.file.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(" = "))
+    }
+
+    pub fn words(self, key: &str) -> &'static str {
+        self.own_words(key).or(LANGUAGES[0].own_words(key)).unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_language_has_every_key_with_its_placeholder() {
+        let keys = |language: Language| {
+            let lines = language.file.lines().filter_map(|line| line.split_once(" = "));
+            Vec::from_iter(lines.map(|(key, words)| (key, words.matches("{}").count())))
+        };
+        for language in LANGUAGES {
+            assert_eq!(keys(language), keys(LANGUAGES[0]), "{}", language.tag);
+        }
+    }
+
+    #[test]
+    fn the_browsers_best_language_is_taken_unless_a_link_names_one() {
+        let chosen = |target: &str, header: &str| {
+            let head = format!("GET {target} HTTP/1.1\r\nAccept-Language: {header}\r\n\r\n");
+            Language::of(&Request::parse(head.as_bytes()).unwrap().unwrap()).tag
+        };
+        let headers = [
+            "pt-BR,pt;q=0.9,en;q=0.8",
+            "de, en;q=0.3, FR;q=0.7",
+            "es;q=0,sw",
+            "zh-Hans-CN, ar",
+            "in-ID",
+            "",
+        ];
+        assert_eq!(headers.map(|header| chosen("/", header)), ["pt", "fr", "en", "zh", "id", "en"]);
+        assert_eq!(chosen("/?lang=hi", "es"), "hi");
+    }
+}

@@ -1,0 +1,15 @@
+//! The portal: the pages that a phone sees. `docs/portal.md` describes them.
+//!
+//! It is a process of its own with no privileges, and knows only what the daemon tells it. The [`server`]
+//! reads each [`http`] request, [`routes`] makes a question of it within the [`limits`], and [`pages`] shows the answer.
+
+mod checks;
+mod html;
+pub mod http;
+mod language;
+mod limits;
+mod pages;
+pub mod routes;
+mod server;
+
+pub use server::run;

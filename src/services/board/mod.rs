@@ -1,0 +1,342 @@
+//! The board: who is safe, who is looked for and who needs help, on every router. `docs/portal.md` explains the rules.
+//!
+//! A [`table`] of signed [`entry`]s is kept the same everywhere by [`reconcile`], and saved by [`flash`].
+//! The [`clerk`] carries out each [`command`], for [`people`] and for the [`desk`].
+
+mod clerk;
+mod code;
+mod command;
+mod desk;
+mod entry;
+mod flash;
+pub mod names;
+mod people;
+mod reconcile;
+mod table;
+#[cfg(all(test, feature = "lab"))]
+mod tests;
+
+use std::collections::VecDeque;
+
+use super::Ticket;
+use super::journal::Write;
+use crate::mesh::{DropReason, KeyPair, MeshView, Span, Time, TokenBucket, Trust};
+use crate::wire::{
+    BoardPdu, Datagram, EntryId, EntryKind, Field, NodeId, Protocol, Reader, digest,
+};
+pub use clerk::{Answer, Job, Outcome};
+use clerk::{Clerk, Notes, Task};
+pub use code::Code;
+pub use command::{Command, limit_of};
+use entry::Entry;
+pub use flash::FILE;
+use flash::Flash;
+pub use people::UNKNOWN;
+use reconcile::Reconciler;
+use table::Table;
+
+/// Two for each of a hundred phones.
+const MAX_COMMANDS: usize = 200;
+const MAX_UNCHECKED: usize = 64;
+const SWEEP_PERIOD_S: u32 = 30;
+const CLOCK_SAVE_S: u32 = 3600;
+/// Questions go at 200 KB/s of answers at most, and at a twentieth of that on a busy channel.
+const PACE_PER_BYTE: Span = Span::micros(5);
+const BUSY_SLOWDOWN: u32 = 20;
+const BUSY_CHANNEL: Span = Span::millis(8);
+/// However many ask, at most 500 answers a second.
+const ANSWER_REFILL: Span = Span::millis(2);
+/// Routers of version 0.1 have no board, so one that lies beyond them is asked in this period.
+const BRIDGE_PERIOD: Span = Span::secs(5);
+
+/// The figures that the status shows.
+#[derive(Clone, Copy, Default)]
+pub struct Summary {
+    pub desks: usize,
+    pub unread: usize,
+}
+
+pub struct Board {
+    table: Table,
+    /// `None` while a job has them, and with them a view of the table.
+    notes: Option<Notes>,
+    pub summary: Summary,
+    hidden: Vec<EntryId>,
+    commands: VecDeque<(Ticket, Command)>,
+    answers: VecDeque<(Ticket, Answer)>,
+    unchecked: Vec<Entry>,
+    is_checking: bool,
+    must_tend: bool,
+    /// The settings that it was last tended with.
+    tended_with: (bool, Trust),
+    reconciler: Reconciler,
+    outbox: VecDeque<(NodeId, BoardPdu)>,
+    answer_tokens: TokenBucket,
+    ask_at: Time,
+    bridge_at: Time,
+    flash: Flash,
+    /// This router's running time over all its boots, at time zero.
+    first_s: u32,
+    swept_s: u32,
+    saved_s: u32,
+    rng: fastrand::Rng,
+}
+
+/// A router that has no key of its own signs with one for this run.
+fn keys_of(mesh: &MeshView<'_>) -> KeyPair {
+    mesh.identity
+        .keys
+        .clone()
+        .unwrap_or_else(|| KeyPair::from_secret(digest(&[b"board", mesh.entropy])))
+}
+
+/// What this router took itself, and what it has been sent as a desk.
+fn is_own(mesh: &MeshView<'_>, entry: &Entry) -> bool {
+    let header = entry.header();
+    header.origin == mesh.identity.id
+        || (header.kind == EntryKind::REQUEST
+            && mesh.identity.key().is_some_and(|key| header.salt == desk::salt_for(&key)))
+}
+
+impl Board {
+    pub fn new(rng: fastrand::Rng) -> Self {
+        Self {
+            table: Table::default(),
+            notes: Some(Notes::default()),
+            summary: Summary::default(),
+            hidden: Vec::new(),
+            commands: VecDeque::new(),
+            answers: VecDeque::new(),
+            unchecked: Vec::new(),
+            is_checking: false,
+            must_tend: false,
+            tended_with: Default::default(),
+            reconciler: Reconciler::default(),
+            outbox: VecDeque::new(),
+            answer_tokens: TokenBucket::new(Span::millis(200)),
+            ask_at: Time::ZERO,
+            bridge_at: Time::ZERO,
+            flash: Flash::new(),
+            first_s: 0,
+            swept_s: 0,
+            saved_s: 0,
+            rng,
+        }
+    }
+
+    fn clock_s(&self, now: Time) -> u32 {
+        self.first_s.saturating_add((now - Time::ZERO).as_secs() as u32)
+    }
+
+    pub fn len(&self) -> usize {
+        self.table.all().len()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.table.is_full()
+    }
+
+    pub fn is_hidden(&self, id: EntryId) -> bool {
+        self.hidden.binary_search(&id).is_ok()
+    }
+
+    pub fn problem(&self) -> Option<&str> {
+        self.flash.problem()
+    }
+
+    /// The answer comes from [`Self::poll_answer`], once what it changes is on flash.
+    pub fn submit(&mut self, command: Command) -> Option<Ticket> {
+        let ticket = (self.commands.len() < MAX_COMMANDS).then(|| Ticket(self.rng.u64(..)))?;
+        self.commands.push_back((ticket, command));
+        Some(ticket)
+    }
+
+    pub fn poll_answer(&mut self) -> Option<(Ticket, Answer)> {
+        self.answers.pop_front()
+    }
+
+    /// There is no more until [`Self::handle_outcome`] has had what [`Job::run`] makes of it.
+    pub fn poll_job(&mut self, mesh: &MeshView<'_>) -> Option<Job> {
+        self.notes.as_ref()?;
+        // Checks and commands take turns, so that neither a long copy nor a crowd holds the other up.
+        let checks = !self.unchecked.is_empty() && (!self.is_checking || self.commands.is_empty());
+        let task = match std::mem::take(&mut self.must_tend) {
+            true => Task::Tend,
+            false if checks => Task::Check(std::mem::take(&mut self.unchecked)),
+            false => {
+                self.commands.pop_front().map(|(ticket, command)| Task::Serve(ticket, command))?
+            }
+        };
+        if !matches!(task, Task::Tend) {
+            self.is_checking = checks;
+        }
+        let clerk = Clerk {
+            table: self.table.clone(),
+            now_s: self.clock_s(mesh.now),
+            id: mesh.identity.id,
+            name: mesh.settings.name.clone(),
+            keys: keys_of(mesh),
+            trust: mesh.settings.trust.clone(),
+            is_desk: mesh.settings.is_desk,
+            entropy: *mesh.entropy,
+            salt: self.rng.u32(..),
+            notes: self.notes.take()?,
+            entries: Vec::new(),
+        };
+        Some(Job { clerk, task })
+    }
+
+    pub fn handle_outcome(
+        &mut self,
+        mesh: &MeshView<'_>,
+        Outcome { notes, entries, answer }: Outcome,
+    ) {
+        self.summary = Summary { desks: notes.desks, unread: notes.unread };
+        self.hidden.clone_from(&notes.hidden);
+        self.notes = Some(notes);
+        let (now_s, former_digest, mut own, mut growth) =
+            (self.clock_s(mesh.now), self.table.digest(), Vec::new(), 0);
+        for (entry, urgent_for) in &entries {
+            let is_own = is_own(mesh, entry);
+            let is_saved = is_own
+                || (self.table.is_news(entry.id, entry.stamp)
+                    && self.flash.save_anothers(mesh.now, now_s, entry));
+            if !self.table.insert(Entry { is_saved, ..entry.clone() }) {
+                continue;
+            }
+            own.extend(is_own.then_some(entry));
+            growth += entry.memory();
+            self.must_tend |= entry.kind() >= EntryKind::REQUEST;
+            if let Some(router) = urgent_for.filter(|&router| router != mesh.identity.id) {
+                let mut entries = Vec::new();
+                entry.emit(now_s, &mut entries);
+                self.outbox.push_back((router, BoardPdu::Entries { answered: 0, entries }));
+            }
+        }
+        if growth > 0 {
+            self.reconciler.note_growth(former_digest, growth);
+        }
+        self.answers.extend(self.flash.save_own(now_s, &own, answer));
+    }
+
+    /// Goes on from what an earlier run left in `file`. False if some of it was damaged.
+    pub fn open(&mut self, file: &[u8]) -> bool {
+        let (clock_s, is_whole) = self.flash.open(file, &mut self.table);
+        (self.first_s, self.saved_s, self.must_tend) = (clock_s, clock_s, true);
+        is_whole
+    }
+
+    pub fn poll_write(&mut self, mesh: &MeshView<'_>) -> Option<Write> {
+        let now_s = self.clock_s(mesh.now);
+        let table = self.notes.is_some().then_some(&mut self.table);
+        self.flash.poll_write(mesh.now, now_s, table, &|entry| is_own(mesh, entry))
+    }
+
+    pub fn handle_written(&mut self, now: Time, result: Result<(), String>) {
+        self.answers.extend(self.flash.handle_written(now, result));
+    }
+
+    /// Another file has found no room.
+    pub fn make_room_on_flash(&mut self, now: Time) {
+        self.flash.shed(now);
+    }
+
+    pub fn save_clock(&mut self, now: Time) {
+        self.saved_s = self.clock_s(now);
+        if self.len() > 0 {
+            self.flash.save_clock(self.saved_s);
+        }
+    }
+
+    pub fn digest(&self) -> Option<u64> {
+        (self.len() > 0).then(|| self.table.digest())
+    }
+
+    pub fn hear_digest(&mut self, now: Time, from: NodeId, digest: u64) {
+        self.reconciler.hear_digest(now, &self.table, from, digest);
+    }
+
+    pub fn receive(
+        &mut self,
+        mesh: &MeshView<'_>,
+        from: NodeId,
+        body: &[u8],
+    ) -> Result<(), DropReason> {
+        let (pdu, now_s) =
+            (BoardPdu::decode(body).or(Err(DropReason::Malformed))?, self.clock_s(mesh.now));
+        match &pdu {
+            BoardPdu::Ask { .. } | BoardPdu::Want { .. } => {
+                self.answer_tokens
+                    .take(mesh.now, ANSWER_REFILL)
+                    .then_some(())
+                    .ok_or(DropReason::RateLimited)?;
+                self.outbox.extend(
+                    reconcile::answer(&self.table, now_s, &pdu).map(|answer| (from, answer)),
+                );
+                return Ok(());
+            }
+            &BoardPdu::Digest { digest } => self.hear_digest(mesh.now, from, digest),
+            BoardPdu::Entries { entries, .. } => {
+                let reader = &mut Reader(entries);
+                while let (Ok(life_s), Ok(body)) = (reader.field(), reader.counted()) {
+                    let entry = Entry::parse(now_s, life_s, body)
+                        .filter(|_| self.unchecked.len() < MAX_UNCHECKED);
+                    self.unchecked
+                        .extend(entry.filter(|entry| self.table.is_news(entry.id, entry.stamp)));
+                }
+            }
+            _ => {}
+        }
+        self.reconciler.hear_answer(&self.table, from, &pdu, body.len(), &mut self.rng);
+        let slowdown = if mesh.channel_delay > BUSY_CHANNEL { BUSY_SLOWDOWN } else { 1 };
+        self.ask_at = mesh.now + PACE_PER_BYTE * (body.len() as u32 + 200) * slowdown;
+        Ok(())
+    }
+
+    pub fn deadline(&self) -> Time {
+        let is_digesting = !self.unchecked.is_empty() || (self.is_checking && self.notes.is_none());
+        match self.reconciler.overdue_at() {
+            _ if !self.outbox.is_empty() => Time::ZERO,
+            Some(overdue_at) => overdue_at,
+            // The next question waits until the last answer has been checked.
+            None if is_digesting => Time::NEVER,
+            None => self.ask_at,
+        }
+    }
+
+    pub fn poll_datagram(&mut self, now: Time) -> Option<(NodeId, Vec<u8>)> {
+        let is_due = now >= self.deadline();
+        let (to, pdu) = self
+            .outbox
+            .pop_front()
+            .or_else(|| is_due.then(|| self.reconciler.poll_question(now, &self.table))?)?;
+        Some((to, Datagram { protocol: Protocol::BOARD, body: &pdu.encoded() }.to_bytes()))
+    }
+
+    pub fn tick(&mut self, mesh: &MeshView<'_>) {
+        let (now_s, settings) = (self.clock_s(mesh.now), mesh.settings);
+        if (self.tended_with.0, &self.tended_with.1) != (settings.is_desk, &settings.trust) {
+            (self.tended_with, self.must_tend) = ((settings.is_desk, settings.trust.clone()), true);
+        }
+        if now_s - self.swept_s >= SWEEP_PERIOD_S && self.notes.is_some() {
+            self.swept_s = now_s;
+            if self.table.all().iter().any(|entry| entry.expires_s <= now_s) {
+                self.table.retain(&mut |entry| entry.expires_s > now_s);
+                self.must_tend = true;
+            }
+        }
+        if now_s - self.saved_s >= CLOCK_SAVE_S {
+            self.save_clock(mesh.now);
+            self.must_tend |= settings.is_desk;
+        }
+        if let Some(digest) = self.digest().filter(|_| mesh.now >= self.bridge_at) {
+            self.bridge_at = mesh.now + BRIDGE_PERIOD;
+            let is_beyond_old = |&id: &NodeId| {
+                let via = mesh.estimate(id).and_then(|way| way.via);
+                via.is_some_and(|via| via != id && mesh.proven_key(via).is_none())
+            };
+            let beyond: Vec<_> = mesh.keyed().filter(is_beyond_old).collect();
+            self.outbox.extend(self.rng.choice(beyond).map(|id| (id, BoardPdu::Digest { digest })));
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! The board: its signed entries, and how two routers find the ones that they differ by.
+
+use super::codec::{Field, Reader, emit_counted, wire_enum, wire_number, wire_struct};
+use super::{Error, NodeId, PublicKey, Result, Signature, digest};
+
+wire_number! {
+    /// Follows from the entry's key, so only that key can write under it.
+    EntryId(u64);
+    EntryKind(u8);
+}
+
+impl EntryKind {
+    /// Signed by a person's code: name, note, router's name.
+    pub const SAFE: Self = Self(1);
+    pub const SOUGHT: Self = Self(2);
+    /// The others are signed by a router. This one is sealed to the entry that it is about.
+    pub const REPLY: Self = Self(3);
+    /// A request for help, sealed to one router.
+    pub const REQUEST: Self = Self(4);
+    /// What a desk has done about one: its state, and its answer sealed to the code and to the desk.
+    pub const PROGRESS: Self = Self(5);
+    pub const DESK: Self = Self(6);
+    pub const HIDING: Self = Self(7);
+}
+
+impl std::fmt::Display for EntryId {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+wire_struct! {
+    EntryHeader {
+        kind: EntryKind,
+        about: EntryId,
+        /// Tells one key's entries about one thing apart.
+        salt: u32,
+        key: PublicKey,
+        version: u32,
+        /// The router that took it.
+        origin: NodeId,
+    }
+}
+
+impl EntryHeader {
+    pub fn id(&self) -> EntryId {
+        let unchanging = &self.encoded()[..Self::LEN - u32::LEN - NodeId::LEN];
+        EntryId(u64::from_be_bytes(digest(&[b"lifenet entry 1", unchanging])))
+    }
+
+    /// What is signed: the header, and fields that are each `counted`. A deleted entry has none.
+    pub fn statement(&self, fields: &[&[u8]]) -> Vec<u8> {
+        let mut statement = self.encoded();
+        fields.iter().for_each(|field| emit_counted(&mut statement, field));
+        statement
+    }
+}
+
+/// A statement and its signature.
+#[derive(Clone, Copy)]
+pub struct EntryBody<'a> {
+    pub header: EntryHeader,
+    pub statement: &'a [u8],
+    pub signature: &'a [u8; Signature::LEN],
+}
+
+impl<'a> EntryBody<'a> {
+    /// Holds the longest request for help, in any script.
+    pub const MAX_LEN: usize = 4600;
+
+    pub fn parse(bytes: &'a [u8]) -> Result<Self> {
+        let (statement, signature) = bytes
+            .split_last_chunk()
+            .filter(|_| bytes.len() <= Self::MAX_LEN)
+            .ok_or(Error::Malformed)?;
+        Ok(Self { header: EntryHeader::decode(statement)?, statement, signature })
+    }
+}
+
+/// The first `N` fields of a run of `counted` ones. Those that are missing are empty.
+pub fn fields_of<const N: usize>(bytes: &[u8]) -> [&[u8]; N] {
+    let mut reader = Reader(bytes);
+    std::array::from_fn(|_| reader.counted().unwrap_or_default())
+}
+
+wire_struct! {
+    /// The ids that start with the first `depth` hex digits of `prefix`.
+    IdRange {
+        prefix: u64,
+        depth: u8,
+    }
+}
+
+wire_struct! {
+    /// Of two copies, the one with the higher stamp stands.
+    Edition {
+        id: EntryId,
+        stamp: u64,
+    }
+}
+
+wire_enum! {
+    BoardPdu {
+        1 => Ask { range: IdRange },
+        /// A checksum `u32` for each of the range's sixteen parts.
+        2 => Parts { range: IdRange, sums: Vec<u8> },
+        3 => Editions { range: IdRange, editions: Vec<u8> },
+        4 => Want { ids: Vec<u8> },
+        /// For the first `answered` of the ids wanted: each a life in seconds `u32` and a `counted` body.
+        5 => Entries { answered: u8, entries: Vec<u8> },
+        /// What a hello says, for a router that is no neighbour.
+        6 => Digest { digest: u64 },
+    }
+}

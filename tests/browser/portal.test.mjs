@@ -1,0 +1,137 @@
+// The portal and the desk in Chromium at phone size, across real daemons. SCREENSHOTS names a folder to keep pictures in.
+
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { after, before, test } from 'node:test';
+import { chromium } from 'playwright-core';
+import { Router } from './router.mjs';
+
+const MARKUP = '<img src=x onerror=document.title=1>';
+let browser, server, school, clinic, atSchool, atClinic;
+
+before(async () => {
+	[school, clinic] = await Promise.all(['school', 'clinic'].map(Router.create));
+	school.wire(clinic);
+	clinic.uci('set', 'lifenet.main.desk=on');
+	[atSchool, atClinic] = [await school.openPortal(), await clinic.openPortal()];
+	[school, clinic].forEach(router => router.start());
+	server = await clinic.serve();
+	browser = await chromium.launch({ executablePath: '/usr/bin/chromium', args: ['--no-sandbox', '--disable-background-networking'] });
+	for (const url of [atSchool, atClinic])
+		await until(() => fetch(`${url}/help`).then(async page => !(await page.text()).includes('No help desk'), () => false));
+});
+
+after(async () => {
+	await browser.close();
+	server.close();
+	await Promise.all([school, clinic].map(router => router.close()));
+});
+
+async function until(holds) {
+	for (let tries = 0; !await holds(); tries++) {
+		assert.ok(tries < 60, `it never came true: ${holds}`);
+		await new Promise(resolve => setTimeout(resolve, 500));
+	}
+}
+
+async function phone(options) {
+	const page = await (await browser.newContext({ viewport: { width: 320, height: 640 }, locale: 'en', ...options })).newPage();
+	const requests = [];
+	page.on('request', request => requests.push(request));
+	const press = name => page.getByRole('button', { name, exact: true }).or(page.getByRole('link', { name, exact: true })).first().click();
+	const has = async words => await page.getByText(words).count() > 0;
+	const check = async name => {
+		await page.waitForLoadState();
+		assert.ok(requests.every(request => request.isNavigationRequest()), 'a page loads nothing else');
+		assert.deepEqual(await page.context().cookies(), []);
+		assert.equal(await page.locator('img, script, input:not([type=hidden], label *), textarea:not(label *)').count(), 0);
+		const picture = await page.screenshot({ fullPage: true });
+		assert.equal(picture.readUInt32BE(16), 320, 'it is no wider than the phone');
+		if (process.env.SCREENSHOTS)
+			fs.writeFileSync(`${process.env.SCREENSHOTS}/${name}.png`, picture);
+	};
+	return { page, press, has, check };
+}
+
+for (const [javaScriptEnabled, name, query] of [[false, 'Zoë Müller', 'muler zoe'], [true, MARKUP, 'onerror']]) {
+	test(`someone is safe, is found at another router and gets a reply, with JavaScript ${javaScriptEnabled ? 'on' : 'off'}`, async () => {
+		const [survivor, seeker] = [await phone({ javaScriptEnabled }), await phone({ javaScriptEnabled })];
+		await survivor.page.goto(atSchool);
+		await survivor.check('home');
+		await survivor.press('I am safe');
+		await survivor.page.getByLabel('Your full name').fill(name);
+		await survivor.page.getByLabel('Where are you').fill('In the school gym,\nwith my two children.');
+		await survivor.check('safe');
+		await survivor.press('Send');
+		const code = await survivor.page.locator('#code').textContent();
+		await survivor.check('code');
+
+		await seeker.page.goto(`${atClinic}/people`);
+		await until(async () => {
+			await seeker.page.getByLabel('name').first().fill(query);
+			await seeker.press('Search');
+			await seeker.page.waitForLoadState();
+			return seeker.has(name);
+		});
+		await seeker.check(`found-${javaScriptEnabled}`);
+		await seeker.press('Leave a message');
+		await seeker.page.getByLabel('Your message').fill('We are at the clinic.');
+		await seeker.press('Send');
+		await seeker.page.getByText('Your message is saved').waitFor();
+
+		await survivor.page.goto(`${atClinic}/code`);
+		await survivor.page.getByLabel('Your code').fill(code.toLowerCase().replaceAll('-', ' '));
+		await survivor.press('Open');
+		await survivor.page.getByText('We are at the clinic.').waitFor();
+		await survivor.press('Delete it');
+		await survivor.page.getByText('It is deleted.').waitFor();
+	});
+}
+
+test('every language fits the phone, and says that a machine has translated it', async () => {
+	for (const locale of ['es-MX', 'fr', 'pt-BR', 'ar-EG', 'hi', 'id', 'zh-CN']) {
+		const { page, check } = await phone({ locale });
+		for (const path of ['help', '']) {
+			await page.goto(`${atSchool}/${path}`);
+			await check(`${locale}-${path}`);
+		}
+		const [lang, dir] = await Promise.all(['lang', 'dir'].map(name => page.locator('html').getAttribute(name)));
+		assert.deepEqual([lang, dir, await page.locator('footer p').count()], [locale.slice(0, 2), lang === 'ar' ? 'rtl' : 'ltr', 2]);
+	}
+});
+
+test('a request reaches the desk, shows on every page there, and is answered', async () => {
+	const [sender, desk] = [await phone({ javaScriptEnabled: false }), await phone()];
+	await sender.page.goto(`${atSchool}/help`);
+	await sender.page.getByLabel('What do you need?').fill(`=1+1 ${MARKUP}`);
+	await sender.page.getByLabel('A life is in danger').check();
+	await sender.press('Send');
+	await sender.page.getByText('Waiting.').waitFor();
+	const shows = words => until(async () => {
+		await sender.press('Look for news');
+		await sender.page.waitForLoadState();
+		return sender.has(words);
+	});
+	await shows('It has arrived');
+
+	for (const view of ['status', 'map', 'messages', 'settings', 'desk']) {
+		await desk.page.goto(`http://127.0.0.1:${server.address().port}/?view=${view}`);
+		await desk.page.getByText('1 request for help is unread.').waitFor();
+	}
+	await desk.page.getByText(MARKUP).waitFor();
+	desk.page.once('dialog', dialog => dialog.accept('A nurse is on her way.'));
+	await desk.press('Answer');
+	await desk.page.getByRole('alert').getByRole('link').waitFor({ state: 'detached' });
+	await shows('A nurse is on her way.');
+	await sender.check('answered');
+
+	const [file] = await Promise.all([desk.page.waitForEvent('download'), desk.press('Requests, for a spreadsheet')]);
+	assert.match(fs.readFileSync(await file.path(), 'utf8'), /,yes,"answered","'=1\+1 <img/);
+
+	await desk.page.getByLabel('A notice for every phone').fill('Boil the water.');
+	await desk.press('Post the notice');
+	const isShown = async () => (await (await fetch(atSchool)).text()).includes('Boil the water.');
+	await until(isShown);
+	await desk.press('Hide');
+	await until(async () => !await isShown());
+});
