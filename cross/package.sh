@@ -1,13 +1,14 @@
 # shellcheck shell=bash
 # Assembles .ipk and .apk files. The same input gives the same bytes.
 
-# Both opkg and apk accept this form.
-VERSION=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)-r${RELEASE:-1}
+# Both opkg and apk accept this form. It rises with every commit, or they would not upgrade.
+VERSION=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)-r${RELEASE:-$(git rev-list --count HEAD 2>/dev/null || echo 1)}
 export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || echo 1)}
 
-# opkg reads GNU tar, and no pax headers.
+# opkg reads GNU tar, and no pax headers. Zopfli's gzip is 25 KB smaller than gzip's own.
 archive() {
-	tar --format=gnu --sort=name --owner=0 --group=0 --numeric-owner --mtime="@$SOURCE_DATE_EPOCH" -cC "$@" | gzip -9n
+	tar --format=gnu --sort=name --owner=0 --group=0 --numeric-owner --mtime="@$SOURCE_DATE_EPOCH" -cC "$@" |
+		"$CROSS_DIR/venv/bin/python" -c 'import sys, zopfli.gzip; sys.stdout.buffer.write(zopfli.gzip.compress(sys.stdin.buffer.read(), numiterations=5, blocksplittingmax=0))'
 }
 
 # Copies a tree to a fresh directory, with modes that do not depend on the umask.
@@ -15,7 +16,7 @@ stage() {
 	STAGE=$CROSS_DIR/stage
 	rm -rf "$STAGE"
 	mkdir -p "$STAGE/control" "$STAGE/apk"
-	cp -r "$1" "$STAGE/data"
+	cp -rL "$1" "$STAGE/data"
 	chmod -R u=rwX,go=rX "$STAGE"
 }
 
@@ -54,6 +55,7 @@ package_luci_app() {
 pack() {
 	local conffiles
 	conffiles=$(cd "$STAGE/data" && find . -path './etc/config/*' | cut -c 2-)
+	rm -f dist/"$1"_*_"$2".ipk dist/"$1"_*_"${2/#all/noarch}".apk
 	pack_ipk "$@" "$conffiles"
 	pack_apk "$@" "$conffiles"
 }
@@ -85,7 +87,9 @@ pack_ipk() {
 	chmod 644 "$control"/*
 	chmod 755 "$control"/p*
 	archive "$control" . >"$STAGE/control.tar.gz"
-	archive "$STAGE/data" . >"$STAGE/data.tar.gz"
+	# The binary goes last, so that the scripts compress together.
+	(cd "$STAGE/data" && find . ! -path ./usr/bin/lifenet | LC_ALL=C sort && find . -path ./usr/bin/lifenet) |
+		archive "$STAGE/data" --no-recursion -T - >"$STAGE/data.tar.gz"
 	echo 2.0 >"$STAGE/debian-binary"
 	archive "$STAGE" --mode=644 ./debian-binary ./data.tar.gz ./control.tar.gz >"dist/${name}_${VERSION}_$arch.ipk"
 }

@@ -43,7 +43,7 @@ endef
 define Package/lifenet/install
 	$(INSTALL_DIR) $(1)/usr/bin
 	$(INSTALL_BIN) $(PKG_INSTALL_DIR)/bin/lifenet $(1)/usr/bin/
-	$(CP) ./files/* $(1)/
+	$(CP) -L ./files/* $(1)/
 	chmod 600 $(1)/etc/config/lifenet
 endef
 

@@ -12,16 +12,21 @@ interface Neighbour {
 	rate_mbits: number | null; rate_source: string | null; round_trip_ms: number | null;
 }
 interface Region { id: string; kind: string; name: string; leader: string; leader_name: string; members: string[]; backups: string[] }
-interface Finding { code: string; problem: string; advice: string }
+interface Finding { code: string; problem: string; advice: string; template: string; values: string[] }
+interface MissingRouter extends Pick<Router, 'id' | 'name' | 'position' | 'place'> { last_seen_s: number | null; near: string[]; near_names: string[] }
+interface Radio { mode: string | null; channel: string | null; mesh_id: string | null; lacks_country: boolean }
+interface Checkup { findings: Finding[]; radio: Radio }
+type Options = Record<string, string | number | string[] | null>;
 interface Status {
 	version: string; uptime_s: number; profile: string; private: boolean;
 	node: Router; peers: Peer[]; neighbours: Neighbour[]; findings: Finding[];
+	omissions: Finding[]; missing: MissingRouter[]; missing_count: number;
 	regions: Region[]; phones: { ipv4: string }[]; clients: { device: string; state: string }[];
 	internet: { uplink: string; gateway: string | null; names: boolean | null };
 	counters: Record<string, number> & { drops: Record<string, number> };
 }
 interface Topology {
-	router_id: string; regions: Region[];
+	router_id: string; regions: Region[]; missing: MissingRouter[]; missing_count: number;
 	nodes: { id: string; properties: Router }[];
 	links: {
 		source: string; target: string; cost: number;
@@ -42,13 +47,13 @@ interface Answers {
 	board: { unread: number }; requests: { desk: boolean; count: number; requests: HelpRequest[] };
 	notices: { notices: (Posting & { text: string })[] }; people: { people: (Posting & { kind: string; note: string })[] };
 	export: { text: string; next: string | null }; read: object; answer: object; done: object; hide: object; unhide: object;
-	status: Status; topology: Topology; doctor: { findings: Finding[] };
-	options: Record<string, string | number | string[] | null>;
+	status: Status; topology: Topology; doctor: Checkup; radio: Radio; options: Options; dismiss: object;
 	inbox: { messages: Message[] }; outbox: { messages: Message[] }; contacts: { contacts: Contact[] };
 	send: { in_reach: boolean }; delete: object; check: object; setup: { output: string };
 }
 
-interface GraphNode { router: Router; links: Map<string, number>; isCritical: boolean }
+interface GraphNode { router: Pick<Router, 'id' | 'name' | 'position'> & Partial<Router>; links: Map<string, number>; isCritical: boolean; isMissing?: boolean }
+interface Drawing { svg: SVGElement; size: number[]; home: number[] }
 type Graph = Map<string, GraphNode>;
 type Point = [number, number];
 type Content = string | number | Node;

@@ -80,6 +80,12 @@ const COMMANDS: &[Command] = &[
         about: "Drop a router that was replaced. Its waiting mail goes to the next of that name.",
     },
     Command {
+        name: "dismiss",
+        operands: " NAME",
+        flags: &["json", "socket"],
+        about: "Stop listing a router as missing. With `all` as NAME, every one.",
+    },
+    Command {
         name: "requests",
         operands: "",
         flags: &["csv", "json", "socket"],

@@ -76,20 +76,18 @@ fn run(arguments: &Arguments) -> Result<Output, String> {
         }
         "inbox" | "outbox" => Ok(Output::of(&ask()?, arguments, messages::list)),
         "contacts" => Ok(Output::of(&ask()?, arguments, messages::contacts)),
-        "delete" | "position" => {
-            let key = if *command == "delete" { "id" } else { "position" };
+        "delete" | "position" | "forget" | "dismiss" => {
+            let (key, render): (_, fn(&Value) -> String) = match *command {
+                "delete" => ("id", |_| String::new()),
+                "position" => ("position", |_| String::new()),
+                "forget" => ("name", messages::forgotten),
+                _ => ("name", |_| String::new()),
+            };
             let request = object([
                 ("command", (*command).into()),
                 (key, arguments.operands.join(" ").into()),
             ]);
-            Ok(Output::of(&client::ask(socket, &request)?, arguments, |_| String::new()))
-        }
-        "forget" => {
-            let request = object([
-                ("command", "forget".into()),
-                ("name", arguments.operands.join(" ").into()),
-            ]);
-            Ok(Output::of(&client::ask(socket, &request)?, arguments, messages::forgotten))
+            Ok(Output::of(&client::ask(socket, &request)?, arguments, render))
         }
         "rpcd" => rpcd::run(arguments).map(Output::text),
         "doctor" => {

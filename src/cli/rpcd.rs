@@ -17,11 +17,12 @@ const METHODS: &str = r#"{
     "status": {}, "topology": {}, "doctor": {}, "options": {}, "inbox": {}, "outbox": {}, "contacts": {},
     "send": {"name": "", "text": "", "urgent": true},
     "delete": {"id": ""},
-    "forget": {"name": ""},
+    "forget": {"name": ""}, "dismiss": {"name": ""}, "radio": {},
     "board": {}, "requests": {}, "notices": {}, "people": {"q": ""}, "export": {"what": "", "after": "", "now": ""},
     "read": {}, "answer": {"id": "", "text": ""}, "done": {"id": ""}, "hide": {"id": ""}, "unhide": {"id": ""},
     "check": {"options": {}},
-    "setup": {"radio": "", "mode": "", "channel": "", "mesh_id": "", "own_lan": "", "dry_run": true, "undo": true}
+    "setup": {"radio": "", "mode": "", "channel": "", "mesh_id": "", "own_lan": "", "dry_run": true, "undo": true,
+        "name": "", "phones": "", "share": "", "country": "", "options": {}}
 }"#;
 
 pub fn run(arguments: &Arguments) -> Result<String, String> {
@@ -50,6 +51,7 @@ fn call(
         "options" => Ok(source.load()?.to_json()),
         "check" => check(&input["options"]),
         "setup" => set_up(&input),
+        "radio" => Ok(doctor::radio()),
         "export" => export(socket, input),
         _ if METHODS.contains(&format!("\"{method}\": {{")) => {
             // The method is what the ACL has allowed, so the input may not name another.
@@ -83,7 +85,10 @@ fn check(options: &Value) -> Result<Value, String> {
 
 fn set_up(input: &Value) -> Result<Value, String> {
     let mut command = Command::new("lifenet-setup");
-    for name in ["radio", "mode", "channel", "mesh_id", "own_lan", "dry_run", "undo"] {
+    for name in [
+        "radio", "mode", "channel", "mesh_id", "own_lan", "dry_run", "undo", "name", "phones",
+        "share", "country",
+    ] {
         let flag = format!("--{}", name.replace('_', "-"));
         match &input[name] {
             Value::String(value) if value.starts_with('-') => {
@@ -94,6 +99,12 @@ fn set_up(input: &Value) -> Result<Value, String> {
             _ => {}
         }
     }
+    // Not as arguments, since one may be the key.
+    let options = input["options"].as_object().into_iter().flatten().map(|(name, value)| {
+        let words: Vec<_> = items(value).iter().chain([value]).filter_map(Value::as_str).collect();
+        format!("{name}={}", words.join(" ")).replace('\n', " ") + "\n"
+    });
+    command.env("LIFENET_OPTIONS", options.collect::<String>());
     let output = command.output().map_err(|error| format!("cannot run lifenet-setup: {error}"))?;
     match output.status.success() {
         true => Ok(object([("output", String::from_utf8_lossy(&output.stdout).into())])),

@@ -40,6 +40,27 @@ pub fn render(status: &Value) -> String {
             status["board"]["unread"]
         );
     }
+    if !items(&status["missing"]).is_empty() {
+        out += "\n";
+        out += &table(&["MISSING", "LAST SEEN", "WHERE"], &status["missing"], &|router| {
+            let position = router["position"].is_object().then(|| {
+                format!("{},{}", router["position"]["latitude"], router["position"]["longitude"])
+            });
+            let place = router["place"].is_string().then(|| text(&router["place"]));
+            let near =
+                items(&router["near_names"]).iter().map(|name| format!("near {}", text(name)));
+            let seen = if router["last_seen_s"].is_null() {
+                "before this router started".into()
+            } else {
+                ago(&router["last_seen_s"])
+            };
+            vec![
+                text(&router["name"]),
+                seen,
+                place.into_iter().chain(position).chain(near).collect::<Vec<_>>().join("; "),
+            ]
+        });
+    }
     if !items(peers).is_empty() {
         let headings =
             ["ROUTER", "IPV4", "HOSTNAME", "DISTANCE", "REACHABILITY", "HOPS", "FINGERPRINT"];

@@ -1,8 +1,10 @@
 //! Options: read from a uci file, overridden from the command line, and validated.
 
+mod fallback;
 mod options;
 #[cfg(test)]
 mod tests;
+mod typed;
 pub mod uci;
 
 use std::io::{ErrorKind, Read};
@@ -11,8 +13,11 @@ use std::os::unix::fs::MetadataExt;
 use serde_json::Value;
 
 use crate::mesh::{Privacy, Settings};
+pub use fallback::LAST_GOOD_FILE;
+pub use options::POSITION;
 use options::{OPTIONS, Shape, Spec};
-pub use options::{POSITION, parse_position};
+pub use typed::parse_position;
+use typed::{netmask_len, oddity};
 
 pub const DEFAULT_FILE: &str = "/etc/config/lifenet";
 pub const TUN_NAME: &str = "lifenet0";
@@ -45,6 +50,10 @@ pub struct Config {
     pub log_level: Option<log::LevelFilter>,
     /// Mistakes that do not stop the daemon.
     pub warnings: Vec<String>,
+    /// What to keep as the last good file.
+    pub good_copy: Option<Vec<u8>>,
+    /// What is wrong with the file, if this is the last good one instead.
+    pub fallen_back_for: Option<String>,
     /// The values in force, in the order of the table.
     effective: Vec<Vec<String>>,
 }
@@ -69,22 +78,24 @@ impl Source {
         self.file.as_deref().unwrap_or(DEFAULT_FILE)
     }
 
+    /// Its bytes, and whether other users can read it.
+    fn read_file(&self) -> std::io::Result<(Vec<u8>, bool)> {
+        let (file, mut bytes) = (std::fs::File::open(self.path())?, Vec::new());
+        let is_exposed =
+            file.metadata().is_ok_and(|about| about.is_file() && about.mode() & 0o044 != 0);
+        file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes).map(|_| (bytes, is_exposed))
+    }
+
     pub fn load(&self) -> Result<Config, String> {
-        let (path, mut bytes) = (self.path(), Vec::new());
-        let file = std::fs::File::open(path);
-        let is_exposed = file.as_ref().is_ok_and(|file| {
-            file.metadata().is_ok_and(|about| about.is_file() && about.mode() & 0o044 != 0)
-        });
-        let mut config = match file
-            .and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes))
-        {
+        let path = self.path();
+        let (bytes, is_exposed) = match self.read_file() {
             Err(error) if error.kind() != ErrorKind::NotFound || self.file.is_some() => {
-                Err(format!("cannot read {path}: {error}"))
+                return Err(format!("cannot read {path}: {error}"));
             }
-            _ => {
-                self.read(&bytes, &nix::unistd::gethostname().unwrap_or_default().to_string_lossy())
-            }
-        }?;
+            file => file.unwrap_or_default(),
+        };
+        let mut config = self.read(&bytes, &hostname())?;
+        config.good_copy = (!bytes.is_empty()).then(|| [fallback::HEADER, &bytes].concat());
         if is_exposed
             && !config.keys.is_empty()
             && self.overrides.iter().all(|(name, _)| name != "key")
@@ -120,6 +131,10 @@ impl Source {
     }
 }
 
+fn hostname() -> String {
+    nix::unistd::gethostname().unwrap_or_default().to_string_lossy().into()
+}
+
 fn entries_of(path: &str, file: &[u8], warnings: &mut Vec<String>) -> Result<Vec<Given>, String> {
     if file.len() > MAX_FILE_LEN {
         return Err(format!("{path} is longer than {} KB", MAX_FILE_LEN >> 10));
@@ -128,8 +143,11 @@ fn entries_of(path: &str, file: &[u8], warnings: &mut Vec<String>) -> Result<Vec
     } else if file.contains(&b'\r') && !file.contains(&b'\n') {
         return Err(format!("{path} has old Mac line ends; save it with Unix or Windows ones"));
     }
-    let sections = uci::parse(&String::from_utf8_lossy(file))
-        .map_err(|error| format!("{path}:{}: {}", error.line, error.problem))?;
+    let text = String::from_utf8_lossy(file);
+    let sections = uci::parse(&text).map_err(|uci::SyntaxError { line, problem }| {
+        let words = text.trim_start_matches('\u{feff}').lines().nth(line - 1).unwrap_or_default();
+        format!("{path}:{line}: {problem}{}", oddity(words))
+    })?;
     let ours = || sections.iter().filter(|section| section.kind == "lifenet");
     let main = ours().find(|section| section.name.as_deref() == Some("main")).or(ours().next());
     for other in
@@ -156,18 +174,26 @@ fn entries_of(path: &str, file: &[u8], warnings: &mut Vec<String>) -> Result<Vec
 impl Config {
     fn apply(&mut self, spec: &Spec, given: &[Given], default: &str) -> Result<(), String> {
         let Spec { name, allowed, .. } = spec;
-        let mut values: Vec<(&str, &str)> = (given.iter())
+        let mut values: Vec<(&str, String)> = (given.iter())
             .filter(|given| given.name == *name && !given.value.is_empty())
-            .map(|given| (given.place.as_str(), given.value.as_str()))
+            .map(|given| (given.place.as_str(), given.value.clone()))
             .collect();
         if values.is_empty() && !default.is_empty() {
-            values.push(("the default", default));
+            values.push(("the default", default.into()));
         }
         if let Shape::List(most) = spec.shape {
             let mut words = Vec::new();
-            for (place, value) in values {
-                words.extend(value.split_whitespace().map(|word| (place, word)));
+            for (place, value) in &values {
+                words.extend(value.split_whitespace().map(|word| (*place, word.to_owned())));
             }
+            // A netmask belongs to the address before it.
+            words.dedup_by(|(_, word), (_, earlier)| {
+                let is_mask = netmask_len(word).is_some();
+                if is_mask {
+                    *earlier += &format!("/{word}");
+                }
+                is_mask
+            });
             if let Some((place, _)) = words.get(most) {
                 return Err(format!("{place}: {name} takes at most {most} values"));
             }
@@ -175,16 +201,19 @@ impl Config {
         } else {
             values.drain(..values.len().saturating_sub(1));
         }
-        for &(place, value) in &values {
+        for (place, value) in &values {
             (spec.apply)(self, value).ok_or_else(|| {
                 if spec.shape == Shape::Secret {
                     return format!("{place}: {name} must be {allowed}");
                 }
                 let shown: String = value.chars().take(80).flat_map(char::escape_debug).collect();
-                format!("{place}: {name} cannot be '{shown}'; it must be {allowed}")
+                format!(
+                    "{place}: {name} cannot be '{shown}'; it must be {allowed}{}",
+                    oddity(value)
+                )
             })?;
         }
-        self.effective.push(values.into_iter().map(|(_, value)| value.into()).collect());
+        self.effective.push(values.into_iter().map(|(_, value)| value).collect());
         Ok(())
     }
 

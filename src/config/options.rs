@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 
 use log::LevelFilter;
 
+use super::typed::{parse_network, parse_position};
 use super::{Config, GatewayMode};
 use crate::mesh::{Privacy, is_announceable, is_host_address};
-use crate::wire::{Announcement, Dissemination, Name, Position, Prefix, ProbeTarget, ProfileKind};
+use crate::wire::{Announcement, Dissemination, Name, Prefix, ProbeTarget, ProfileKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -29,6 +30,7 @@ pub struct Spec {
     pub apply: fn(&mut Config, &str) -> Option<()>,
 }
 
+pub const DEFAULT_STATE_DIR: &str = "/etc/lifenet";
 const PATH: &str = "a path that starts with /";
 const PASSPHRASE: &str = "a passphrase of 8 to 256 characters";
 pub const POSITION: &str = "latitude and longitude in degrees, such as 51.34,12.37";
@@ -100,7 +102,10 @@ pub const OPTIONS: &[Spec] = &[
         allowed: "adaptive or classic",
         apply: |config, value| {
             let mut profiles = [ProfileKind::Adaptive, ProfileKind::Classic].into_iter();
-            set(&mut config.mesh.profile, profiles.find(|profile| profile.name() == value)?)
+            set(
+                &mut config.mesh.profile,
+                profiles.find(|profile| profile.name().eq_ignore_ascii_case(value))?,
+            )
         },
     },
     Spec { name: "key", shape: Shape::Secret, default: "", allowed: PASSPHRASE, apply: passphrase },
@@ -150,7 +155,7 @@ pub const OPTIONS: &[Spec] = &[
         allowed: "a network such as 10.78.1.0/24 or fd00:1::/64, no wider than /8 and outside \
                   the mesh's own 10.77.0.0/16 (to share an uplink, use gateway)",
         apply: |config, value| {
-            add(&mut config.mesh.networks, value.parse().ok().filter(|&n| is_announceable(n))?)
+            add(&mut config.mesh.networks, parse_network(value).filter(|&n| is_announceable(n))?)
         },
     },
     Spec {
@@ -160,7 +165,7 @@ pub const OPTIONS: &[Spec] = &[
         allowed: "off, on or auto",
         apply: |config, value| {
             let mode = match value {
-                "auto" => GatewayMode::Auto,
+                _ if value.eq_ignore_ascii_case("auto") => GatewayMode::Auto,
                 _ if switch(value)? => GatewayMode::On,
                 _ => GatewayMode::Off,
             };
@@ -185,7 +190,7 @@ pub const OPTIONS: &[Spec] = &[
         apply: |config, value| {
             add(
                 &mut config.mesh.uplink.allowed,
-                value.parse().ok().or(value.parse().ok().map(Prefix::host))?,
+                parse_network(value).or(value.parse().ok().map(Prefix::host))?,
             )
         },
     },
@@ -206,9 +211,11 @@ pub const OPTIONS: &[Spec] = &[
         default: "one_hop",
         allowed: "one_hop, two_hop, flood or off",
         apply: |config, value| {
-            let algorithm =
-                Dissemination::ALL.into_iter().find(|algorithm| algorithm.name() == value);
-            (algorithm.is_some() || value == "off").then(|| config.mesh.broadcast = algorithm)
+            let algorithm = Dissemination::ALL
+                .into_iter()
+                .find(|algorithm| algorithm.name().eq_ignore_ascii_case(value));
+            (algorithm.is_some() || switch(value) == Some(false))
+                .then(|| config.mesh.broadcast = algorithm)
         },
     },
     Spec {
@@ -221,7 +228,7 @@ pub const OPTIONS: &[Spec] = &[
     Spec {
         name: "state_dir",
         shape: Shape::Text,
-        default: "/etc/lifenet",
+        default: DEFAULT_STATE_DIR,
         allowed: "the path of a directory",
         apply: |config, value| set(&mut config.state_dir, value.into()),
     },
@@ -314,7 +321,7 @@ fn add<T: PartialEq>(list: &mut Vec<T>, item: T) -> Option<()> {
 
 /// The words that OpenWrt's scripts take for a boolean.
 fn switch(value: &str) -> Option<bool> {
-    match value {
+    match value.to_ascii_lowercase().as_str() {
         "on" | "1" | "true" | "yes" | "enabled" => Some(true),
         "off" | "0" | "false" | "no" | "disabled" => Some(false),
         _ => None,
@@ -339,7 +346,8 @@ fn device(value: &str) -> Option<String> {
 }
 
 fn ipv4(config: &mut Config, value: &str) -> Option<()> {
-    if value == "auto" {
+    let value = &value.trim().replace(' ', "/");
+    if value.eq_ignore_ascii_case("auto") {
         return Some(());
     }
     let address: Ipv4Addr = value.split('/').next()?.parse().ok()?;
@@ -347,23 +355,11 @@ fn ipv4(config: &mut Config, value: &str) -> Option<()> {
     let is_edge =
         network.contains(IpAddr::V4(address)) && matches!(address.to_bits() as u16, 0 | u16::MAX);
     if value.contains('/') {
-        config.ipv4_prefix_len = Some(value.parse::<Prefix>().ok().filter(|p| p.len() >= 8)?.len());
+        config.ipv4_prefix_len = Some(parse_network(value).filter(|p| p.len() >= 8)?.len());
     }
     set(&mut config.mesh.ipv4, Some(Some(address).filter(|&a| is_host_address(a) && !is_edge)?))
 }
 
 fn passphrase(config: &mut Config, value: &str) -> Option<()> {
     (8..=256).contains(&value.chars().count()).then(|| config.keys.push(value.into()))
-}
-
-pub fn parse_position(text: &str) -> Option<Position> {
-    let mut words = text.split([',', ' ']).filter(|word| !word.is_empty());
-    let mut millionths = || {
-        let word = words.next()?;
-        let (whole, fraction) = word.split_once('.').unwrap_or((word, "0"));
-        let is_plain = whole.ends_with(|c: char| c.is_ascii_digit())
-            && fraction.bytes().all(|byte| byte.is_ascii_digit());
-        format!("{whole}{fraction:0<6.6}").parse().ok().filter(|_| is_plain)
-    };
-    Position::new(millionths()?, millionths()?).filter(|_| words.next().is_none())
 }

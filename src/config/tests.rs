@@ -161,3 +161,57 @@ proptest! {
         prop_assert_eq!(&uci::parse(&text).unwrap()[0].entries[0].values[0].1, &value);
     }
 }
+
+#[test]
+fn values_are_read_as_people_type_them() {
+    let typed = "option gateway Auto\noption profile Classic\noption desk YES\noption ipv4 '10.9.0.1 255.255.255.0'\n\
+                 list announce 10.80.1.0/255.255.255.0\nlist announce '10.81.0.0 255.255.0.0'";
+    let plain = "option gateway auto\noption profile classic\noption desk on\noption ipv4 10.9.0.1/24\n\
+                 list announce 10.80.1.0/24\nlist announce 10.81.0.0/16";
+    let [typed, plain] = [typed, plain]
+        .map(|options| read(options, &[]).map(|c| (c.mesh, c.gateway, c.ipv4_prefix_len)));
+    assert!(typed.is_ok() && typed == plain);
+    assert!(error("list announce 10.80.1.0/255.0.255.0").contains("cannot be"));
+}
+
+#[test]
+fn a_position_is_read_in_its_usual_forms_and_never_guessed() {
+    for text in [
+        "51.34,-12.37",
+        "51.34N 12.37W",
+        "geo:51.34,-12.37,113;u=35",
+        "12.37 w, 51.34 n",
+        "N 51° 20.4' W 12° 22.2'",
+        "51°20′24″N\u{a0}12°22′12″W",
+        "51,34; \u{2212}12,37",
+        "(51.34, -12.37)",
+    ] {
+        assert_eq!(
+            parse_position(text),
+            crate::wire::Position::new(51_340_000, -12_370_000),
+            "{text}"
+        );
+    }
+    assert_eq!(parse_position("-0° 30' 0° 30'"), crate::wire::Position::new(-500_000, 500_000));
+    for text in [
+        "51.34",
+        "51 20 12 22",
+        "51.34N 12.37N",
+        "91,0",
+        "51°61'N 12°22'E",
+        "51.3.4,1",
+        "Leipzig",
+        "51.34,12.37,8",
+    ] {
+        assert_eq!(parse_position(text), None, "{text}");
+    }
+}
+
+#[test]
+fn an_invisible_character_is_named() {
+    assert!(
+        error("option\u{a0}name a")
+            .ends_with("(it has a non-breaking space, U+00A0; type it anew)")
+    );
+    assert!(error("option gateway on\u{200b}").contains("an invisible character, U+200B"));
+}

@@ -27,6 +27,7 @@ use crate::wire::{Position, digest};
 use clients::Clients;
 use control::Control;
 pub use control::default_socket;
+use control::missing::{self, Missing};
 use host::Host;
 use host::kernel::Kernel;
 use keyring::Keyring;
@@ -64,6 +65,7 @@ struct Daemon {
     ports: Ports,
     clients: Clients,
     portal: Portal,
+    missing: Missing,
     control: Control,
     host: Host,
     storage: Storage,
@@ -89,7 +91,7 @@ impl Daemon {
         let explain = |error: std::io::Error| format!("cannot start: {error}");
         let signals =
             Signals::catch(&[Signal::SIGHUP, Signal::SIGTERM, Signal::SIGINT]).map_err(explain)?;
-        let config = source.load()?;
+        let config = source.load_or_fall_back()?;
         if config.interfaces.is_empty() && config.clients.is_empty() && config.network_map.is_none()
         {
             return Err(format!(
@@ -124,6 +126,7 @@ impl Daemon {
             ports: Ports::default(),
             clients: Clients::default(),
             portal: Portal::default(),
+            missing: Missing::open(&storage.read(missing::FILE)),
             log: Log::new(),
             calculator: Worker::default(),
             keyring: Keyring::default(),
@@ -270,6 +273,7 @@ impl Daemon {
     fn take_result(&mut self, now: Time, done: Done) {
         match done {
             Done::Computed(computed) => self.node.handle_computed(now, computed),
+            Done::Saved => {}
             Done::Written(file, result) => self.node.handle_written(now, file, result),
             Done::IdentitySaved(identity, result) => {
                 self.storage.note_identity_saved(now, *identity, result)
@@ -296,7 +300,7 @@ impl Daemon {
         self.portal.tend(now, self.config.has_portal, &self.poller);
         self.clients.captures =
             self.portal.is_up().then(|| self.internet_for_phones() == Some(true));
-        self.ports.pass_on_rates(now, &mut self.node);
+        self.ports.tend_radios(now, &mut self.node);
         self.host.tend(now, &self.node, &self.config, &self.poller);
         self.node
             .note_uplink_delay(now, self.host.uplinks[0].delay().max(self.host.uplinks[1].delay()));
@@ -312,6 +316,10 @@ impl Daemon {
         self.storage.keep_identity(now, self.node.identity());
         if now >= self.log_at {
             self.log_at = now + LOG_PERIOD;
+            self.missing.review(&self.node);
+            if std::mem::take(&mut self.missing.is_unsaved) {
+                self.storage.save(missing::FILE, self.missing.to_file().into());
+            }
             let sharing =
                 if gateway.contains(&true) { "; sharing this router's uplink" } else { "" };
             let summary = format!("other routers known: {}{sharing}", self.node.known_nodes() - 1);
@@ -358,6 +366,11 @@ impl Daemon {
     fn apply_config(&mut self, now: Time, position: Option<Position>) {
         ::log::set_max_level(self.config.log_level.unwrap_or(::log::LevelFilter::Info));
         self.config.warnings.iter().for_each(|warning| warn!("{warning}"));
+        match (&self.config.fallen_back_for, self.config.good_copy.take()) {
+            (Some(problem), _) => error!("{problem}; STARTING ON THE LAST GOOD CONFIGURATION"),
+            (None, Some(copy)) => self.storage.save(config::LAST_GOOD_FILE, copy),
+            (None, None) => {}
+        }
         let mut settings = Settings { position, ..self.config.mesh.clone() };
         self.host.adapt(&mut settings, self.config.gateway, &self.node);
         self.node.configure(now, settings);

@@ -106,7 +106,7 @@ impl Ports {
                 continue;
             }
             // The Wi-Fi modules may have been loaded only now.
-            self.wifi = Nl80211::open();
+            (self.wifi, self.rates_at) = (Nl80211::open(), now);
             port.binding = wanted.and_then(|to| {
                 let socket = PacketSocket::bind(to.0).and_then(|socket| {
                     poller.watch(socket.as_raw_fd(), Source::Port(index)).map(|()| socket)
@@ -180,8 +180,8 @@ impl Ports {
         self.outgoing.drain(..).for_each(|frame| node.recycle(frame.bytes));
     }
 
-    /// Tells the node the rates that the Wi-Fi drivers have chosen, if that is due.
-    pub fn pass_on_rates(&mut self, now: Time, node: &mut Node) {
+    /// Tunes 802.11s, and tells the node the rates that the drivers have chosen, if that is due.
+    pub fn tend_radios(&mut self, now: Time, node: &mut Node) {
         if now < self.rates_at {
             return;
         }
@@ -189,6 +189,7 @@ impl Ports {
         let Some(wifi) = &mut self.wifi else { return };
         for (interface, slot) in self.slots.iter().enumerate() {
             if let Some(Port { binding: Some(Binding { to: (device, ..), .. }), .. }) = slot {
+                wifi.tune_mesh(*device);
                 wifi.visit_rates(*device, &mut |station, kbits| {
                     node.hint_rate(InterfaceId(interface), station, kbits)
                 });

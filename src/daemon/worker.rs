@@ -16,6 +16,8 @@ const STACK_BYTES: usize = 256 << 10;
 pub enum Done {
     Computed(Computed),
     Written(&'static str, Result<(), String>),
+    /// A write that nobody waits for.
+    Saved,
     IdentitySaved(Box<Identity>, Result<(), String>),
 }
 

@@ -111,21 +111,83 @@ test('a read-only login sees everything but the key', async () => {
 	assert.ok(JSON.parse(home.call('status', '{"command": "send"}')).node, 'a read call cannot become a write');
 });
 
-test('a relay dies, and the mesh shrinks', async () => {
+test('a lost connection is not taken for a stopped daemon', async () => {
+	await open('status');
+	await sees('2 other routers are in reach');
+	await page.route('**/rpc/*', route => route.abort());
+	await sees('This page has lost its connection to the router');
+	assert.equal(await page.getByText('Neighbours').isVisible(), false);
+	await page.unroute('**/rpc/*');
+});
+
+test('at eighty routers the page stays short, and the map starts legible at this router', async () => {
+	const [status, topology] = ['status', 'topology'].map(method => JSON.parse(home.call(method)));
+	const crowd = Array.from({ length: 80 }, (_, index) => ({ ...status.peers[0], id: `${1000 + index}0000`, name: index < 2 ? 'Église' : `house ${index}` }));
+	const ids = [status.node.id, ...crowd.map(({ id }) => id)];
+	await page.route('**/rpc/status', route => route.fulfill({ json: { ...status, peers: crowd } }));
+	await page.route('**/rpc/topology', route => route.fulfill({ json: {
+		...topology, regions: [], nodes: [status.node, ...crowd].map(properties => ({ id: properties.id, properties })),
+		links: crowd.map(({ id }, index) => ({ ...topology.links[0], source: id, target: ids[Math.max(0, index - 3)] })),
+	} }));
+	await open('status');
+	await sees('Show all 80');
+	assert.ok((await page.getByRole('heading', { name: 'Neighbours' }).boundingBox()).y < 1500);
+	await page.getByLabel('Search in: Routers in reach').fill('eglise');
+	await sees('Église 1001');
+	assert.equal(await page.getByText(/^house/).count(), 0);
+
+	await open('map');
+	const box = selector => page.locator(selector).first().evaluate(node => node.getBoundingClientRect().toJSON());
+	await page.waitForFunction(() => document.querySelector('.lifenet-map')?.clientHeight < innerHeight);
+	await page.waitForTimeout(200);
+	const [frame, own, label] = [await box('.lifenet-map'), await box('[data-id] .lifenet-own'), await box('[data-id] text:last-child')];
+	assert.ok(own.left > frame.left && own.right < frame.right && own.top > frame.top && own.bottom < frame.bottom && label.height > 11);
+	const touch = await page.context().newCDPSession(page);
+	await touch.send('Emulation.setTouchEmulationEnabled', { enabled: true });
+	for (const [type, reach] of [['touchStart', 120], ['touchMove', 90], ['touchMove', 40], ['touchEnd']])
+		await touch.send('Input.dispatchTouchEvent', { type, touchPoints: reach ? [-reach, reach].map(x => ({ x: 180 + x, y: frame.top + 60 })) : [] });
+	assert.ok((await box('[data-id] .lifenet-own')).width < own.width / 2, 'a pinch zooms out');
+	await page.unrouteAll();
+});
+
+test('a relay dies, and stays on the page and the map until it is dismissed', async () => {
 	await open('status');
 	await sees('2 other routers are in reach');
 	relay.daemon.kill('SIGKILL');
-	await sees('No other router is in reach');
+	await sees('2 routers are missing. No other router is in reach');
+	await sees('next to relay');
+	await open('map');
+	await sees('2 routers are missing.');
+	assert.equal(await page.locator('[data-id] .lifenet-missing').count(), 2);
+	await press('Dismiss all');
+	await sees('This router is alone so far.');
 });
 
-test('the Wi-Fi is set up without a shell', async () => {
+test('the Wi-Fi is set up without a shell, with what was typed, and the advice is shown', async () => {
 	await open('settings');
-	await page.getByText('Set up the mesh Wi-Fi').click();
+	await page.locator('[name=key]').fill('typed before');
+	await page.getByText('Set up this router').click();
+	await page.getByText('More choices').click();
 	await page.getByLabel('Mesh name').fill('$(reboot)');
 	await press('Show the changes');
 	await sees('a mesh id is up to 32');
 	await page.getByLabel('Mesh name').fill('valley');
+	await page.getByLabel('A LAN of its own').fill('10.80.7.0/24');
 	await press('Set up');
-	await page.waitForURL('**/?view=status');
-	assert.equal(home.uci('get', 'wireless.lifenet.mesh_id'), 'valley');
+	await sees('has no country');
+	assert.match(await page.getByRole('link', { name: 'See what works' }).getAttribute('href'), /^http:\/\/10\.80\.7\.1\//);
+	assert.deepEqual(['wireless.lifenet.mesh_id', 'lifenet.main.key'].map(path => home.uci('get', path)), ['valley', 'typed before']);
+	await open('status');
+	await sees('on channel 1, in mode mesh, with the mesh name valley.');
+});
+
+test('the first visit asks the three questions', async () => {
+	home.uci('delete', 'lifenet.main.interface');
+	await open('status');
+	await page.getByLabel('What is this router called?').fill('clinic');
+	await page.getByLabel('Which country is this?').fill('br');
+	await press('Set up');
+	await sees('Phones join the open Wi-Fi "LifeNet"');
+	const saved = ['lifenet.main.name', 'lifenet.main.clients', 'lifenet.main.gateway', 'wireless.radio0.country'].map(path => home.uci('get', path));
+	assert.deepEqual(saved, ['clinic', 'lifenet_phones', 'auto', 'BR']);
 });

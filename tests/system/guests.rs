@@ -211,6 +211,8 @@ fn two_hops_over_the_real_wifi_stack_in_both_modes() {
     guest.until(&format!(
         "{first} lifenet status --json | grep -Eq 'rate_source.*(driver|measured)'"
     ));
+    let tuning = guest.sh(&format!("for name in nolearn max_peer_links plink_timeout; do {first} iw dev wlan0 get mesh_param mesh_$name; done"));
+    assert_eq!(tuning, "1\n128\n60 seconds");
     guest.sh(&format!("{first} iw dev wlan0 set mesh_param mesh_fwding=1"));
     assert!(
         guest

@@ -1,9 +1,14 @@
 //! What is wrong and what to do about it, in words for someone who is no network engineer.
 
-use serde_json::{Value, json};
+use std::fmt::Display;
 
+use serde_json::Value;
+
+use crate::config::GatewayMode;
 use crate::daemon::Daemon;
 use crate::daemon::host::kernel::Survey;
+use crate::daemon::host::uplink::Health;
+use crate::json::object;
 use crate::mesh::{LinkState, NeighbourView, Privacy, Span, Time};
 use crate::wire::{Mac, NodeId};
 
@@ -14,17 +19,49 @@ const MEMORY: Span = Span::secs(10);
 /// Sixty neighbours with one fault would bury every other finding.
 const MAX_PER_CODE: usize = 5;
 
+/// Words that the dashboard can translate, and what goes in the place of each `%s`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Sentence {
+    template: &'static str,
+    values: Vec<String>,
+}
+
+pub fn sentence(template: &'static str, values: &[&dyn Display]) -> Sentence {
+    Sentence { template, values: values.iter().map(ToString::to_string).collect() }
+}
+
+impl From<&'static str> for Sentence {
+    fn from(template: &'static str) -> Self {
+        sentence(template, &[])
+    }
+}
+
+impl Display for Sentence {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut values = self.values.iter();
+        self.template
+            .split("%s")
+            .try_for_each(|piece| write!(f, "{piece}{}", values.next().map_or("", String::as_str)))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
     /// For programs. `docs/troubleshooting.md` lists them.
     pub code: &'static str,
-    pub problem: String,
+    pub problem: Sentence,
     pub advice: &'static str,
 }
 
 impl Finding {
     pub fn to_json(&self) -> Value {
-        json!({ "code": self.code, "problem": self.problem, "advice": self.advice })
+        object([
+            ("code", self.code.into()),
+            ("problem", self.problem.to_string().into()),
+            ("advice", self.advice.into()),
+            ("template", self.problem.template.into()),
+            ("values", self.problem.values.iter().map(String::as_str).collect()),
+        ])
     }
 }
 
@@ -32,7 +69,7 @@ impl Finding {
 pub struct Findings(pub Vec<Finding>);
 
 impl Findings {
-    pub fn add(&mut self, code: &'static str, problem: String, advice: &'static str) {
+    pub fn add(&mut self, code: &'static str, problem: Sentence, advice: &'static str) {
         if self.0.iter().filter(|finding| finding.code == code).count() < MAX_PER_CODE {
             self.0.push(Finding { code, problem, advice });
         }
@@ -52,7 +89,7 @@ impl Findings {
             let Some(device) = survey.named(name) else {
                 self.add(
                     "interface_missing",
-                    format!("The interface {name} does not exist."),
+                    sentence("The interface %s does not exist.", &[&name]),
                     "LifeNet waits for it. Check its name, and that its radio is switched on.",
                 );
                 continue;
@@ -60,16 +97,16 @@ impl Findings {
             if !device.is_up || !device.has_carrier {
                 self.add(
                     "interface_down",
-                    format!("The interface {name} is down."),
+                    sentence("The interface %s is down.", &[&name]),
                     "Switch its radio on, or plug its cable in.",
                 );
             }
             if let Some(bridge) = device.master.and_then(|index| survey.numbered(index)) {
                 self.add(
                     "interface_bridged",
-                    format!(
-                        "The interface {name} is part of the bridge {}, which takes its frames.",
-                        bridge.name
+                    sentence(
+                        "The interface %s is part of the bridge %s, which takes its frames.",
+                        &[&name, &bridge.name],
                     ),
                     "Take it out of the bridge, or name the bridge as the mesh interface.",
                 );
@@ -85,6 +122,19 @@ impl Daemon {
             self.ports.iter().map(|(_, port)| port.device.as_str()),
             &self.host.survey,
         );
+        if let Some(problem) = &self.config.fallen_back_for {
+            let template = match self.node.privacy() {
+                Some(_) => "The configuration is wrong, so the last good one is in use: %s.",
+                None => {
+                    "The configuration is wrong, so the last good one is in use, and the mesh is OPEN: %s."
+                }
+            };
+            findings.add(
+                "last_good_config",
+                sentence(template, &[problem]),
+                "Correct it. Until then, no change takes effect.",
+            );
+        }
         self.check_air(now, &mut findings);
         self.check_addresses(&mut findings);
         self.check_internet(&mut findings);
@@ -124,7 +174,43 @@ impl Daemon {
             .or(self.node.messages().problem())
             .or(self.node.board().problem())
         {
-            findings.add("storage", format!("Nothing can be saved: {problem}."), "The mesh works, but this router takes no messages and may change address when it restarts. Free some space, or set another state_dir.");
+            findings.add("storage", sentence("Nothing can be saved: %s.", &[&problem]), "The mesh works, but this router takes no messages and may change address when it restarts. Free some space, or set another state_dir.");
+        }
+        findings.0
+    }
+
+    /// What works as it was told to, and is less than most people want.
+    pub fn omissions(&self) -> Vec<Finding> {
+        let (mut findings, config) = (Findings::default(), &self.config);
+        if config.clients.is_empty() {
+            findings.add(
+                "no_phones",
+                "This router offers no Wi-Fi for phones.".into(),
+                "On OpenWrt, run `lifenet-setup --phones on`. Elsewhere, set clients.",
+            );
+        }
+        let has_uplink = self.host.uplinks.iter().any(|uplink| uplink.health == Health::Working);
+        if has_uplink && config.gateway == GatewayMode::Off {
+            findings.add(
+                "uplink_not_shared",
+                "This router has internet, and does not share it.".into(),
+                "Run `lifenet-setup --share on`, or set gateway to auto.",
+            );
+        }
+        if self.node.board().summary.desks == 0 && !config.mesh.is_desk {
+            findings.add(
+                "no_desk",
+                "No router is a help desk, so requests for help reach nobody.".into(),
+                "Set desk to on where someone will answer them.",
+            );
+        }
+        let name = config.mesh.name.as_str();
+        if ["", "OpenWrt", "LEDE", "localhost"].contains(&name) {
+            findings.add(
+                "default_name",
+                sentence("This router is called \"%s\", as every new one is.", &[&name]),
+                "Name it after where it stands, with `lifenet-setup --name NAME` or in Settings.",
+            );
         }
         findings.0
     }
@@ -141,14 +227,17 @@ impl Daemon {
         if let Some(mac) = recent(oddities.other_version) {
             findings.add(
                 "other_version",
-                format!("The router {mac} speaks another version of LifeNet."),
+                sentence("The router %s speaks another version of LifeNet.", &[&mac]),
                 "Install the same version on both.",
             );
         }
         if let Some(mac) = recent(oddities.other_key) {
             let problem = match self.node.privacy().is_some() {
-                true => format!("The router {mac} has another key, or none."),
-                false => format!("The router {mac} is on a private mesh, and this one has no key."),
+                true => sentence("The router %s has another key, or none.", &[&mac]),
+                false => sentence(
+                    "The router %s is on a private mesh, and this one has no key.",
+                    &[&mac],
+                ),
             };
             findings.add("other_key", problem, "If it is one of yours, set the same key on both.");
         }
@@ -175,32 +264,32 @@ impl Daemon {
         if neighbour.profile != self.config.mesh.profile {
             findings.add(
                 "other_profile",
-                format!(
-                    "The router {who} uses the {} profile, and this one does not.",
-                    neighbour.profile.name()
+                sentence(
+                    "The router %s uses the %s profile, and this one does not.",
+                    &[&who, &neighbour.profile.name()],
                 ),
                 "Set the same profile on both.",
             );
         } else if device.is_some_and(|device| device.mac == Some(neighbour.at.mac)) {
             findings.add(
                 "same_mac",
-                format!("The router {who} has the same MAC address as this one."),
+                sentence("The router %s has the same MAC address as this one.", &[&who]),
                 "Give one of the two radios another MAC address.",
             );
         } else if is_one_way(neighbour) {
             findings.add(
                 "one_way",
-                format!("This router hears {who}, but is not heard by it."),
+                sentence("This router hears %s, but is not heard by it.", &[&who]),
                 "Check this router's antenna and transmit power, or move the two closer.",
             );
         } else if neighbour.state == LinkState::BroadcastOnly {
             findings.add(
                 "broadcast_only",
-                format!("Only broadcasts reach {who}, which is slow."),
+                sentence("Only broadcasts reach %s, which is slow.", &[&who]),
                 "Move the two closer, or check that their Wi-Fi settings match.",
             );
         } else if let Some(len) = neighbour.link.and_then(|link| link.longest_frame) {
-            findings.add("frames_too_long", format!("Something on the way to {who} drops frames of more than {len} bytes, so longer ones are cut in two, which is slower."),
+            findings.add("frames_too_long", sentence("Something on the way to %s drops frames of more than %s bytes, so longer ones are cut in two, which is slower.", &[&who, &len]),
 "Raise the MTU of the switch or tunnel between the two, or set this interface's MTU to that number.");
         }
     }
@@ -217,12 +306,15 @@ impl Daemon {
         {
             findings.add(
                 "address_clash",
-                format!("The router {} is also set to the address {}.", name(clash.with), own.ipv4),
+                sentence(
+                    "The router %s is also set to the address %s.",
+                    &[&name(clash.with), &own.ipv4],
+                ),
                 "Change or remove the ipv4 option on one of the two.",
             );
         }
         for overlap in &self.host.plan.overlaps {
-            findings.add("network_overlap", format!("The router {} announces {}, which overlaps this router's own {}.", name(overlap.by), overlap.announced, overlap.attached), "This router keeps its own network. Give one of the two another, with lifenet-setup --own-lan.");
+            findings.add("network_overlap", sentence("The router %s announces %s, which overlaps this router's own %s.", &[&name(overlap.by), &overlap.announced, &overlap.attached]), "This router keeps its own network. Give one of the two another, with lifenet-setup --own-lan.");
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::findings::Findings;
+use super::findings::{Findings, sentence};
 use crate::config::{GatewayMode, TUN_NAME};
 use crate::daemon::Daemon;
 use crate::daemon::host::kernel::{Address, setting};
@@ -87,19 +87,25 @@ impl Daemon {
         if reading.packets == Verdict::Fails {
             findings.add(
                 "gateway_fails",
-                format!("The router {who} offers the internet, but nothing comes back through it."),
+                sentence(
+                    "The router %s offers the internet, but nothing comes back through it.",
+                    &[&who],
+                ),
                 "Run `lifenet doctor` on that router, and do what it says.",
             );
         } else if reading.names == Verdict::Fails {
             findings.add(
                 "gateway_no_names",
-                format!("Through the router {who}, addresses can be reached but no name resolves."),
+                sentence(
+                    "Through the router %s, addresses can be reached but no name resolves.",
+                    &[&who],
+                ),
                 "Run `lifenet doctor` on that router, and do what it says.",
             );
         } else if self.host.dns.is_unheeded() {
             findings.add(
                 "local_dns",
-                format!("Names resolve through the router {who}, but this router's dnsmasq does not ask it."),
+                sentence("Names resolve through the router %s, but this router's dnsmasq does not ask it.", &[&who]),
                 "Run lifenet-setup. Elsewhere, give dnsmasq the dns_file as its servers-file, and set dns_reload.",
             );
         }
@@ -145,9 +151,9 @@ impl Daemon {
         let (code, problem, advice) = if let Some(node) = self.node.uplink_loop(family) {
             (
                 "uplink_loop",
-                format!(
-                    "This router's internet cable leads back into the mesh, at the router {}, so it is not shared.",
-                    self.title_of(node)
+                sentence(
+                    "This router's internet cable leads back into the mesh, at the router %s, so it is not shared.",
+                    &[&self.title_of(node)],
                 ),
                 "Plug the cable into a modem, or set gateway to off.",
             )
@@ -182,8 +188,9 @@ impl Daemon {
         } else if !forwards {
             (
                 "not_forwarding",
-                format!(
-                    "This router's kernel does not forward {name}, so it cannot share its internet."
+                sentence(
+                    "This router's kernel does not forward %s, so it cannot share its internet.",
+                    &[&name],
                 ),
                 [
                     "Run `sysctl -w net.ipv4.conf.all.forwarding=1`.",
@@ -193,9 +200,12 @@ impl Daemon {
         } else if self.node.own_uplink()[family].packets == Verdict::Fails && !uplink.is_lagging() {
             (
                 "uplink_blocked",
-                format!(
-                    "The mesh's {name} packets get no answer through this router{}.",
-                    if uplink.health == Health::Working { ", though its own do" } else { "" }
+                sentence(
+                    "The mesh's %s packets get no answer through this router%s.",
+                    &[
+                        &name,
+                        &if uplink.health == Health::Working { ", though its own do" } else { "" },
+                    ],
                 ),
                 "Run lifenet-setup. Elsewhere, let the firewall forward from lifenet0 to the uplink, and masquerade there.",
             )
@@ -219,7 +229,7 @@ impl Daemon {
         for address in attached().filter(|address| MESH_IPV4.covers(address.network)) {
             findings.add(
                 "mesh_overlap",
-                format!("The network {} on {} uses the mesh's own numbers, so some addresses on one of the two cannot be reached.", address.network, name(address)),
+                sentence("The network %s on %s uses the mesh's own numbers, so some addresses on one of the two cannot be reached.", &[&address.network, &name(address)]),
                 "Give that network other addresses, on the modem if it is the modem's. If you cannot, put another router in between.",
             );
         }
@@ -235,7 +245,7 @@ impl Daemon {
             if let Some(inner) = attached().find(is_rival) {
                 findings.add(
                     "uplink_overlap",
-                    format!("The modem's network {} on {} overlaps this router's own {} on {}, which breaks names and more.", outer.network, name(outer), inner.network, name(inner)),
+                    sentence("The modem's network %s on %s overlaps this router's own %s on %s, which breaks names and more.", &[&outer.network, &name(outer), &inner.network, &name(inner)]),
                     "Give the LAN another address, such as 192.168.77.1, under Network > Interfaces, or change the modem's.",
                 );
             }

@@ -88,7 +88,7 @@ impl Daemon {
     }
 
     /// The contact of this name. Where several have it, the one that `is_likely` meant.
-    fn find_contact(
+    pub(super) fn find_contact(
         &self,
         name: &str,
         is_likely: &dyn Fn(NodeId) -> bool,

@@ -3,6 +3,7 @@
 pub mod findings;
 mod internet;
 mod messages;
+pub mod missing;
 mod phones;
 mod portal;
 pub mod report;
@@ -16,9 +17,10 @@ use std::os::unix::fs::FileTypeExt;
 
 use mio::net::{UnixListener, UnixStream};
 use nix::sys::stat::{Mode, umask};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::poller::{Poller, Source};
+use crate::json::object;
 use crate::mesh::{Span, Time};
 use crate::services::Ticket;
 use requests::Request;
@@ -112,7 +114,8 @@ impl Control {
 
     pub fn answer(&mut self, client: usize, answer: Result<Vec<u8>, String>) {
         let client = &mut self.clients[client];
-        client.buffer = answer.unwrap_or_else(|error| json!({ "error": error }).to_string().into());
+        client.buffer =
+            answer.unwrap_or_else(|error| object([("error", error.into())]).to_string().into());
         client.buffer.push(b'\n');
         client.written = Some(0);
     }

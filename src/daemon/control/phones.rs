@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::findings::Findings;
+use super::findings::{Findings, sentence};
 use crate::daemon::Daemon;
 use crate::json::object;
 use crate::mesh::{Span, Time};
@@ -101,7 +101,10 @@ impl Daemon {
             if let Some(bridge) = device.and_then(|device| survey.numbered(device.master?)) {
                 findings.add(
                     "clients_bridged",
-                    format!("The phones' interface {name} is part of the bridge {}.", bridge.name),
+                    sentence(
+                        "The phones' interface %s is part of the bridge %s.",
+                        &[&name, &bridge.name],
+                    ),
                     "Name the bridge in clients, or take the interface out of it.",
                 );
             }
@@ -113,7 +116,7 @@ impl Daemon {
                 });
                 findings.add(
                     "clients_down",
-                    format!("No phone is served on {name}: {cause}."),
+                    sentence("No phone is served on %s: %s.", &[&name, &cause]),
                     "Check the name in clients, and that the phones' Wi-Fi is switched on.",
                 );
                 continue;
@@ -121,8 +124,9 @@ impl Daemon {
             if let Some(rival) = segment.stranger(now) {
                 findings.add(
                     "clients_shared",
-                    format!(
-                        "The router {rival} also serves phones on {name}, and is not in this mesh."
+                    sentence(
+                        "The router %s also serves phones on %s, and is not in this mesh.",
+                        &[&rival, &name],
                     ),
                     "Mesh the two, so that one stands by, or part their phones' networks.",
                 );
@@ -130,7 +134,7 @@ impl Daemon {
             if let Some((server, _)) = segment.other_dhcp.filter(|&(_, at)| is_recent(Some(at))) {
                 findings.add(
                     "other_dhcp",
-                    format!("Phones on {name} take addresses from another DHCP server, {server}."),
+                    sentence("Phones on %s take addresses from another DHCP server, %s.", &[&name, &server]),
                     "Switch that server off for this network. The phones' network must not be the LAN.",
                 );
             }
@@ -143,7 +147,10 @@ impl Daemon {
             let device = survey.numbered(own.device).map_or("", |device| &device.name);
             findings.add(
                 "phones_overlap",
-                format!("The interface {device} has the address {}, which lies in the phones' {PHONE_NETWORK}.", own.address),
+                sentence(
+                    "The interface %s has the address %s, which lies in the phones' %s.",
+                    &[&device, &own.address, &PHONE_NETWORK],
+                ),
                 "Remove or change it. The phones' interface needs no address of its own.",
             );
         }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::findings::Findings;
+use super::findings::{Findings, sentence};
 use crate::daemon::Daemon;
 use crate::daemon::portal::BUSY;
 use crate::json::{object, string};
@@ -110,7 +110,7 @@ impl Daemon {
         if let Some(problem) = self.portal.problem.as_ref().filter(|_| self.config.has_portal) {
             findings.add(
                 "portal_down",
-                format!("The portal is not running: {problem}."),
+                sentence("The portal is not running: %s.", &[&problem]),
                 "LifeNet keeps trying. `logread -e lifenet` may say more.",
             );
         }

@@ -1,6 +1,6 @@
 //! The answers to `status` and `topology`. `docs/monitoring.md` describes the fields.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::findings::Finding;
 use super::phones::{region_id, region_text};
@@ -8,7 +8,7 @@ use crate::daemon::Daemon;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::json::{extend, object};
 use crate::mesh::{BitRate, Edge, LinkState, NeighbourView, Peer, Time};
-use crate::wire::{Announcement, LinkDetails, Name, NodeId, ProfileKind, PublicKey};
+use crate::wire::{Announcement, LinkDetails, Name, NodeId, Position, ProfileKind, PublicKey};
 
 /// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
 const CONNECTED_DISTANCE: u16 = 100;
@@ -36,6 +36,15 @@ pub fn fingerprint(key: Option<PublicKey>) -> Value {
     key.map(|key| key.fingerprint().to_string()).into()
 }
 
+pub fn position_json(position: Option<Position>) -> Value {
+    let degrees = |millionths: i32| fraction(millionths, 1_000_000).into();
+    position
+        .map(|at| {
+            object([("latitude", degrees(at.latitude)), ("longitude", degrees(at.longitude))])
+        })
+        .into()
+}
+
 fn link_properties(edge: Edge) -> Value {
     let tenths = |of: fn(LinkDetails) -> u16| {
         edge.details.map(of).filter(|&tenths| tenths > 0).map(|tenths| fraction(tenths, 10))
@@ -51,13 +60,6 @@ fn link_properties(edge: Edge) -> Value {
 
 impl Daemon {
     fn describe(&self, id: NodeId, about: &Announcement, hostnames: &Hostnames) -> Value {
-        let position = about.position.map(|position| {
-            let degrees = |millionths: i32| fraction(millionths, 1_000_000).into();
-            object([
-                ("latitude", degrees(position.latitude)),
-                ("longitude", degrees(position.longitude)),
-            ])
-        });
         let (key, region) = (self.node.key_of(id), region_id(id, about));
         object([
             ("id", id.to_string().into()),
@@ -67,7 +69,7 @@ impl Daemon {
             ("ipv6", about.ipv6.to_string().into()),
             ("networks", about.networks.iter().map(ToString::to_string).collect()),
             ("gateway", about.gateway.contains(&true).into()),
-            ("position", position.into()),
+            ("position", position_json(about.position)),
             ("place", about.place.as_ref().map(Name::as_str).into()),
             ("region", region.map(region_text).into()),
             (
@@ -114,7 +116,8 @@ impl Daemon {
                 ("up", is_up.into()),
             ])
         });
-        let head = object([
+        let mut head = object([
+            ("omissions", self.omissions().iter().map(Finding::to_json).collect()),
             ("version", env!("CARGO_PKG_VERSION").into()),
             ("uptime_s", (now - Time::ZERO).as_secs().into()),
             ("profile", self.config.mesh.profile.name().into()),
@@ -130,6 +133,7 @@ impl Daemon {
             ("counters", counters),
             ("findings", self.findings(now).iter().map(Finding::to_json).collect()),
         ]);
+        self.describe_missing(&mut head);
         let mut rows = peers.iter().map(|Peer { id, announcement, estimate, silence }| {
             let mut row = self.describe(*id, announcement, &hostnames);
             let fields = [
@@ -185,13 +189,14 @@ impl Daemon {
     /// A NetJSON NetworkGraph.
     pub(super) fn topology(&self) -> Vec<u8> {
         let (own_id, hostnames) = (self.node.identity().id, self.hostnames());
-        let head = json!({
-            "type": "NetworkGraph",
-            "protocol": "lifenet",
-            "version": env!("CARGO_PKG_VERSION"),
-            "metric": "etx",
-            "router_id": own_id.to_string(),
-        });
+        let mut head = object([
+            ("type", "NetworkGraph".into()),
+            ("protocol", "lifenet".into()),
+            ("version", env!("CARGO_PKG_VERSION").into()),
+            ("metric", "etx".into()),
+            ("router_id", own_id.to_string().into()),
+        ]);
+        self.describe_missing(&mut head);
         let peers = self.node.peers().into_iter().map(|peer| (peer.id, peer.announcement));
         let all: Vec<_> = [(own_id, self.node.announcement())].into_iter().chain(peers).collect();
         let mut nodes = all.iter().map(|(id, about)| {

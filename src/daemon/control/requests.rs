@@ -21,13 +21,21 @@ const DEFAULT_LIFETIME_S: u32 = 3 * 86_400;
 pub enum Request {
     Status,
     Topology,
-    Send { to: String, text: String, is_urgent: bool, lifetime_s: u32 },
+    Send {
+        to: String,
+        text: String,
+        is_urgent: bool,
+        lifetime_s: u32,
+    },
     Inbox,
     Outbox,
     Contacts,
     Delete(String),
     Forget(String),
     Position(Option<Position>),
+    Dismiss(String),
+    /// A status, and a test of an uplink that is otherwise left alone.
+    Checkup,
     Notices,
     BoardStatus,
     Board(Command),
@@ -48,6 +56,8 @@ impl Request {
         }
         Ok(match text("command")? {
             "board" => Self::BoardStatus,
+            "dismiss" => Self::Dismiss(text("name")?.into()),
+            "checkup" => Self::Checkup,
             "notices" => Self::Notices,
             "status" => Self::Status,
             "topology" => Self::Topology,
@@ -140,6 +150,12 @@ impl Daemon {
                 };
             }
             Request::BoardStatus => self.board_status().to_string().into(),
+            Request::Dismiss(name) => self.dismiss(&name)?.to_string().into(),
+            Request::Checkup => {
+                self.host.test_uplink(now);
+                self.chores_at = now;
+                self.status(now)
+            }
             Request::Notices => object([("notices", self.notices(true))]).to_string().into(),
             Request::Board(command) => {
                 let ticket = self.node.board_mut(now).submit(command);

@@ -1,6 +1,6 @@
 //! Findings about keys: forgeries, and gateways that are not trusted.
 
-use super::findings::Findings;
+use super::findings::{Findings, sentence};
 use crate::daemon::Daemon;
 use crate::mesh::{Span, Time};
 
@@ -31,7 +31,7 @@ impl Daemon {
             };
             findings.add(
                 "key_changed",
-                format!("Someone has spoken as the router {} {how}, and is ignored.", self.title_of(forgery.victim)),
+                sentence("Someone has spoken as the router %s %s, and is ignored.", &[&self.title_of(forgery.victim), &how]),
                 "If that router was restored or downgraded, run `lifenet forget` with its name. If not, it is an impostor.",
             );
         }
@@ -40,7 +40,7 @@ impl Daemon {
         {
             findings.add(
                 "forged_message",
-                format!("A message was refused that came in the name of {} without its signature.", self.title_of(victim)),
+                sentence("A message was refused that came in the name of %s without its signature.", &[&self.title_of(victim)]),
                 "If that router was just upgraded, it sends the message again, signed. If not, someone is forging.",
             );
         }
@@ -59,9 +59,9 @@ impl Daemon {
                 .map_or("no key".into(), |key| format!("the fingerprint {}", key.fingerprint()));
             findings.add(
                 "untrusted_gateway",
-                format!(
-                    "The router {}, with {key}, offers internet that trusted_only refuses.",
-                    self.title_of(gateway)
+                sentence(
+                    "The router %s, with %s, offers internet that trusted_only refuses.",
+                    &[&self.title_of(gateway), &key],
                 ),
                 "If it is one of yours, add its fingerprint to trust.",
             );

@@ -29,6 +29,9 @@ const SURVEY_RETRY: Span = Span::secs(1);
 /// Names are gathered this often, so that a mesh which is forming costs few reloads.
 const DNS_PERIOD: Span = Span::secs(1);
 
+/// Longer than the dashboard takes between two checkups.
+const CHECKUP_TIME: Span = Span::secs(15);
+
 /// What providers give a home (RIPE-690), of which the router sees only a part.
 const HOME_PREFIX_LEN: u8 = 56;
 
@@ -45,6 +48,7 @@ pub struct Host {
     pub dns: Dns,
     dns_at: Time,
     has_had_uplink: bool,
+    tests_uplink_until: Time,
 }
 
 impl Host {
@@ -61,8 +65,14 @@ impl Host {
             uplinks,
             dns: Dns::new(),
             has_had_uplink: false,
+            tests_uplink_until: Time::ZERO,
             dns_at,
         }
+    }
+
+    /// For the doctor, who wants to know whether an uplink that is not shared could be.
+    pub fn test_uplink(&mut self, now: Time) {
+        self.tests_uplink_until = now + CHECKUP_TIME;
     }
 
     pub fn note_kernel_change(&mut self, now: Time) {
@@ -148,7 +158,9 @@ impl Host {
     pub fn tend(&mut self, now: Time, node: &Node, config: &Config, poller: &Poller) {
         for (family, uplink) in self.uplinks.iter_mut().enumerate() {
             // Nothing is sent to the internet unless the answer would change something.
-            let matters = config.gateway != GatewayMode::Off || node.gateways()[family].is_some();
+            let matters = config.gateway != GatewayMode::Off
+                || node.gateways()[family].is_some()
+                || now < self.tests_uplink_until;
             let targets = if matters { &config.mesh.uplink.probes[..] } else { &[] };
             uplink.tend(
                 now,

@@ -82,6 +82,28 @@ impl Storage {
         }
     }
 
+    /// Empty if there is none.
+    pub fn read(&self, name: &str) -> String {
+        self.dir
+            .as_ref()
+            .and_then(|dir| std::fs::read_to_string(dir.path().join(name)).ok())
+            .unwrap_or_default()
+    }
+
+    /// Has a small file hold `bytes`, or else be gone, since an outdated one would mislead.
+    pub fn save(&mut self, name: &'static str, bytes: Vec<u8>) {
+        let Some(dir) = self.dir.clone() else { return };
+        self.worker.submit(move || {
+            let path = dir.path().join(name);
+            if std::fs::read(&path).ok().as_ref() != Some(&bytes)
+                && dir.replace(name, &bytes).is_err()
+            {
+                _ = std::fs::remove_file(path);
+            }
+            Done::Saved
+        });
+    }
+
     pub fn keep_identity(&mut self, now: Time, identity: &Identity) {
         let Some(dir) = &self.dir else { return };
         if self.saved.as_ref() == Some(identity)

@@ -6,6 +6,8 @@ pub mod netlink;
 pub mod packet_socket;
 pub mod privileges;
 pub mod signals;
+#[cfg(target_env = "musl")]
+mod thread_name;
 pub mod wifi;
 
 use std::io;

@@ -8,11 +8,20 @@ use crate::wire::Mac;
 
 const GET_STATION: u8 = 17;
 const GET_MESH_CONFIG: u8 = 28;
+const SET_MESH_CONFIG: u8 = 29;
 const ATTR_IFINDEX: u16 = 3;
 const ATTR_MAC: u16 = 6;
 const ATTR_STA_INFO: u16 = 21;
 const ATTR_MESH_CONFIG: u16 = 35;
 const MESHCONF_FORWARDING: u16 = 19;
+/// Each is a setting, the kernel's default for it, and what LifeNet needs instead.
+const MESH_TUNING: [(u16, &[u8], &[u8]); 3] = [
+    // No path discovery, which holds a frame for up to 700 ms after each pause of 5 s.
+    (30, &[0], &[1]),
+    // More than 32 peers, and one that has gone is dropped after a minute and not after thirty.
+    (4, &32u16.to_ne_bytes(), &128u16.to_ne_bytes()),
+    (28, &1800u32.to_ne_bytes(), &60u32.to_ne_bytes()),
+];
 const STA_INFO_TX_BITRATE: u16 = 8;
 const STA_INFO_TX_PACKETS: u16 = 10;
 /// In units of 100 kbit/s.
@@ -47,6 +56,27 @@ impl Nl80211 {
             is_forwarding = flag.is_some_and(|flag| flag != [0]);
         });
         is_forwarding
+    }
+
+    /// On an 802.11s device that does not forward, changes those settings that are still the kernel's.
+    pub fn tune_mesh(&mut self, device: u32) {
+        let mut config = Vec::new();
+        self.ask(GET_MESH_CONFIG, 0, (ATTR_IFINDEX, &device.to_ne_bytes()), &mut |answer| {
+            config = attribute(answer, ATTR_MESH_CONFIG).unwrap_or_default().into();
+        });
+        let is_due = |&(setting, default, _): &(u16, &[u8], _)| {
+            attribute(&config, MESHCONF_FORWARDING) == Some(&[0])
+                && attribute(&config, setting) == Some(default)
+        };
+        for (setting, _, wanted) in MESH_TUNING.into_iter().filter(is_due) {
+            let message = Message::new(&[&[SET_MESH_CONFIG, 1, 0, 0]])
+                .with(ATTR_IFINDEX, &device.to_ne_bytes())
+                .with_nested(
+                    ATTR_MESH_CONFIG | libc::NLA_F_NESTED as u16,
+                    Message::default().with(setting, wanted),
+                );
+            _ = self.netlink.ask(self.family, 0, message, &mut |_| {});
+        }
     }
 
     /// Passes each station of a device to `visit`, with the rate to it in kbit/s.

@@ -7,11 +7,13 @@ use crate::mesh::link::etx_of;
 use crate::mesh::profile::LinkReport;
 use crate::mesh::routing::addresses::Clash;
 use crate::mesh::routing::details::{describe, details_of};
+use crate::mesh::routing::shortest_paths::links_of;
 use crate::mesh::{
     Adjacency, Counters, Estimate, Identity, LinkState, Service, Settings, Span, sort_by_key,
 };
 use crate::wire::{
-    Announcement, Cost, LinkCost, LinkDetails, List, Lsa, Name, NodeId, Prefix, ProfileKind,
+    Announcement, Cost, LinkCost, LinkDetails, List, Lsa, Name, NodeId, Position, Prefix,
+    ProfileKind,
 };
 
 /// A node in reach.
@@ -102,6 +104,22 @@ impl<S: Service> Node<S> {
     /// The nodes that are in reach or have only just left it.
     pub fn acquaintances(&self) -> impl Iterator<Item = (NodeId, Announcement)> {
         self.announcements.all(&self.tables.lsdb)
+    }
+
+    /// The nodes that are still known, and out of reach.
+    pub fn departed(&self) -> impl Iterator<Item = NodeId> {
+        let known = self.tables.lsdb.all(Lsa::ANNOUNCEMENT).map(|(id, _)| id);
+        known.filter(|&id| id != self.cx.id() && self.profile.estimate(id).is_none())
+    }
+
+    /// A node's position and its neighbours, the best first, as it last told them.
+    pub fn last_whereabouts(&self, id: NodeId) -> (Option<Position>, Vec<NodeId>) {
+        let mut links: Vec<_> = links_of(&self.tables.lsdb, id).collect();
+        sort_by_key(&mut links, |link| link.cost);
+        (
+            self.announcements.of(id).and_then(|about| about.position),
+            links.iter().map(|link| link.neighbour).collect(),
+        )
     }
 
     pub fn name_of(&self, id: NodeId) -> Option<Name> {

@@ -57,6 +57,8 @@ const BUSY_CHANNEL: Span = Span::millis(8);
 /// Bounds the wear on flash where routers come and go.
 const NAME_SAVE_REFILL: Span = Span::secs(600);
 
+/// After a start, the routers that are there have been found within this.
+const GATHERING_S: u32 = 15;
 const SWEEP_PERIOD_S: u32 = 3600;
 /// Leaves room below the clock for the age of any message.
 const FIRST_CLOCK_S: u32 = 1 << 25;
@@ -158,6 +160,14 @@ impl Messages {
     /// Every node that a message can be addressed to.
     pub fn roster(&self) -> impl Iterator<Item = (NodeId, &Name)> {
         self.contacts.known.iter().map(|(&id, contact)| (id, &contact.name))
+    }
+
+    /// For a node that has been in reach and is not now: for how many seconds, unless it left before this run.
+    pub fn absence(&self, node: NodeId) -> Option<Option<u32>> {
+        let contact = self.contacts.known.get(&node).filter(|contact| !contact.is_present)?;
+        let has_had_time = self.now_s - self.first_s >= GATHERING_S;
+        (contact.has_met || (contact.is_pinned && has_had_time))
+            .then(|| contact.has_met.then(|| self.now_s - contact.changed_s))
     }
 
     /// Also of a forgotten node, while its successor is awaited.

@@ -147,14 +147,14 @@ pub fn run(binary: &str) -> Result<()> {
         .explain(&format!("cannot read {binary}; `cross/build mips_24kc` makes the daemon"))?;
     namespace::leave_host_network()?;
     println!("| Work | MIPS instructions |\n| --- | --- |");
+    let private = Traced::start(binary, &["--set", "key=a benchmark's key"])?;
+    println!("| Relaying a packet of 1,400 bytes, with a key | {} |", private.per_packet());
+    drop(private);
     let open = Traced::start(binary, &[])?;
     println!("| Relaying a packet of 1,400 bytes | {} |", open.per_packet());
     let Count { in_workers, longest_turn, .. } = open.join()?;
     let millions = |count: u64| count as f64 / 1e6;
     println!("| Joining a mesh of {CROWD}: the workers | {:.0} million |", millions(in_workers));
     println!("| Joining: the loop's longest turn | {:.1} million |", millions(longest_turn));
-    drop(open);
-    let private = Traced::start(binary, &["--set", "key=a benchmark's key"])?;
-    println!("| Relaying a packet of 1,400 bytes, with a key | {} |", private.per_packet());
     Ok(())
 }

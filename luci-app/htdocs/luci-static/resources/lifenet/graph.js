@@ -74,10 +74,10 @@ function freeCell([x, y], taken) {
 return baseclass.extend({
 	/**
 	 * Links get the worse cost of their two directions. A router is critical if the others
-	 * cannot all reach each other without it.
+	 * cannot all reach each other without it. Missing ones hang by links of infinite cost.
 	 * @param {Topology} topology
 	 */
-	build({ nodes, links }) {
+	build({ nodes, links, missing = [] }) {
 		/** @type {Graph} */
 		const graph = new Map(nodes.map(({ id, properties }) => [id, { router: properties, links: new Map(), isCritical: false }]));
 		for (const { source, target, cost } of links) {
@@ -92,6 +92,15 @@ return baseclass.extend({
 			const [first, ...others] = node.links.keys();
 			const reached = others.length ? hopsFrom(graph, first, id) : null;
 			node.isCritical = others.some(other => !reached?.has(other));
+		}
+		const gone = missing.filter(({ id }) => !graph.has(id));
+		for (const router of gone)
+			graph.set(router.id, { router, links: new Map(), isCritical: false, isMissing: true });
+		for (const { id, near } of gone) {
+			for (const other of near.filter(known => graph.has(known))) {
+				graph.get(id)?.links.set(other, Infinity);
+				graph.get(other)?.links.set(id, Infinity);
+			}
 		}
 		return graph;
 	},

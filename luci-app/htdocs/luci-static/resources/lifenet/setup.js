@@ -1,40 +1,93 @@
 'use strict';
 'require baseclass';
+'require dom';
 'require lifenet.backend as backend';
 'require lifenet.widgets as widgets';
 
 // The form in front of lifenet-setup.
 
+/** @param {string} placeholder @param {string} [value] */
+function textField(placeholder, value = '') {
+	return E('input', { type: 'text', class: 'cbi-input-text', placeholder, value });
+}
+
+/** @param {string[][]} choices @param {string} [chosen] */
+function choice(choices, chosen) {
+	return E('select', { class: 'cbi-input-select' }, choices.map(([value, label]) => E('option', { value, selected: value === chosen ? '' : null }, [label])));
+}
+
+/** @param {boolean} isOn */
+function yesOrNo(isOn) {
+	return choice([['on', _('Yes')], ['off', _('No')]], isOn ? 'on' : 'off');
+}
+
+/** What the set-up has said, less its list of changes, and the way on. @param {string} output */
+function outcome(output) {
+	const advice = output.split('\n').filter(line => line && !/^[+-] |^Done\./.test(line));
+	const address = output.match(/Reconnect to it at (http:\/\/[\d.]+)\//)?.[1] ?? '';
+	return [
+		E('h3', {}, [_('Saved')]), ...advice.map(line => E('p', { class: 'lifenet-message' }, [line])),
+		E('p', {}, [E('a', { class: 'btn cbi-button cbi-button-action', href: address + L.url('admin/network/lifenet/status') }, [_('See what works')])]),
+	];
+}
+
 return baseclass.extend({
-	/** @param {boolean} isFirstTime */
-	render(isFirstTime) {
-		const input = (/** @type {string} */ placeholder) => E('input', { type: 'text', class: 'cbi-input-text', placeholder });
-		const [radio, channel, meshId, ownLan] = [input(_('the first on 2.4 GHz')), input('1'), input('lifenet'), input('10.80.1.0/24')];
-		const modes = [['', _('As it is, or 802.11s')], ['mesh', '802.11s'], ['adhoc', _('Ad hoc')]];
-		const mode = E('select', { class: 'cbi-input-select' }, modes.map(([value, label]) => E('option', { value }, [label])));
+	/** @param {Options | null} options */
+	isNeeded(options) {
+		return options !== null && String(options.interface) === '';
+	},
+
+	/**
+	 * @param {Options | null} options @param {Radio | null} radio
+	 * @param {{ typed?: () => Options, onSaved?: () => void }} [page] The settings typed elsewhere on the page, which are saved too.
+	 */
+	render(options, radio, { typed, onSaved } = {}) {
+		const isFirstTime = this.isNeeded(options);
+		const before = { name: String(options?.name ?? ''), phones: String(options?.clients) !== '', share: options?.gateway !== 'off' };
+		const name = textField(_('Where it stands, such as: clinic'), before.name === 'OpenWrt' ? '' : before.name);
+		const [phones, share] = [yesOrNo(isFirstTime || before.phones), yesOrNo(isFirstTime || before.share)];
+		const [country, key] = [textField(_('Two letters, such as DE or BR')), E('input', { type: 'password', class: 'cbi-input-text', autocomplete: 'new-password' })];
+		const [device, channel, meshId, ownLan] = [_('the first on 2.4 GHz'), radio?.channel ?? '1', radio?.mesh_id ?? 'lifenet', '10.80.1.0/24'].map(hint => textField(hint));
+		const mode = choice([['', _('As it is, or 802.11s')], ['mesh', '802.11s'], ['adhoc', _('Ad hoc')]]);
 		const report = E('pre', { role: 'status', class: 'lifenet-report' });
 
 		const run = async (/** @type {object} */ flags) => {
-			const choices = { radio: radio.value, mode: mode.value, channel: channel.value, mesh_id: meshId.value, own_lan: ownLan.value };
-			return (await backend.call('setup', { ...choices, ...flags })).output;
+			const extra = { ...key.value ? { key: key.value } : {}, ...typed?.() };
+			const changed = (/** @type {HTMLSelectElement} */ field, /** @type {boolean} */ wasOn) => (field.value === 'on') === wasOn ? '' : field.value;
+			const answers = {
+				name: name.value === before.name ? '' : name.value, phones: changed(phones, before.phones),
+				share: 'gateway' in extra ? '' : changed(share, before.share), country: country.value.trim(), options: extra,
+			};
+			const choices = { radio: device.value, mode: mode.value, channel: channel.value, mesh_id: meshId.value, own_lan: ownLan.value };
+			return (await backend.call('setup', { ...answers, ...choices, ...flags })).output;
 		};
-		// The settings below have changed with it, and must not be saved as they stand.
+		const node = E('div', { class: 'cbi-section lifenet-setup' });
 		const apply = async (/** @type {object} */ flags) => {
-			await run(flags);
-			window.location.href = L.url('admin/network/lifenet/status');
-			return _('Done.');
+			dom.content(node, outcome(await run(flags)));
+			onSaved?.();
+			return '';
 		};
-		return E('details', { class: 'cbi-section lifenet-setup', open: isFirstTime ? '' : null }, [
-			E('summary', {}, [_('Set up the mesh Wi-Fi')]),
-			widgets.note(_('Leave the fields empty unless you have a reason. Every router needs the same mode, channel and mesh name. The Wi-Fi drops for a moment.')),
-			widgets.field(_('Radio'), radio), widgets.field(_('Mode'), mode), widgets.field(_('Channel'), channel),
-			widgets.field(_('Mesh name'), meshId), widgets.field(_('A LAN of its own (changes the address of this page)'), ownLan),
+		node.append(E('details', { open: isFirstTime ? '' : null }, [
+			E('summary', {}, [_('Set up this router')]),
+			widgets.field(_('What is this router called?'), name),
+			widgets.field(_('Offer open Wi-Fi to phones, with the emergency portal?'), phones),
+			widgets.field(_('Share this router\'s internet with everyone, when it has any?'), share),
+			...radio?.lacks_country ? [widgets.field(_('Which country is this?'), country)] : [],
+			E('details', {}, [
+				E('summary', {}, [_('More choices')]),
+				widgets.note(_('Leave these empty unless you have a reason. Every router needs the same mode, channel, mesh name and key.')),
+				widgets.field(_('Radio'), device), widgets.field(_('Mode'), mode), widgets.field(_('Channel'), channel), widgets.field(_('Mesh name'), meshId),
+				...typed ? [] : [widgets.field(_('Key, for a private mesh'), key)],
+				widgets.field(_('A LAN of its own (changes the address of this page)'), ownLan),
+			]),
+			widgets.note(_('The Wi-Fi drops for a moment.')),
 			E('p', { class: 'lifenet-buttons' }, [
-				widgets.button(_('Show the changes'), report, () => run({ dry_run: true })),
 				widgets.button(_('Set up'), report, () => apply({})),
-				widgets.button(_('Undo the set-up'), report, async () => window.confirm(_('Take this router off the mesh?')) ? apply({ undo: true }) : ''),
+				widgets.button(_('Show the changes'), report, () => run({ dry_run: true })),
+				...isFirstTime ? [] : [widgets.button(_('Undo the set-up'), report, async () => window.confirm(_('Take this router off the mesh?')) ? apply({ undo: true }) : '')],
 			]),
 			report,
-		]);
+		]));
+		return node;
 	},
 });

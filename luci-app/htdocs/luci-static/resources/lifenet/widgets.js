@@ -52,7 +52,9 @@ return baseclass.extend({
 	},
 
 	stopped() {
-		return this.headline('bad', _('LifeNet is not running on this router.'));
+		return this.headline('bad', backend.isLost
+			? _('This page has lost its connection to the router, so it cannot say how the mesh is. Check the cable or the Wi-Fi, and the address.')
+			: _('LifeNet is not running on this router.'));
 	},
 
 	/**
@@ -96,6 +98,15 @@ return baseclass.extend({
 			element.setAttribute(name, String(value));
 		element.append(...children.map(child => child instanceof Node ? child : String(child)));
 		return element;
+	},
+
+	/**
+	 * A name that no other of `all` has.
+	 * @param {{ id: string, name: string }} router @param {{ id: string, name: string }[]} all
+	 */
+	uniqueName({ id, name }, all) {
+		const isShared = !name || all.some(other => other.id !== id && other.name === name);
+		return isShared ? `${name} ${id.slice(0, 4)}`.trim() : name;
 	},
 
 	/** @param {Region[]} regions */

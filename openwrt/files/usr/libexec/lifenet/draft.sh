@@ -52,13 +52,14 @@ own() {
 	local section=$1 setting
 	for setting in $(draft_uci show "$section" | sed -n 's/^\([^.=]*\.[^.=]*\.[^.=]*\)=.*/\1/p'); do
 		# Whatever else the owner has added to the radio's section, such as a MAC address, stays.
-		case $setting in wireless.*.mesh_id | wireless.*.mesh_fwding | wireless.*ssid | firewall.*) draft_uci delete "$setting" ;; esac
+		case $setting in wireless.*.mesh_id | wireless.*.mesh_fwding | wireless.*.mesh_nolearn | wireless.*.mesh_max_peer_links | wireless.*.mesh_plink_timeout | \
+			wireless.*ssid | firewall.*) draft_uci delete "$setting" ;; esac
 	done
 	draft_uci set "$section=$2"
 	shift 2
 	for setting; do
-		case $setting in
-		*+=*) draft_uci add_list "$section.${setting%%+=*}=${setting#*+=}" ;;
+		case ${setting%%=*} in
+		*+) draft_uci add_list "$section.${setting%%+=*}=${setting#*+=}" ;;
 		*) draft_uci set "$section.$setting" ;;
 		esac
 	done
@@ -69,11 +70,13 @@ change() {
 	local old first
 	old=$(get "$1")
 	[ "$old" != "$2" ] || return 0
+	# The undo file cannot hold such a value, and a key is not the set-up's to take away.
+	case $1:$old in *key:* | *\|*) draft_uci set "$1=$2" && return ;; esac
 	if first=$(grep -F -- "set|$1|" "$DRAFT/undo"); then
 		old=$(echo "$first" | cut -d '|' -f 3)
 	fi
 	{ grep -vF -- "set|$1|" "$DRAFT/undo" || true; } >"$DRAFT/undo.new"
-	echo "set|$1|$old|$2" | cat "$DRAFT/undo.new" - >"$DRAFT/undo"
+	printf '%s\n' "set|$1|$old|$2" | cat "$DRAFT/undo.new" - >"$DRAFT/undo"
 	draft_uci set "$1=$2"
 }
 
@@ -97,7 +100,7 @@ take_back() {
 		*) [ "$(get "$path")" != "$new" ] || draft_uci set "$path=$old" ;;
 		esac
 	done <"$DRAFT/undo"
-	for config in wireless network firewall; do
+	for config in wireless network firewall dhcp; do
 		for section in $(sections "$config" '.*'); do
 			case $section in lifenet | lifenet_*) draft_uci delete "$config.$section" ;; esac
 		done
@@ -105,6 +108,7 @@ take_back() {
 	: >"$DRAFT/undo"
 }
 
+# close_draft IS_DRY_RUN IS_BRIEF
 # Shows the differences and, unless this is a dry run, puts them into effect.
 close_draft() {
 	local config changed=''
@@ -115,7 +119,7 @@ close_draft() {
 			END { for (i = 1; i <= count; i++) if (!(order[i] in new)) print "- " order[i]; printf "%s", added }' \
 			"$DRAFT/$config.before" "$DRAFT/$config.after" >"$DRAFT/difference"
 		[ ! -s "$DRAFT/difference" ] || changed="$changed $config"
-		cat "$DRAFT/difference"
+		[ -n "$2" ] || sed "s/^\(. lifenet\.main\.[a-z_]*key=\).*/\1(hidden)/" "$DRAFT/difference"
 	done
 	if [ -z "$changed" ]; then
 		echo "Nothing needs to change."

@@ -4,22 +4,29 @@
 'require poll';
 'require lifenet.backend as backend';
 'require lifenet.graph as geometry';
+'require lifenet.missing as missing';
+'require lifenet.viewport as viewport';
 'require lifenet.widgets as widgets';
 
 const REFRESH_SECONDS = 3;
 const CELL = { width: 96, height: 52 };
 const LABEL_LENGTH = 13;
+const ZOOM_STEP = 1.5;
 const MAX_LISTED_LINKS = 200;
 
 /** @param {number} cost The tries that a packet and its answer need. */
 function qualityOf(cost) {
+	if (cost === Infinity)
+		return 'gone';
 	if (cost <= 2)
 		return 'good';
 	return cost <= 5 ? 'fair' : 'poor';
 }
 
-/** @param {{ isOwn?: boolean, isGateway?: boolean, isCritical?: boolean, isLeader?: boolean }} traits */
-function symbol({ isOwn, isGateway, isCritical, isLeader }) {
+/** @param {{ isOwn?: boolean, isGateway?: boolean, isCritical?: boolean, isLeader?: boolean, isMissing?: boolean }} traits */
+function symbol({ isOwn, isGateway, isCritical, isLeader, isMissing }) {
+	if (isMissing)
+		return [widgets.svg('path', { class: 'lifenet-missing', d: 'M-8-8L8 8M8-8L-8 8' })];
 	const style = { class: isOwn ? 'lifenet-node lifenet-own' : 'lifenet-node' };
 	const shape = isGateway
 		? widgets.svg('rect', { ...style, x: -9, y: -9, width: 18, height: 18 })
@@ -28,13 +35,12 @@ function symbol({ isOwn, isGateway, isCritical, isLeader }) {
 	return [shape, ...isLeader ? [widgets.svg('circle', { class: 'lifenet-leader', r: 3.5 })] : [], ...isCritical ? alarm : []];
 }
 
-/** @param {Router} router @param {Graph} graph */
+/** @param {GraphNode['router']} router @param {Graph} graph */
 function nameOf(router, graph) {
-	const isShared = [...graph.values()].some(other => other.router !== router && other.router.name === router.name);
-	return isShared || !router.name ? `${router.name} ${router.id.slice(0, 4)}` : router.name;
+	return widgets.uniqueName(router, [...graph.values()].map(node => node.router));
 }
 
-/** @param {Graph} graph @param {Map<string, Point>} cells @param {Topology} topology */
+/** @param {Graph} graph @param {Map<string, Point>} cells @param {Topology} topology @returns {Drawing} */
 function draw(graph, cells, { router_id: ownId, regions }) {
 	const [columns, rows] = [0, 1].map(axis => [...cells.values()].map(cell => cell[axis]));
 	const [left, top] = [Math.min(...columns), Math.min(...rows)];
@@ -50,18 +56,19 @@ function draw(graph, cells, { router_id: ownId, regions }) {
 		const [[cx, cy], hue] = [at(member), parseInt(id.slice(-8), 16) * 137 % 360];
 		return widgets.svg('circle', { cx, cy, r: 24, fill: `hsl(${hue} 70% 50% / 25%)`, class: 'lifenet-region' }, [widgets.svg('title', {}, [name])]);
 	}));
-	const routers = [...graph].map(([id, { router, isCritical }]) => {
+	const routers = [...graph].map(([id, { router, isCritical, isMissing }]) => {
 		const letters = [...nameOf(router, graph)];
 		const label = letters.length > LABEL_LENGTH ? [...letters.slice(0, LABEL_LENGTH - 5), '…', ...letters.slice(-4)] : letters;
 		const place = router.position ? `\n${router.position.latitude}, ${router.position.longitude}` : '';
 		return widgets.svg('g', { transform: `translate(${at(id)})`, 'data-id': id }, [
-			widgets.svg('title', {}, [`${router.name}\n${router.ipv4}${place}`]),
-			...symbol({ isOwn: id === ownId, isGateway: router.gateway, isCritical, isLeader: regions.some(({ leader }) => leader === id) }),
+			widgets.svg('title', {}, [`${router.name}\n${router.ipv4 ?? _('Missing')}${place}`]),
+			...symbol({ isOwn: id === ownId, isGateway: router.gateway, isCritical, isMissing, isLeader: regions.some(({ leader }) => leader === id) }),
 			widgets.svg('text', { y: 28 }, [label.join('')]),
 		]);
 	});
 	const [width, height] = [(Math.max(...columns) - left + 1.2) * CELL.width, (Math.max(...rows) - top + 1.3) * CELL.height];
-	return widgets.svg('svg', { width, height, viewBox: `0 0 ${width} ${height}`, role: 'img', 'aria-label': _('The mesh') }, [...halos, ...lines, ...routers]);
+	const svg = widgets.svg('svg', { viewBox: `0 0 ${width} ${height}`, role: 'img', 'aria-label': _('The mesh') }, [...halos, ...lines, ...routers]);
+	return { svg, size: [width, height], home: at(ownId) };
 }
 
 function legend() {
@@ -70,6 +77,7 @@ function legend() {
 	const line = (/** @type {string} */ quality) => [widgets.svg('line', { x1: -16, x2: 22, class: `lifenet-link-${quality}` })];
 	return E('p', { class: 'lifenet-legend' }, [
 		entry(symbol({ isOwn: true }), _('This router')),
+		entry(symbol({ isMissing: true }), _('Missing')),
 		entry(symbol({ isGateway: true }), _('Shares its internet')),
 		entry(symbol({ isCritical: true }), _('Its loss would split the mesh')),
 		entry([widgets.svg('circle', { r: 15, fill: 'hsl(280 70% 50% / 25%)' })], _('One colour to a region')),
@@ -78,9 +86,11 @@ function legend() {
 	]);
 }
 
-/** @param {Graph} graph */
-function verdict(graph) {
+/** @param {Graph} graph @param {number} gone */
+function verdict(graph, gone) {
 	const critical = [...graph.values()].filter(node => node.isCritical).map(node => nameOf(node.router, graph));
+	if (gone)
+		return widgets.headline('bad', missing.sentence(gone));
 	if (graph.size === 1)
 		return widgets.headline('bad', _('This router is alone so far.'));
 	if (!critical.length)
@@ -117,17 +127,16 @@ return view.extend({
 	render(first) {
 		/** @type {Map<string, Point>} */
 		const cells = new Map();
-		const [summary, canvas, footer] = [E('div'), E('div', { class: 'lifenet-map lifenet-fit', tabindex: 0 }), E('div')];
+		const [summary, footer, canvas, gone] = [E('div'), E('div'), viewport.create(), missing.create()];
 		let latest = first;
 		const show = () => {
 			const graph = latest && geometry.build(latest);
 			if (graph)
 				geometry.place(graph, cells);
-			const { scrollLeft, scrollTop } = canvas;
-			dom.content(summary, [graph ? verdict(graph) : widgets.stopped()]);
-			dom.content(canvas, graph && latest ? [draw(graph, cells, latest)] : []);
-			dom.content(footer, graph && latest ? [legend(), ...widgets.regions(latest.regions), ...speeds(graph, latest.links), ...positions(graph)] : []);
-			canvas.scrollTo(scrollLeft, scrollTop);
+			dom.content(summary, [graph && latest ? verdict(graph, latest.missing_count) : widgets.stopped()]);
+			canvas.show(graph && latest && draw(graph, cells, latest));
+			gone.show(latest?.missing ?? []);
+			dom.content(footer, graph && latest ? [...widgets.regions(latest.regions), ...speeds(graph, latest.links), ...positions(graph)] : []);
 		};
 		poll.add(async () => {
 			latest = await backend.read('topology');
@@ -136,12 +145,13 @@ return view.extend({
 		show();
 		const button = (/** @type {string} */ label, /** @type {() => void} */ click) => E('button', { class: 'btn cbi-button', click }, [label]);
 		return widgets.page(_('Map'), [summary, E('p', { class: 'lifenet-buttons' }, [
-			button(_('Zoom in or out'), () => canvas.classList.toggle('lifenet-fit')),
+			button(_('Zoom in'), () => canvas.zoom(ZOOM_STEP)), button(_('Zoom out'), () => canvas.zoom(1 / ZOOM_STEP)),
+			button(_('Whole mesh'), canvas.fit), button(_('This router'), canvas.goHome),
 			button(_('Arrange again'), () => {
 				cells.clear();
 				show();
 			}),
-		]), canvas, footer]);
+		]), canvas.node, legend(), gone.node, footer]);
 	},
 
 	handleSave: null,

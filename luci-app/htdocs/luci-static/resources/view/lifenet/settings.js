@@ -61,7 +61,7 @@ function addOption(section, tab, { name, title, help, hint, choices, isList, isS
 	option.password = isSecret ?? false;
 }
 
-/** The config holds the key, so a login that may not write sees the backend's copy. @param {Answers['options'] | null} options */
+/** The config holds the key, so a login that may not write sees the backend's copy. @param {Options | null} options */
 function readOnly(options) {
 	const sections = TABS.map(([, title, list]) => widgets.section(title, widgets.facts(list.map(({ name, title }) => [title, [options?.[name]].flat().join(', ') || '-']))));
 	return widgets.page(_('Settings'), [widgets.note(_('This login may see the settings, but not change them.')), ...sections]);
@@ -72,11 +72,11 @@ return view.extend({
 	editor: null,
 
 	load() {
-		return backend.read('options');
+		return Promise.all([backend.read('options'), backend.read('radio')]);
 	},
 
-	/** @param {Answers['options'] | null} options */
-	async render(options) {
+	/** @param {[Options | null, Radio | null]} loaded */
+	async render([options, radio]) {
 		if (!L.hasViewPermission())
 			return readOnly(options);
 		const map = new form.Map('lifenet', '');
@@ -86,14 +86,27 @@ return view.extend({
 			list.forEach(option => addOption(section, tab, option));
 		}
 		this.editor = { map, section };
-		return widgets.page(_('Settings'), [setup.render(String(options?.interface) === ''), await map.render()]);
+		const editor = E('div', {}, [await map.render()]);
+		const saved = this.entered();
+		return widgets.page(_('Settings'), [setup.render(options, radio, {
+			typed: () => Object.fromEntries(Object.entries(this.entered()).filter(([name, value]) => String(value) !== String(saved[name]))),
+			// The form is out of date now, and must not be saved as it stands.
+			onSaved: () => {
+				this.editor = null;
+				editor.remove();
+			},
+		}), editor]);
+	},
+
+	/** @returns {Options} */
+	entered() {
+		return Object.fromEntries(this.editor?.section.children.map(option => [option.option, option.formvalue('main')]) ?? []);
 	},
 
 	/** The daemon's own code judges the values, so the two can never disagree. */
 	async handleSave() {
-		const entered = this.editor?.section.children.map(option => [option.option, option.formvalue('main')]) ?? [];
 		try {
-			await backend.call('check', { options: Object.fromEntries(entered) });
+			await backend.call('check', { options: this.entered() });
 		} catch (error) {
 			ui.addNotification(null, [E('p', {}, [_('Nothing was saved: %s').format(/** @type {Error} */ (error).message)])], 'error');
 			window.scrollTo(0, 0);

@@ -3,18 +3,22 @@
 'require dom';
 'require poll';
 'require lifenet.backend as backend';
+'require lifenet.list as list';
+'require lifenet.missing as missing';
+'require lifenet.setup as setup';
 'require lifenet.widgets as widgets';
 
 const REFRESH_SECONDS = 2;
 const HISTORY_LENGTH = 45;
 /** The doctor does more work than a status, so it is asked only this often. */
 const REFRESHES_PER_CHECKUP = 5;
+const SET_UP_MENDS = ['no_interface', 'no_phones', 'uplink_not_shared', 'no_desk', 'default_name'];
 
 /** For each neighbour, its recent quality in each direction. @type {Map<string, Point[]>} */
 let histories = new Map();
 
 /** @param {Status} status */
-function headline({ peers, internet }) {
+function headline({ peers, internet, missing_count: gone, findings }) {
 	const gateway = peers.find(peer => peer.id === internet.gateway);
 	const reach = peers.length
 		? N_(peers.length, '%d other router is in reach', '%d other routers are in reach').format(peers.length)
@@ -30,15 +34,19 @@ function headline({ peers, internet }) {
 		sentence = _('%s, and this router has internet of its own.').format(reach);
 	else if (internet.uplink === 'untested')
 		sentence = _('%s, and this router uses its own internet connection.').format(reach);
-	return widgets.headline(peers.length ? 'good' : 'bad', sentence);
+	const isWell = peers.length && !gone && !findings.length;
+	return widgets.headline(isWell ? 'good' : 'bad', gone ? `${missing.sentence(gone)} ${sentence}` : sentence);
 }
 
-/** @param {Finding} finding */
-function problem({ code, problem, advice }) {
-	const next = code === 'no_interface'
-		? E('a', { href: L.url('admin/network/lifenet/settings') }, [_('Set up the mesh Wi-Fi in Settings.')])
-		: advice;
-	return E('div', { class: 'lifenet-problem' }, [E('strong', {}, [problem]), ' ', next]);
+/** @param {Finding} finding @param {string} style */
+function advise({ code, template, values, advice }, style) {
+	const next = SET_UP_MENDS.includes(code) ? E('a', { href: L.url('admin/network/lifenet/settings') }, [_('Change this in Settings.')]) : _(advice);
+	return E('div', { class: style }, [E('strong', {}, [_(template).format(...values)]), ' ', next]);
+}
+
+/** What two people compare when their routers do not hear each other. @param {Radio} [radio] */
+function channel(radio) {
+	return radio?.mode ? [widgets.note(_('This router meshes on channel %s, in mode %s, with the mesh name %s.').format(radio.channel ?? '?', radio.mode, radio.mesh_id ?? '?'))] : [];
 }
 
 /** @param {Status} status */
@@ -58,16 +66,14 @@ function thisRouter(status) {
 	]));
 }
 
-/** @param {Peer[]} peers */
-function routers(peers) {
-	const headings = [_('Router'), _('Fingerprint'), _('Addresses'), _('Effective distance'), _('Reachability'), _('Hops'), _('Last heard')];
-	const rows = peers.map(peer => [
-		peer.gateway ? _('%s (internet)').format(peer.name) : peer.name,
+/** @param {Status} status */
+function routers({ node, peers }) {
+	return [...peers].sort((a, b) => a.reachability - b.reachability || a.name.localeCompare(b.name)).map(peer => [
+		(peer.gateway ? _('%s (internet)') : '%s').format(widgets.uniqueName(peer, [node, ...peers])),
 		peer.trusted ? _('%s (trusted)').format(peer.fingerprint ?? '') : peer.fingerprint ?? _('None: an older version'),
 		E('span', { class: 'lifenet-lines' }, [[peer.hostname, peer.ipv4, peer.ipv6, ...peer.networks].join('\n')]),
 		peer.effective_distance, widgets.percent(peer.reachability), peer.hops, widgets.ago(peer.last_heard_s),
 	]);
-	return widgets.section(_('Routers in reach'), rows.length ? widgets.table(headings, rows) : widgets.note(_('None yet. They appear here by themselves.')));
 }
 
 /** @param {Point[]} history */
@@ -79,8 +85,8 @@ function sparkline(history) {
 	return widgets.svg('svg', { class: 'lifenet-spark', width: HISTORY_LENGTH * 3, height: 34, role: 'img', 'aria-label': _('Recent quality') }, lines);
 }
 
-/** @param {Neighbour[]} heard */
-function neighbours(heard) {
+/** @param {Status} status */
+function neighbours({ node, peers, neighbours: heard }) {
 	const keyOf = (/** @type {Neighbour} */ { id, mac }) => id + mac;
 	histories = new Map(heard.map(neighbour => {
 		const earlier = (histories.get(keyOf(neighbour)) ?? []).slice(1 - HISTORY_LENGTH);
@@ -88,16 +94,11 @@ function neighbours(heard) {
 	}));
 	/** @type {Record<string, string>} */
 	const states = { up: _('In use'), heard: _('Only heard'), broadcast_only: _('Broadcast only'), lost: _('Lost') };
-	const rows = heard.map(neighbour => [
-		neighbour.name || neighbour.mac, `${states[neighbour.state] ?? neighbour.state}, ${neighbour.interface}`,
+	return heard.map(neighbour => [
+		neighbour.name ? widgets.uniqueName(neighbour, [node, ...peers]) : neighbour.mac, `${states[neighbour.state] ?? neighbour.state}, ${neighbour.interface}`,
 		widgets.rate(neighbour.rate_mbits, neighbour.rate_source === 'at_least'), widgets.roundTrip(neighbour.round_trip_ms),
 		widgets.percent(neighbour.quality_in), widgets.percent(neighbour.quality_out), sparkline(histories.get(keyOf(neighbour)) ?? []),
 	]);
-	if (!rows.length)
-		return widgets.section(_('Neighbours'), widgets.note(_('No router is heard directly.')));
-	return widgets.section(_('Neighbours'),
-		widgets.table([_('Neighbour'), _('Link'), _('Speed'), _('Round trip'), _('We hear it'), _('It hears us'), _('History')], rows),
-		widgets.note(_('The solid line is how well we hear it, the dashed one how well it hears us. Turn the antenna a little, wait half a minute, and keep what lifts both.')));
 }
 
 /** @param {Status['counters']} counters */
@@ -116,28 +117,41 @@ function traffic(counters) {
 
 return view.extend({
 	load() {
-		return Promise.all([backend.read('status'), backend.read('doctor')]);
+		return Promise.all([backend.read('status'), backend.read('doctor'), backend.read('options')]);
 	},
 
-	/** @param {[Status | null, Answers['doctor'] | null]} loaded */
-	render([first, report]) {
-		const body = E('div');
+	/** @param {[Status | null, Checkup | null, Options | null]} loaded */
+	render([first, report, options]) {
+		if (setup.isNeeded(options) && L.hasViewPermission())
+			return widgets.page(_('LifeNet'), [setup.render(options, report?.radio ?? null)]);
+		const [verdict, omissions, facts] = [E('div'), E('div'), E('div')];
+		const gone = missing.create();
+		const near = list.create(_('Neighbours'), [_('Neighbour'), _('Link'), _('Speed'), _('Round trip'), _('We hear it'), _('It hears us'), _('History')], _('No router is heard directly.'),
+			widgets.note(_('The solid line is how well we hear it, the dashed one how well it hears us. Turn the antenna a little, wait half a minute, and keep what lifts both.')));
+		const all = list.create(_('Routers in reach, the weakest first'), [_('Router'), _('Fingerprint'), _('Addresses'), _('Effective distance'), _('Reachability'), _('Hops'), _('Last heard')], _('None yet. They appear here by themselves.'));
+		const details = E('div', {}, [gone.node, omissions, near.node, all.node, facts]);
 		const show = (/** @type {Status | null} */ status) => {
-			const problems = (report?.findings ?? []).map(problem);
-			dom.content(body, status
-				? [headline(status), ...problems, thisRouter(status), routers(status.peers), neighbours(status.neighbours), ...widgets.regions(status.regions), traffic(status.counters)]
-				: [widgets.stopped(), ...problems]);
+			const problems = backend.isLost ? [] : (report?.findings ?? []).map(finding => advise(finding, 'lifenet-problem'));
+			dom.content(verdict, [status ? headline(status) : widgets.stopped(), ...problems, ...status ? channel(report?.radio) : []]);
+			details.hidden = !status;
+			if (!status)
+				return;
+			gone.show(status.missing);
+			dom.content(omissions, status.omissions.map(omission => advise(omission, 'lifenet-message')));
+			near.show(neighbours(status));
+			all.show(routers(status));
+			dom.content(facts, [thisRouter(status), traffic(status.counters), ...widgets.regions(status.regions)]);
 		};
 		let [refreshes, findings] = [0, JSON.stringify(first?.findings)];
 		poll.add(async () => {
 			const status = await backend.read('status');
-			if (++refreshes % REFRESHES_PER_CHECKUP === 0 || findings !== JSON.stringify(status?.findings))
+			if (!backend.isLost && (++refreshes % REFRESHES_PER_CHECKUP === 0 || findings !== JSON.stringify(status?.findings)))
 				report = await backend.read('doctor');
 			findings = JSON.stringify(status?.findings);
 			show(status);
 		}, REFRESH_SECONDS);
 		show(first);
-		return widgets.page(_('LifeNet'), [body]);
+		return widgets.page(_('LifeNet'), [verdict, details]);
 	},
 
 	handleSave: null,

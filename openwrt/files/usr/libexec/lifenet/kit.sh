@@ -1,0 +1,90 @@
+# shellcheck shell=dash
+# Writes a kit: one file that puts LifeNet, as it is here, on a router of the same kind.
+
+INFO=$ROOT/usr/lib/opkg/info
+# The options that a whole mesh shares. Names, places and addresses are each router's own.
+SHARED_OPTIONS='profile portal trust trusted_only probe broadcast ttl alpha beta threshold repeats'
+
+# copy_files LIST DIRECTORY
+copy_files() {
+	local file
+	cut -f 1 "$1" | while read -r file; do
+		if [ -f "$ROOT$file" ] || [ -h "$ROOT$file" ]; then
+			mkdir -p "$2${file%/*}"
+			cp -a "$ROOT$file" "$2$file"
+		fi
+	done
+	# This router's own config has its name, and perhaps the key.
+	[ ! -f "$2/etc/config/lifenet" ] || cat "$LIBRARY/default-config" >"$2/etc/config/lifenet"
+}
+
+# opkg keeps no package file, but it keeps all that is needed to make one.
+repack() {
+	local work=$DRAFT/$1 part
+	mkdir -p "$work/control" "$work/data"
+	copy_files "$INFO/$1.list" "$work/data"
+	for part in control conffiles preinst postinst postinst-pkg prerm prerm-pkg postrm; do
+		[ ! -f "$INFO/$1.$part" ] || cp -p "$INFO/$1.$part" "$work/control/$part"
+	done
+	echo 2.0 >"$work/debian-binary"
+	for part in control data; do
+		tar -czf "$work/$part.tar.gz" -C "$work/$part" .
+	done
+	tar -czf "$DRAFT/kit/$1.ipk" -C "$work" ./debian-binary ./data.tar.gz ./control.tar.gz
+}
+
+gather_packages() {
+	local package
+	for package in kmod-tun lifenet luci-app-lifenet; do
+		if [ -f "$INFO/$package.list" ]; then
+			repack $package
+		elif [ -f "$ROOT/lib/apk/packages/$package.list" ]; then
+			copy_files "$ROOT/lib/apk/packages/$package.list" "$DRAFT/kit/$package"
+		elif [ $package != luci-app-lifenet ]; then
+			die "$package was not installed as a package here, so it cannot go in a kit"
+		fi
+	done
+}
+
+# One argument of lifenet-setup to a line.
+gather_flags() {
+	local name radio
+	radio=$(get wireless.lifenet.device)
+	if [ -n "$radio" ]; then
+		printf '%s\n' --radio "$radio" --mode "$(get wireless.lifenet.mode)" --channel "$(get "wireless.$radio.channel")" \
+			--mesh-id "$(get wireless.lifenet.mesh_id)$(get wireless.lifenet.ssid)"
+		! has_country "$radio" || printf '%s\n' --country "$(get "wireless.$radio.country")"
+	fi
+	for name in $(get lifenet.main.interface); do
+		[ "$name" = lifenet_radio ] || printf '%s\n' --interface "$name"
+	done
+	[ -z "$(get network.lifenet_phones)" ] || printf '%s\n' --phones on
+	name=$(access_points | head -n 1)
+	[ -z "$name" ] || printf '%s\n' --ssid "$(get "wireless.$name.ssid")"
+}
+
+# write_kit FILE WITH_KEY
+write_kit() {
+	local option is_private=''
+	[ -n "$(get lifenet.main.interface)" ] || die "set this router up first, so that the kit has a mesh to join"
+	[ -z "$(get lifenet.main.key)" ] || is_private=1
+	mkdir "$DRAFT/kit"
+	gather_packages
+	gather_flags >"$DRAFT/kit/flags"
+	for option in $SHARED_OPTIONS ${2:+key accept_key accept_open}; do
+		[ -z "$(get "lifenet.main.$option")" ] || echo "$option=$(get "lifenet.main.$option")"
+	done >"$DRAFT/kit/options"
+	[ -z "$is_private" ] || [ -n "$2" ] || : >"$DRAFT/kit/needs-key"
+	sh "$LIBRARY/install-kit" --describe >"$DRAFT/kit/router"
+	tar -czf "$DRAFT/payload" -C "$DRAFT/kit" .
+	umask 077
+	{
+		cat "$LIBRARY/install-kit"
+		echo "#payload $(sha256sum <"$DRAFT/payload" | cut -d ' ' -f 1)"
+		cat "$DRAFT/payload"
+	} >"$1" || die "cannot write $1"
+	echo "$1 is a kit for: $(cat "$DRAFT/kit/router")"
+	echo "Copy it to /tmp on such a router, and run there: sh /tmp/${1##*/}"
+	[ -z "$is_private" ] || [ -z "$2" ] || echo "It holds the mesh's key. Keep it as you would that."
+	[ -z "$is_private" ] || [ -n "$2" ] || echo "It does not hold the mesh's key, and asks for it."
+}

@@ -1,0 +1,57 @@
+# shellcheck shell=dash
+# What a person at a terminal is asked, and told at the end.
+
+# ask QUESTION DEFAULT
+ask() {
+	printf '%s [%s] ' "$1" "$2"
+	read -r answer || die "there was no answer, so nothing has changed"
+	: "${answer:=$2}"
+}
+
+# ask_switch QUESTION on|off
+ask_switch() {
+	local default=yes
+	[ "$2" = on ] || default=no
+	while ask "$1" $default; do
+		case $answer in [Yy]* | on) answer=on && return ;; [Nn]* | off) answer=off && return ;; esac
+		echo "Please answer yes or no."
+	done
+}
+
+default_name() {
+	local name
+	name=$(get lifenet.main.name)
+	: "${name:=$(cat /proc/sys/kernel/hostname)}"
+	[ "$name" != OpenWrt ] || name=router-$(cut -c 1-4 /proc/sys/kernel/random/uuid)
+	echo "$name"
+}
+
+# A first set-up suggests yes. A later one suggests what is set.
+ask_questions() {
+	local radio has_phones=on shares=on
+	if [ -n "$(get lifenet.main.interface)" ]; then
+		[ -n "$(get lifenet.main.clients)" ] || has_phones=off
+		case $(get lifenet.main.gateway) in '' | off) shares=off ;; esac
+	fi
+	[ -n "$name" ] || { ask "What is this router called? Name it after where it stands." "$(default_name)" && name=$answer; }
+	[ -n "$phones" ] || { ask_switch "Offer open Wi-Fi to phones, with the emergency portal?" $has_phones && phones=$answer; }
+	[ -n "$share" ] || { ask_switch "Share this router's internet with everyone, when it has any?" $shares && share=$answer; }
+	for radio in $(radios); do
+		while [ -z "$country" ] && ! has_country "$radio"; do
+			ask "Which country is this? Two letters, such as DE or BR." skip
+			case $answer in skip) return ;; [A-Za-z][A-Za-z]) country=$answer ;; esac
+		done
+	done
+}
+
+# Only the running daemon can say what works, and radios take a while to come up.
+report() {
+	printf '\nLooking at what works'
+	for _ in 1 2 3 4 5 6 7 8 9 10; do
+		printf .
+		sleep 2
+		! lifenet doctor --json 2>/dev/null | grep -q '"the mesh"' || break
+	done
+	printf '\n\n'
+	lifenet doctor || true
+}

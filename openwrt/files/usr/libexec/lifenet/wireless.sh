@@ -1,0 +1,149 @@
+# shellcheck shell=dash disable=SC2154,SC2034
+# The radios: one for the mesh, and an access point for phones on each.
+
+radios() {
+	sections wireless wifi-device
+}
+
+band_of() {
+	case "$(get "wireless.$1.band")$(get "wireless.$1.hwmode")" in
+	5g* | 11a*) echo 5 ;;
+	6g* | 60g*) echo 6 ;;
+	*) echo 2 ;;
+	esac
+}
+
+has_country() {
+	case $(get "wireless.$1.country") in '' | 00) false ;; esac
+}
+
+# Whether a radio takes its channel from another network's access point.
+is_client() {
+	local iface
+	for iface in $(sections wireless wifi-iface); do
+		[ "$(get "wireless.$iface.device") $(get "wireless.$iface.mode")" != "$1 sta" ] ||
+			[ "$(get "wireless.$iface.disabled")" = 1 ] || return 0
+	done
+	false
+}
+
+default_radio() {
+	local radio
+	for radio in $(radios); do
+		[ "$(band_of "$radio")" != 2 ] || { echo "$radio" && return; }
+	done
+	radios | head -n 1
+}
+
+set_country() {
+	local radio
+	[ -n "$country" ] || return 0
+	country=$(echo "$country" | awk '{ print toupper($0) }')
+	expect "$country" '[A-Z]{2}' "a country is two letters, such as DE or BR"
+	for radio in $(radios); do
+		change "wireless.$radio.country" "$country"
+	done
+}
+
+# A stock radio is off, and its access point has no password. That one must stay off.
+switch_on() {
+	local iface
+	[ "$(get "wireless.$1.disabled")" = 1 ] || return 0
+	for iface in $(sections wireless wifi-iface); do
+		case $iface in lifenet | lifenet_*) continue ;; esac
+		if [ "$(get "wireless.$iface.device")" = "$1" ]; then
+			change "wireless.$iface.disabled" 1
+			remark "This router's own Wi-Fi on $1 was off, and stays off. Switch it on in Network > Wireless."
+		fi
+	done
+	change "wireless.$1.disabled" 0
+}
+
+check_channel() {
+	local everywhere='[1-9]|1[01]'
+	case $(band_of "$radio") in
+	5)
+		case ${channel:=36} in 5[26] | 6[04] | 1[0-4][02468])
+			die "channel $channel is shared with radar, so a radio may have to leave it at any time; use 36, 40, 44 or 48"
+		esac
+		expect "$channel" '36|40|44|48|149|153|157|161|165' "a mesh's channel on 5 GHz is 36, 40, 44, 48, 149, 153, 157, 161 or 165"
+		everywhere='36|40|44|48'
+		;;
+	6) die "$radio is on 6 GHz or above, where no open network is allowed; choose another --radio" ;;
+	*)
+		[ "${channel:=1}" != 14 ] || die "channel 14 allows only 802.11b, and only in Japan; use one from 1 to 13"
+		expect "$channel" '[1-9]|1[0-3]' "a channel on 2.4 GHz is a number from 1 to 13"
+		;;
+	esac
+	has_country "$radio" || expect "$channel" "$everywhere" "with no country, a radio may not send on channel $channel; add --country"
+	case $(get "wireless.$radio.country"):$channel in US:1[23] | CA:1[23]) die "channel $channel is not allowed in this country" ;; esac
+}
+
+# What the driver says of the radio, where it can be asked.
+check_driver() {
+	local phy about needed='mesh point'
+	phy=$(iwinfo nl80211 phyname "$radio" 2>/dev/null) && about=$(iw phy "$phy" info 2>/dev/null) || return 0
+	[ "$mode" = mesh ] || needed=IBSS
+	echo "$about" | grep -q "\* $needed\$" || die "the driver of $radio cannot do $needed; try the other --mode on every router"
+	# Its list of channels is for the country that it has now.
+	if [ -z "$country" ] && echo "$about" | grep -F "MHz [$channel]" | grep -Eq 'disabled|no IR|radar'; then
+		die "$radio may not start a network on channel $channel here; choose another --channel, or set its --country"
+	fi
+}
+
+set_up_radio() {
+	local all
+	all=$(radios | xargs)
+	[ -n "$all" ] || die "this router has no radio; name a wired network with --interface"
+	: "${radio:=$(get wireless.lifenet.device)}" "${radio:=$(default_radio)}"
+	: "${mode:=$(get wireless.lifenet.mode)}" "${mode:=mesh}"
+	: "${mesh_id:=$(get wireless.lifenet.mesh_id)$(get wireless.lifenet.ssid)}" "${mesh_id:=lifenet}"
+	expect "$radio" "$(echo "$all" | tr ' ' '|')" "there is no radio '$radio'; this router has: $all"
+	if [ "$(get wireless.lifenet.device)" = "$radio" ]; then
+		: "${channel:=$(get "wireless.$radio.channel")}"
+	fi
+	expect "$mode" 'mesh|adhoc' "the mode is mesh or adhoc"
+	expect "$mesh_id" '[A-Za-z0-9_.][A-Za-z0-9_. -]{0,31}' "a mesh id is up to 32 letters, digits, spaces and ._-"
+	! is_client "$radio" || die "$radio is the client of another Wi-Fi, which decides its channel; choose another --radio, or use a cable for that uplink"
+	check_channel
+	check_driver
+	has_country "$radio" || remark "$radio has no country, so it keeps to the strictest rules. Set one with --country."
+
+	switch_on "$radio"
+	change "wireless.$radio.channel" "$channel"
+	if [ "$mode" = mesh ]; then
+		# The daemon sets the last three too, where OpenWrt's scripts drop them.
+		set -- "mesh_id=$mesh_id" mesh_fwding=0 mesh_nolearn=1 mesh_max_peer_links=128 mesh_plink_timeout=60
+	else
+		set -- "ssid=$mesh_id" bssid=02:4c:49:46:45:4e
+	fi
+	own wireless.lifenet wifi-iface "device=$radio" "mode=$mode" "$@" \
+		network=lifenet_radio ifname=lifenet-radio encryption=none mcast_rate=6000
+	# Room for LifeNet's headers around a packet of 1500 bytes.
+	own network.lifenet_radio interface proto=none mtu=1600
+	# LifeNet's frames are not IP. Nothing else should get in from the air.
+	own firewall.lifenet_radio zone name=lifenet_air network+=lifenet_radio input=DROP output=ACCEPT forward=DROP
+	interface=lifenet_radio
+}
+
+access_points() {
+	sections wireless wifi-iface | grep '^lifenet_phones_' || true
+}
+
+# On every band, since old phones have only 2.4 GHz. Isolated, so that no phone can pose as the router.
+set_up_access_points() {
+	local radio
+	: "${ssid:=$(get "wireless.$(access_points | head -n 1).ssid")}" "${ssid:=LifeNet}"
+	[ "$(printf %s "$ssid" | wc -c)" -le 32 ] || die "a Wi-Fi's name is up to 32 bytes long"
+	for radio in $(radios); do
+		[ "$(band_of "$radio")" != 6 ] || continue
+		switch_on "$radio"
+		own "wireless.lifenet_phones_$radio" wifi-iface "device=$radio" mode=ap "ssid=$ssid" \
+			network=lifenet_phones encryption=none isolate=1 bridge_isolate=1
+	done
+	if [ -n "$(access_points)" ]; then
+		remark "Phones join the open Wi-Fi \"$ssid\", and find the portal at http://help.mesh"
+	else
+		remark "This router has no radio for phones. Add a port or an access point to the bridge br-phones."
+	fi
+}

@@ -1,0 +1,99 @@
+//! Values in the forms that people type and paste.
+
+use std::net::Ipv4Addr;
+
+use crate::wire::{Position, Prefix};
+
+/// Names the first character that cannot be seen, or that passes for a plain one.
+pub fn oddity(text: &str) -> String {
+    let named = text.chars().find_map(|letter| {
+        let name = match letter {
+            '\u{a0}' | '\u{2007}' | '\u{202f}' => "a non-breaking space",
+            '\u{ad}'
+            | '\u{200b}'..='\u{200f}'
+            | '\u{202a}'..='\u{202e}'
+            | '\u{2060}'..='\u{2069}'
+            | '\u{feff}' => "an invisible character",
+            '\u{2018}' | '\u{2019}' | '\u{201c}' | '\u{201d}' => "a curly quote",
+            '\u{80}'.. if letter.is_whitespace() => "an unusual space",
+            _ => return None,
+        };
+        Some(format!(" (it has {name}, U+{:04X}; type it anew)", u32::from(letter)))
+    });
+    named.unwrap_or_default()
+}
+
+pub fn netmask_len(text: &str) -> Option<u32> {
+    let mask = text.parse::<Ipv4Addr>().ok()?.to_bits();
+    (mask.leading_ones() >= 8 && mask.leading_ones() == mask.count_ones())
+        .then(|| mask.count_ones())
+}
+
+/// With a length, or with a dotted netmask.
+pub fn parse_network(text: &str) -> Option<Prefix> {
+    let (address, mask) = text.split_once('/')?;
+    text.parse()
+        .ok()
+        .or_else(|| Prefix::new(address.parse::<Ipv4Addr>().ok()?.into(), netmask_len(mask)? as u8))
+}
+
+/// In millionths.
+fn decimal(word: &str) -> Option<i32> {
+    let (whole, fraction) = word.split_once('.').unwrap_or((word, "0"));
+    let is_plain = !whole.is_empty() && fraction.bytes().all(|byte| byte.is_ascii_digit());
+    format!("{whole}{fraction:0<6.6}").parse().ok().filter(|_| is_plain)
+}
+
+/// Degrees, then perhaps minutes and seconds.
+fn angle(words: &[&str]) -> Option<i32> {
+    let (mut sum, sign) = (0i32, if words.first()?.starts_with('-') { -1 } else { 1 });
+    for (index, word) in words.iter().enumerate() {
+        let is_whole = index + 1 == words.len() || !word.contains('.');
+        let part = decimal(word)
+            .filter(|&part| is_whole && (index == 0 || (0..60_000_000).contains(&part)))?;
+        sum = sum.checked_add(part.checked_abs()? / [1, 60, 3600].get(index)?)?;
+    }
+    Some(sign * sum)
+}
+
+/// Takes `51.34,12.37`, `geo:51.34,12.37`, `51.34N 12.37E`, `N 51 20.4 E 12 22.2`, `51°20'24"N 12°22'12"E` and their like.
+pub fn parse_position(text: &str) -> Option<Position> {
+    let lower = text.trim().to_ascii_lowercase();
+    let text = match lower.strip_prefix("geo:") {
+        Some(uri) => uri.split([';', '?']).next()?.split(',').take(2).collect::<Vec<_>>().join(","),
+        // Where commas stand for decimal points, something else parts the two numbers.
+        None if lower.matches(',').count() > 1 && !lower.contains('.') => {
+            lower.replace(", ", " ").replace(',', ".")
+        }
+        None => lower,
+    };
+    let (mut plain, mut letters) = (String::new(), Vec::new());
+    for letter in text.chars() {
+        match letter {
+            '0'..='9' | '.' | '-' | '+' => plain.push(letter),
+            '\u{2212}' => plain.push('-'),
+            'n' | 's' | 'e' | 'w' => {
+                letters.push(letter);
+                plain.push(' ');
+            }
+            ',' | ';' | '°' | 'º' | '\'' | '"' | '′' | '″' | '’' | '”' | '(' | ')' => {
+                plain.push(' ')
+            }
+            _ => plain.push(letter.is_whitespace().then_some(' ')?),
+        }
+    }
+    let words: Vec<_> = plain.split_whitespace().collect();
+    // Four bare numbers could be anything.
+    let is_marked = words.len() == 2 || !letters.is_empty() || text.contains(['°', 'º']);
+    let (first, second) = words.split_at(words.len() / 2);
+    let (first, second) =
+        (angle(first).filter(|_| is_marked && first.len() == second.len())?, angle(second)?);
+    let signed =
+        |angle: i32, letter| if matches!(letter, 's' | 'w') { -angle.abs() } else { angle };
+    match letters[..] {
+        [] => Position::new(first, second),
+        [a @ ('n' | 's'), b @ ('e' | 'w')] => Position::new(signed(first, a), signed(second, b)),
+        [a @ ('e' | 'w'), b @ ('n' | 's')] => Position::new(signed(second, b), signed(first, a)),
+        _ => None,
+    }
+}
