@@ -30,6 +30,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
                        on-off, rare-links, or a file with rows of node, node, start, end.
   speed [DAEMON]       Race a bare relay, yggdrasil and babeld, on plain cables.
   footprint [DAEMON]   Measure one daemon in meshes of 10, 100 and 1000 nodes.
+  portal [DAEMON]      Search 10000 entries from 100 phones, on a router that relays.
   instructions DAEMON  Count what a MIPS daemon executes to relay, and to join 1000 nodes.
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
   soak strangers       That month, with a router replaced by a new one every hour.
@@ -92,6 +93,9 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("speed", program @ ([] | [_])) => speed::run(program.first().map(String::as_str))?,
         ("footprint", program @ ([] | [_])) => {
             speed::footprint::run(program.first().map(String::as_str))?
+        }
+        ("portal", program @ ([] | [_])) => {
+            speed::portal::run(program.first().map(String::as_str))?
         }
         ("bare-relay", devices @ ([_] | [_, _])) => {
             speed::bare_relay::run(devices).explain("the bare relay failed")?

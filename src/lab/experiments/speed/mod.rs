@@ -5,6 +5,7 @@ mod crowd;
 pub mod footprint;
 pub mod instructions;
 mod load;
+pub mod portal;
 mod wired;
 
 use std::process::Command;
