@@ -10,7 +10,7 @@ use crate::services::phones::ethernet::{self, udp_packet};
 use crate::services::{FILES, Node, Services};
 use crate::wire::{
     Announcement, Boot, Ciphertext, Data, Frame, FrameBuilder, Mac, Mode, NodeId, PHONE_GATEWAY,
-    PHONE_GATEWAY_MAC, PHONE_NETWORK, PacketId, Pdu, ProfileKind, Reader, Tlv,
+    PHONE_GATEWAY_MAC, PHONE_NETWORK, PacketId, Pdu, Position, ProfileKind, Reader, Tlv,
 };
 
 /// What parses must come back the same after being written.
@@ -122,7 +122,8 @@ pub fn stored(bytes: &[u8]) {
 /// A script for two neighbours: frames, datagrams and packets for one of them, and time passing.
 pub fn node(bytes: &[u8]) {
     let Some((&first, rest)) = bytes.split_first() else { return };
-    let profile = if first % 4 == 0 { ProfileKind::Classic } else { ProfileKind::Adaptive };
+    let profile =
+        ProfileKind::ALL.get(usize::from(first % 8)).copied().unwrap_or(ProfileKind::Adaptive);
     let (mut pair, mut script, mut stamp) = (Pair::new(profile, &[]), Reader(rest), 0);
     while let Ok([action, len]) = script.array() {
         let (now, bytes) = (pair.now, script.bytes(usize::from(len).min(script.0.len())).unwrap());
@@ -140,6 +141,15 @@ pub fn node(bytes: &[u8]) {
                     lifetime_s: len.into(),
                 };
                 _ = pair.nodes[0].with_messages(now, |messages, mesh| messages.send(mesh, draft));
+            }
+            #[cfg(feature = "regional")]
+            4 if profile.is_regional() => {
+                use crate::wire::{Datagram, Field, Protocol};
+                let square = pair.nodes[0].regions().own_region().encoded();
+                let body = [&square[..7], bytes].concat();
+                frame.push(Tlv::Local(
+                    &Datagram { protocol: Protocol::ROUTING, body: &body }.to_bytes(),
+                ));
             }
             3 | 4 => {
                 stamp += 1;
@@ -209,7 +219,12 @@ impl Pair {
             let mut node = Node::new(
                 Time::ZERO,
                 identity,
-                Settings { profile, serves_phones: true, ..Settings::default() },
+                Settings {
+                    profile,
+                    serves_phones: !profile.is_regional(),
+                    position: Position::new(1, 1).filter(|_| profile.is_regional()),
+                    ..Settings::default()
+                },
                 [number; 32],
                 Services::new,
             );

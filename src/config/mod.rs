@@ -127,6 +127,13 @@ impl Source {
             let default = if spec.name == "name" { hostname.as_str() } else { spec.default };
             config.apply(spec, &given, default)?;
         }
+        let Settings { profile, place, serves_phones, .. } = &config.mesh;
+        if profile.is_regional() && (place.is_some() || *serves_phones) {
+            return Err(format!(
+                "profile {} keeps routes on its squares, so it cannot have `place` or `clients`; remove those, or use adaptive",
+                profile.name()
+            ));
+        }
         Ok(config)
     }
 }

@@ -99,9 +99,13 @@ pub const OPTIONS: &[Spec] = &[
         name: "profile",
         shape: Shape::Text,
         default: "adaptive",
-        allowed: "adaptive or classic",
+        allowed: if cfg!(feature = "regional") {
+            "adaptive, classic, vnaodv or vnrip"
+        } else {
+            "adaptive or classic"
+        },
         apply: |config, value| {
-            let mut profiles = [ProfileKind::Adaptive, ProfileKind::Classic].into_iter();
+            let mut profiles = ProfileKind::ALL.iter().copied();
             set(
                 &mut config.mesh.profile,
                 profiles.find(|profile| profile.name().eq_ignore_ascii_case(value))?,
@@ -224,6 +228,17 @@ pub const OPTIONS: &[Spec] = &[
         default: "",
         allowed: POSITION,
         apply: |config, value| set(&mut config.mesh.position, Some(parse_position(value)?)),
+    },
+    #[cfg(feature = "regional")]
+    Spec {
+        name: "square",
+        shape: Shape::Text,
+        default: "87.5",
+        allowed: "a length in metres from 10 to 10000, such as 87.5",
+        apply: |config, value| {
+            let metres = value.parse().ok().filter(|metres| (10.0..=1e4f64).contains(metres))?;
+            set(&mut config.mesh.regional.square_mm, (metres * 1e3).round() as u32)
+        },
     },
     Spec {
         name: "state_dir",

@@ -22,7 +22,7 @@ fn the_defaults_are_the_protocols_own() {
 fn a_wrong_value_names_the_file_the_line_the_option_and_what_is_allowed() {
     assert_eq!(
         error("option name 'a'\noption profile fast"),
-        "f:3: profile cannot be 'fast'; it must be adaptive or classic"
+        "f:3: profile cannot be 'fast'; it must be adaptive, classic, vnaodv or vnrip"
     );
     assert!(error("option name 'a\nb'").starts_with(r"f:2: name cannot be 'a\nb'"));
     assert!(error("\noption name 'open").starts_with("f:3: a quote is opened here"));
@@ -58,6 +58,13 @@ fn other_encodings_are_refused_unless_only_a_comment_is_touched() {
     assert_eq!(read(b"# caf\xe9\nconfig lifenet main"), Ok(()));
     assert!(read(b"config lifenet main\noption name caf\xe9").unwrap_err().contains(":2: name"));
     assert!(read(b"\xff\xfec\0o\0").unwrap_err().contains("UTF-16"));
+}
+
+#[test]
+fn a_profile_that_routes_on_squares_refuses_a_place() {
+    let file = b"config lifenet\noption profile vnrip\noption place shelter";
+    let refusal = Source::default().read(file, "").err().unwrap();
+    assert!(refusal.contains("vnrip") && refusal.contains("`place`"), "{refusal}");
 }
 
 #[test]

@@ -51,7 +51,8 @@ fn angle(words: &[&str]) -> Option<i32> {
         let is_whole = index + 1 == words.len() || !word.contains('.');
         let part = decimal(word)
             .filter(|&part| is_whole && (index == 0 || (0..60_000_000).contains(&part)))?;
-        sum = sum.checked_add(part.checked_abs()? / [1, 60, 3600].get(index)?)?;
+        let parts = [1, 60, 3600].get(index)?;
+        sum = sum.checked_add(part.checked_abs()?.checked_add(parts / 2)? / parts)?;
     }
     Some(sign * sum)
 }

@@ -25,6 +25,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
   phones               Simulate 5000 phones that move among 200 routers.
   vndhcp [NODES]...    Repeat the address experiment of Wu's dissertation, section 8.1.
+  regional [NODES]...  Repeat its routing experiment, section 8.2. It takes --seeds (3).
   broadcast            Compare the three broadcast algorithms.
   messages [TRACE]...  Compare ways to carry messages. A TRACE is bus-lines, dying-buses,
                        on-off, rare-links, or a file with rows of node, node, start, end.
@@ -87,6 +88,8 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("phones", []) => town::run()?,
         ("vndhcp", []) => wu::addresses::run(&[40, 80, 120])?,
         ("vndhcp", words) => wu::addresses::run(&sizes(words)?)?,
+        ("regional", []) => wu::routing::run(&[60, 120, 240], arguments.seeds(3))?,
+        ("regional", words) => wu::routing::run(&sizes(words)?, arguments.seeds(3))?,
         ("broadcast", []) => dissemination::run()?,
         ("messages", []) => ferry::run(&Trace::BUILT_IN.map(String::from), arguments.seeds(3))?,
         ("messages", traces) => ferry::run(traces, arguments.seeds(1))?,
@@ -123,7 +126,8 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Arguments, lexopt::E
     let mut arguments = Arguments::default();
     while let Some(argument) = parser.next()? {
         let plays_scenes = matches!(arguments.command.as_str(), "bench" | "simulate");
-        let takes_seeds = plays_scenes || arguments.command == "messages";
+        let takes_seeds =
+            plays_scenes || matches!(arguments.command.as_str(), "messages" | "regional");
         match argument {
             Long("help") | Short('h') => arguments.command = "help".into(),
             Long("version") | Short('V') => arguments.command = "version".into(),

@@ -11,6 +11,8 @@ mod forwarding;
 mod ip;
 mod link;
 mod node;
+#[cfg(feature = "regional")]
+mod one_hop;
 mod profile;
 mod rewrite;
 mod routing;
@@ -39,6 +41,8 @@ pub use routing::announcements::sign_announcement;
 pub use routing::announcements::{Checked, SignatureCheck};
 pub use routing::gateway::{Reading, SELF_CHECK_SOURCES, Verdict, name_query, says_name_is_known};
 pub use service::{MeshView, Relayed, Service};
+#[cfg(feature = "regional")]
+pub use settings::RegionalSettings;
 pub use settings::{Settings, Trust};
 pub use time::{Span, Time, TokenBucket};
 

@@ -53,6 +53,10 @@ pub trait Service {
 
     fn poll_relayed(&mut self) -> Option<Relayed>;
 
+    /// Why the next packet was dropped, of those that a service had to route.
+    #[cfg(feature = "regional")]
+    fn poll_drop(&mut self) -> Option<DropReason>;
+
     /// Housekeeping, about once a second.
     fn tick(&mut self, mesh: &MeshView<'_>);
 
@@ -95,6 +99,12 @@ impl MeshView<'_> {
         self.profile.estimate(node)
     }
 
+    /// The way to a node that may share a virtual node with this one. Where routes depend on
+    /// virtual nodes, only neighbours may.
+    pub fn way_to_emulator(&self, node: NodeId) -> Option<Estimate> {
+        self.estimate(node).filter(|way| way.hops == 1 || !self.settings.profile.is_regional())
+    }
+
     /// The key that is proven to have signed a node's announcement.
     pub fn proven_key(&self, node: NodeId) -> Option<PublicKey> {
         self.announcements.key_of(node)
@@ -123,7 +133,7 @@ impl MeshView<'_> {
     /// The regions LSAs of the other nodes in reach.
     pub fn claims(&self) -> impl Iterator<Item = (NodeId, &[u8])> {
         let all = self.lsdb.all(Lsa::REGIONS).map(|(id, stored)| (id, &*stored.body));
-        all.filter(|&(id, _)| id != self.identity.id && self.estimate(id).is_some())
+        all.filter(|&(id, _)| id != self.identity.id && self.way_to_emulator(id).is_some())
     }
 
     /// The nodes that have a proven key, and so are newer than version 0.1.

@@ -24,8 +24,55 @@ pub struct Settings {
     /// Whether people here answer requests for help.
     pub is_desk: bool,
     pub classic: ClassicSettings,
+    #[cfg(feature = "regional")]
+    pub regional: RegionalSettings,
     pub uplink: UplinkSettings,
     pub trust: Trust,
+}
+
+/// The paper's: with 250 m of range, every router of a square hears all of the eight around it.
+const SQUARE_MM: u32 = 87_500;
+
+impl Settings {
+    /// The side of a square region.
+    pub fn square_mm(&self) -> u32 {
+        #[cfg(feature = "regional")]
+        if self.profile.is_regional() {
+            return self.regional.square_mm;
+        }
+        SQUARE_MM
+    }
+}
+
+/// For `vnaodv` and `vnrip`. Only the lab changes the switches, to see what each is worth.
+#[cfg(feature = "regional")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RegionalSettings {
+    pub square_mm: u32,
+    /// A square talks to any that it hears, and not only to the eight around it.
+    pub long_links: bool,
+    /// A packet goes by unicast to the next square's leader, if that is known.
+    pub directed_broadcast: bool,
+    /// A packet that was broadcast and not acknowledged is sent again.
+    pub local_recovery: bool,
+    /// Only the routes in use are copied to backups, and not at each use.
+    pub selective_sync: bool,
+    /// Every node is a router by itself, which makes `vnaodv` plain AODV.
+    pub is_plain: bool,
+}
+
+#[cfg(feature = "regional")]
+impl Default for RegionalSettings {
+    fn default() -> Self {
+        Self {
+            square_mm: SQUARE_MM,
+            long_links: true,
+            directed_broadcast: true,
+            local_recovery: true,
+            selective_sync: true,
+            is_plain: false,
+        }
+    }
 }
 
 /// The routers whose word counts for more.
@@ -73,6 +120,8 @@ impl Default for Settings {
             serves_phones: false,
             is_desk: false,
             classic: ClassicSettings::default(),
+            #[cfg(feature = "regional")]
+            regional: RegionalSettings::default(),
             uplink: UplinkSettings::default(),
             trust: Trust::default(),
         }

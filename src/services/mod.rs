@@ -4,6 +4,8 @@ pub mod board;
 pub mod journal;
 pub mod messages;
 pub mod phones;
+#[cfg(feature = "regional")]
+mod regional;
 pub mod virtual_node;
 
 use std::net::Ipv4Addr;
@@ -16,7 +18,9 @@ use board::Board;
 use journal::Write;
 use messages::Messages;
 use phones::{Phones, Turn};
-use virtual_node::VirtualNodes;
+#[cfg(feature = "regional")]
+use regional::Regional;
+use virtual_node::{Application, VirtualNodes};
 
 /// A mesh node with all that runs on it, as the daemon and the simulator drive it.
 pub type Node = mesh::Node<Services>;
@@ -56,6 +60,9 @@ pub struct Services {
     regions: VirtualNodes,
     phones: Phones,
     board: Board,
+    /// With a profile that routes on virtual nodes. They then hold routes, and no leases.
+    #[cfg(feature = "regional")]
+    regional: Option<Regional>,
 }
 
 impl Services {
@@ -66,6 +73,8 @@ impl Services {
             regions: VirtualNodes::new(&mut dice),
             board: Board::new(dice.fork()),
             phones: Phones::new(dice),
+            #[cfg(feature = "regional")]
+            regional: None,
         }
     }
 
@@ -77,13 +86,38 @@ impl Services {
         call(&mut self.phones, &mut Turn { mesh, regions: &mut self.regions })
     }
 
+    /// The virtual nodes, and what runs on them.
+    fn layer(&mut self) -> (&mut VirtualNodes, &mut dyn Application) {
+        #[cfg(feature = "regional")]
+        if let Some(regional) = &mut self.regional {
+            return (&mut self.regions, &mut regional.application);
+        }
+        (&mut self.regions, &mut self.phones.pool)
+    }
+
+    fn advance_layer(&mut self, mesh: &MeshView<'_>) {
+        let (regions, application) = self.layer();
+        regions.advance(mesh, application);
+    }
+
+    #[cfg(feature = "regional")]
+    fn follow_profile(&mut self, mesh: &MeshView<'_>) {
+        let wanted = Some(mesh.settings.profile).filter(|profile| profile.is_regional());
+        if wanted != self.regional.as_ref().map(|regional| regional.profile) {
+            let seed = digest(&[b"regional", mesh.entropy]);
+            let mut dice = fastrand::Rng::with_seed(u64::from_be_bytes(seed));
+            self.regions = VirtualNodes::new(&mut dice);
+            self.regional = Regional::new(mesh.settings.profile, dice);
+        }
+    }
+
     fn advance_phones(&mut self, mesh: &MeshView<'_>) {
-        self.regions.advance(mesh, &self.phones.pool);
+        self.advance_layer(mesh);
         while let Some(outcome) = self.regions.poll_outcome() {
             self.with_phones(mesh, |phones, turn| phones.hear_outcome(turn, outcome));
         }
         self.with_phones(mesh, Phones::advance);
-        self.regions.advance(mesh, &self.phones.pool);
+        self.advance_layer(mesh);
     }
 }
 
@@ -226,7 +260,13 @@ impl Service for Services {
         match datagram.protocol {
             Protocol::MESSAGES => self.messages.receive(mesh, from, datagram),
             Protocol::REGIONS => {
-                self.regions.receive(mesh, from, datagram.body, &mut self.phones.pool)
+                let (regions, application) = self.layer();
+                regions.receive(mesh, from, datagram.body, application)
+            }
+            #[cfg(feature = "regional")]
+            Protocol::ROUTING => {
+                let regional = self.regional.as_mut().ok_or(DropReason::OtherProfile)?;
+                regional.receive(mesh, &mut self.regions, from, datagram)
             }
             Protocol::ROAMING => {
                 self.with_phones(mesh, |phones, turn| phones.receive(turn, from, datagram.body))
@@ -240,6 +280,12 @@ impl Service for Services {
         if mesh.now >= self.regions.deadline().min(self.phones.deadline()) {
             self.advance_phones(mesh);
         }
+        #[cfg(feature = "regional")]
+        if let Some(regional) = &mut self.regional {
+            if let datagram @ Some(_) = regional.poll_datagram(mesh, &mut self.regions) {
+                return datagram;
+            }
+        }
         self.phones
             .poll_datagram()
             .or_else(|| self.regions.poll_datagram())
@@ -250,11 +296,10 @@ impl Service for Services {
     }
 
     fn deadline(&self) -> Time {
-        self.messages
-            .deadline()
-            .min(self.board.deadline())
-            .min(self.regions.deadline())
-            .min(self.phones.deadline())
+        let deadline = self.messages.deadline();
+        #[cfg(feature = "regional")]
+        let deadline = self.regional.iter().map(Regional::deadline).fold(deadline, Time::min);
+        deadline.min(self.board.deadline()).min(self.regions.deadline()).min(self.phones.deadline())
     }
 
     fn review_reach(&mut self, mesh: &MeshView<'_>) {
@@ -296,10 +341,18 @@ impl Service for Services {
         self.phones.poll_relayed()
     }
 
+    #[cfg(feature = "regional")]
+    fn poll_drop(&mut self) -> Option<DropReason> {
+        self.regional.as_mut()?.poll_drop()
+    }
+
     fn tick(&mut self, mesh: &MeshView<'_>) {
+        #[cfg(feature = "regional")]
+        self.follow_profile(mesh);
         self.messages.tick(mesh);
         self.board.tick(mesh);
-        self.regions.tick(mesh, &mut self.phones.pool);
+        let (regions, application) = self.layer();
+        regions.tick(mesh, application);
         self.with_phones(mesh, Phones::tick);
     }
 

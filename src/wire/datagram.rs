@@ -10,6 +10,8 @@ impl Protocol {
     pub const REGIONS: Self = Self(2);
     pub const ROAMING: Self = Self(3);
     pub const BOARD: Self = Self(4);
+    #[cfg(feature = "regional")]
+    pub const ROUTING: Self = Self(5);
 }
 
 /// The protocol number follows.

@@ -4,7 +4,6 @@ use super::codec::{Field, Reader, SECTION_HEADER_LEN, emit_section};
 use super::tlv::PADDING;
 use super::{Error, NodeId, ProfileKind, Result, Tlv, VERSION};
 
-const CLASSIC: u8 = 0x01;
 const SEALED: u8 = 0x02;
 
 /// A received frame whose header has been checked.
@@ -23,9 +22,9 @@ impl<'a> Frame<'a> {
     /// Bytes past the stated length are Ethernet's padding, and ignored.
     pub fn parse(bytes: &'a [u8]) -> Result<Self> {
         let mut reader = Reader(bytes);
-        let [VERSION, flags @ ..=3] = reader.array()? else { return Err(Error::Unsupported) };
-        let profile =
-            if flags & CLASSIC == 0 { ProfileKind::Adaptive } else { ProfileKind::Classic };
+        let [VERSION, flags] = reader.array()? else { return Err(Error::Unsupported) };
+        let profile = ProfileKind::ALL.iter().find(|&&profile| profile as u8 == flags & !SEALED);
+        let profile = *profile.ok_or(Error::Unsupported)?;
         let len: u16 = reader.field()?;
         let (sender, body) = (reader.field()?, reader.bytes(len.into())?);
         if flags & SEALED == 0 {
@@ -83,8 +82,7 @@ pub struct FrameBuilder(Vec<u8>);
 impl FrameBuilder {
     /// Starts a frame in `bytes`, an empty buffer.
     pub fn new(mut bytes: Vec<u8>, sender: NodeId, profile: ProfileKind) -> Self {
-        let flags = if profile == ProfileKind::Classic { CLASSIC } else { 0 };
-        bytes.extend_from_slice(&[VERSION, flags, 0, 0]);
+        bytes.extend_from_slice(&[VERSION, profile as u8, 0, 0]);
         sender.emit(&mut bytes);
         Self(bytes)
     }

@@ -15,6 +15,8 @@ mod keys;
 mod message;
 mod messages;
 mod phones;
+#[cfg(feature = "regional")]
+mod regional;
 mod regions;
 #[cfg(test)]
 mod tests;
@@ -38,6 +40,8 @@ pub use phones::{
     Beacon, LeaseReply, LeaseRequest, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK, PORTAL_PORT,
     RoamingPdu, Traits,
 };
+#[cfg(feature = "regional")]
+pub use regional::{RoutingPdu, Search, Speaker, Vector};
 pub use regions::{Batch, Claim, Record, RegionId, RegionPdu};
 pub use tlv::{Data, Fragment, Heartbeat, Hello, Log, Lsa, Mode, PacketId, Pull, Stall, Tlv};
 pub use types::{Boot, Cost, Mac, MessageId, Name, NodeId, Prefix, ProfileKind, printable};

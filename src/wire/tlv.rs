@@ -21,6 +21,8 @@ const HEARD: u8 = 14;
 pub(super) const PADDING: u8 = 15;
 const STALL: u8 = 16;
 const BOARD: u8 = 17;
+#[cfg(feature = "regional")]
+const LOCAL: u8 = 18;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tlv<'a> {
@@ -45,6 +47,9 @@ pub enum Tlv<'a> {
     Stall(Stall),
     /// Beside a hello: the digest of the sender's board.
     Board(u64),
+    /// A datagram for whoever takes the frame.
+    #[cfg(feature = "regional")]
+    Local(&'a [u8]),
 }
 
 /// The one-hop heartbeat by which neighbours measure each other.
@@ -257,6 +262,8 @@ impl<'a> Tlv<'a> {
             CHALLENGE => Self::Challenge(r.field()?),
             PROOF => Self::Proof(r.field()?),
             BOARD => Self::Board(r.field()?),
+            #[cfg(feature = "regional")]
+            LOCAL => Self::Local(r.rest()),
             STALL => Self::Stall(r.field()?),
             _ => return Ok(None),
         }))
@@ -312,6 +319,10 @@ impl<'a> Tlv<'a> {
             Self::Challenge(token) => emit_section(out, CHALLENGE, |out| token.emit(out)),
             Self::Proof(token) => emit_section(out, PROOF, |out| token.emit(out)),
             Self::Board(digest) => emit_section(out, BOARD, |out| digest.emit(out)),
+            #[cfg(feature = "regional")]
+            Self::Local(datagram) => {
+                emit_section(out, LOCAL, |out| out.extend_from_slice(datagram))
+            }
             Self::Stall(stall) => emit_section(out, STALL, |out| stall.emit(out)),
             Self::Log(log) => emit_section(out, LOG, |out| log.emit(out)),
             Self::Pull(pull) => emit_section(out, PULL, |out| {

@@ -79,15 +79,38 @@ impl fmt::Display for Mac {
     }
 }
 
+/// The numbers are flags in the frame header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ProfileKind {
-    Adaptive,
-    Classic,
+    Adaptive = 0x00,
+    Classic = 0x01,
+    #[cfg(feature = "regional")]
+    VnAodv = 0x04,
+    #[cfg(feature = "regional")]
+    VnRip = 0x08,
 }
 
 impl ProfileKind {
+    pub const ALL: &[Self] = &[
+        Self::Adaptive,
+        Self::Classic,
+        #[cfg(feature = "regional")]
+        Self::VnAodv,
+        #[cfg(feature = "regional")]
+        Self::VnRip,
+    ];
+
+    /// Whether it routes between squares, and not between routers.
+    pub fn is_regional(self) -> bool {
+        !matches!(self, Self::Adaptive | Self::Classic)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
+            #[cfg(feature = "regional")]
+            Self::VnAodv => "vnaodv",
+            #[cfg(feature = "regional")]
+            Self::VnRip => "vnrip",
             Self::Adaptive => "adaptive",
             Self::Classic => "classic",
         }

@@ -13,6 +13,7 @@ mod messages;
 mod names;
 mod phones;
 mod portal;
+mod regional;
 mod releases;
 mod setup;
 mod traffic;

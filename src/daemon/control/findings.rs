@@ -276,7 +276,7 @@ impl Daemon {
                 sentence("The router %s has the same MAC address as this one.", &[&who]),
                 "Give one of the two radios another MAC address.",
             );
-        } else if is_one_way(neighbour) {
+        } else if is_one_way(neighbour) && !neighbour.profile.is_regional() {
             findings.add(
                 "one_way",
                 sentence("This router hears %s, but is not heard by it.", &[&who]),
@@ -302,6 +302,16 @@ impl Daemon {
     fn check_addresses(&self, findings: &mut Findings) {
         let own = self.node.announcement();
         let name = |id| self.title_of(id);
+        if self.config.mesh.profile.is_regional() && own.position.is_none() {
+            findings.add(
+                "no_position",
+                sentence(
+                    "The %s profile needs this router's position, and sends nothing without it.",
+                    &[&self.config.mesh.profile.name()],
+                ),
+                "Set the position option, or run `lifenet position LATITUDE,LONGITUDE`.",
+            );
+        }
         for clash in self.node.clashes().iter().filter(|clash| clash.is_fixed && own.ipv4_is_fixed)
         {
             findings.add(

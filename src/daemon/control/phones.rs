@@ -13,9 +13,10 @@ use crate::wire::{Announcement, NodeId, PHONE_NETWORK, RegionId};
 /// A fault that has passed is spoken of for this long.
 const MEMORY: Span = Span::secs(120);
 
-pub fn region_id(id: NodeId, about: &Announcement) -> Option<RegionId> {
+pub fn region_id(id: NodeId, about: &Announcement, square_mm: u32) -> Option<RegionId> {
     let takes_part = about.place.is_some() || about.position.is_some() || about.serves_phones;
-    (takes_part && about.key.is_some()).then(|| region_of(id, about.place.as_ref(), about.position))
+    (takes_part && about.key.is_some())
+        .then(|| region_of(id, about.place.as_ref(), about.position, square_mm))
 }
 
 pub fn region_text(RegionId(id): RegionId) -> String {
@@ -25,19 +26,20 @@ pub fn region_text(RegionId(id): RegionId) -> String {
 impl Daemon {
     /// Every region that has a leader in reach.
     pub(super) fn regions(&self) -> impl Iterator<Item = Value> {
+        let square_mm = self.config.mesh.square_mm();
         let own = (self.node.identity().id, self.node.announcement());
         let all =
             self.node.peers().into_iter().map(|peer| (peer.id, peer.announcement)).chain([own]);
-        let members: Vec<_> =
-            all.filter_map(|(id, about)| Some((region_id(id, &about)?, id, about.place))).collect();
+        let members: Vec<_> = all
+            .filter_map(|(id, about)| Some((region_id(id, &about, square_mm)?, id, about.place)))
+            .collect();
         self.node.regions().directory.regions.iter().map(move |Leadership { leader, claim }| {
             let mut members = members.iter().filter(|(region, ..)| *region == claim.region);
             let ids: Value = members.clone().map(|(_, id, _)| id.to_string()).collect();
             let remembered = || {
-                self.node
-                    .messages()
-                    .places()
-                    .find(|&(id, place)| region_of(id, Some(place), None) == claim.region)
+                self.node.messages().places().find(|&(id, place)| {
+                    region_of(id, Some(place), None, square_mm) == claim.region
+                })
             };
             let (kind, name) = match describe(claim.region) {
                 Region::Place => {

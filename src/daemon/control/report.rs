@@ -60,7 +60,8 @@ fn link_properties(edge: Edge) -> Value {
 
 impl Daemon {
     fn describe(&self, id: NodeId, about: &Announcement, hostnames: &Hostnames) -> Value {
-        let (key, region) = (self.node.key_of(id), region_id(id, about));
+        let (key, region) =
+            (self.node.key_of(id), region_id(id, about, self.config.mesh.square_mm()));
         object([
             ("id", id.to_string().into()),
             ("name", about.name.as_str().into()),

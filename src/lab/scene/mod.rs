@@ -159,9 +159,11 @@ impl Scene {
 
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let json: serde_json::Value = serde_json::from_str(text).map_err(|e| e.to_string())?;
-        let scene = if json.get("nodes").is_some() {
+        let scene = if import::is_map(&json) {
+            let (layout, remarks) = import::layout(&json)?;
+            remarks.iter().for_each(|remark| eprintln!("{name}: {remark}"));
             let flows = vec![Flow { count: 40, per_second: 1.0, ..Flow::default() }];
-            Self { flows, ..Self::still(name, import::layout(&json)?, 30.0) }
+            Self { flows, ..Self::still(name, layout, 30.0) }
         } else {
             serde_json::from_str(text).map_err(|error| error.to_string())?
         };

@@ -54,6 +54,12 @@ impl Delivery {
         self.arrivals.push_back((cx.id(), packet));
     }
 
+    /// Takes a neighbour's datagram, which has no id.
+    #[cfg(feature = "regional")]
+    pub fn deliver_from(&mut self, neighbour: NodeId, datagram: Vec<u8>) {
+        self.arrivals.push_back((neighbour, datagram));
+    }
+
     /// Drops a packet for good, and owes its sender an ICMP "unreachable".
     pub fn reject(&mut self, cx: &mut Context, origin: NodeId, payload: &[u8], reason: DropReason) {
         cx.counters().count_drop(reason);

@@ -15,6 +15,8 @@ const MOVING_INTERVAL: Span = Span::millis(100);
 const INTERVAL_PER_NEIGHBOUR: Span = Span::millis(5);
 /// A node that has just come up speaks this often, and slows as it ages.
 const FIRST_INTERVAL: Span = Span::millis(60);
+/// Regional profiles have each hop acknowledged, and need no reports. A small mesh has them for people.
+const MAX_REGIONAL_REPORTS: usize = 8;
 
 pub struct Hellos {
     pub due: Time,
@@ -45,7 +47,10 @@ impl Hellos {
         let now = cx.now();
         // A gateway's death must be noticed even while nobody uses it.
         let is_watched = neighbours.are_near_traffic(cx) || settings.gateway.contains(&true);
-        let steady = if cx.channel().is_near_motion(now) {
+        let is_regional = cx.profile().is_regional();
+        let steady = if is_regional {
+            IDLE_INTERVAL
+        } else if cx.channel().is_near_motion(now) {
             let crowd = neighbours.iter().filter(|n| n.inbound(now) > 0).count() as u32;
             (INTERVAL_PER_NEIGHBOUR * crowd).clamp(MOVING_INTERVAL, BUSY_INTERVAL)
         } else if is_watched {
@@ -62,7 +67,8 @@ impl Hellos {
             let mut frame = cx.frame();
             let reports = (neighbours.on(index))
                 .map(|heard| Report { neighbour: heard.at.id, quality: heard.inbound(now) })
-                .filter(|report| report.quality > 0);
+                .filter(|report| report.quality > 0)
+                .filter(|_| !is_regional || neighbours.iter().len() <= MAX_REGIONAL_REPORTS);
             frame.push(Tlv::Hello(Hello {
                 boot: cx.boot(),
                 sequence: self.sequence,

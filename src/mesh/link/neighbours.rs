@@ -7,6 +7,8 @@ use crate::wire::{Boot, Hello, Mac, Name, NodeId, ProfileKind, Report};
 
 /// Their reports fit one unfragmented hello on a link of 576 bytes.
 pub const MAX_NEIGHBOURS: usize = 64;
+/// A profile that keeps no link to each can afford more.
+const MAX_REGIONAL_NEIGHBOURS: usize = 256;
 /// A link that delivers a tenth is silent this long once in 25 times.
 const EXPIRY: Span = Span::secs(30);
 /// A hello may wait this long for the channel before it counts as missed.
@@ -159,9 +161,10 @@ pub struct Neighbours(Vec<Neighbour>);
 impl Neighbours {
     /// Notes a frame from `at`. A full table admits it only in place of an unproven entry.
     pub fn hear(&mut self, now: Time, at: Adjacency, profile: ProfileKind) -> Option<&Neighbour> {
+        let room = if profile.is_regional() { MAX_REGIONAL_NEIGHBOURS } else { MAX_NEIGHBOURS };
         let index = match self.0.iter().position(|known| known.at == at) {
             Some(index) => index,
-            None if self.0.len() < MAX_NEIGHBOURS => {
+            None if self.0.len() < room => {
                 self.0.push(Neighbour::new(now, at, profile));
                 self.0.len() - 1
             }

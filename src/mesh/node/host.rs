@@ -171,10 +171,15 @@ impl<S: Service> Node<S> {
             // Housekeeping for a node that is gone is not worth a repair.
             if !Datagram::is_upkeep(&datagram)
                 || to == self.cx.id()
+                || self.cx.profile().is_regional()
                 || self.profile.estimate(to).is_some()
             {
                 self.originate(to, &datagram);
             }
+        }
+        #[cfg(feature = "regional")]
+        while let Some(reason) = self.service.poll_drop() {
+            self.cx.counters().count_drop(reason);
         }
         let claims = self.service.claims();
         if !claims.is_empty() || self.tables.lsdb.get(self.cx.id(), Lsa::REGIONS).is_some() {

@@ -142,6 +142,10 @@ impl<S: Service> Node<S> {
             self.announcements.revision = self.announcements.revision.wrapping_add(1);
         }
         self.announce();
+        // A router that has left its square hands it over at once.
+        if self.settings.profile.is_regional() {
+            self.with_service(S::tick);
+        }
     }
 
     fn announce(&mut self) {
@@ -363,5 +367,7 @@ fn new_profile(cx: &mut Context, lsdb: &Lsdb, settings: &Settings) -> Box<dyn Pr
     match settings.profile {
         ProfileKind::Adaptive => Box::new(Adaptive::new(cx, lsdb)),
         ProfileKind::Classic => Box::new(Classic::new(cx, settings.classic)),
+        #[cfg(feature = "regional")]
+        ProfileKind::VnAodv | ProfileKind::VnRip => Box::new(super::one_hop::OneHop::new(cx)),
     }
 }

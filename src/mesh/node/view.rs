@@ -152,12 +152,12 @@ impl<S: Service> Node<S> {
             .collect()
     }
 
-    /// The links in use between the nodes in reach. The classic profile knows only its own.
+    /// The links in use between the nodes in reach. The other profiles know only their own.
     pub fn edges(&self) -> Vec<Edge> {
         let own_id = self.cx.id();
         let in_reach = |id| id == own_id || self.profile.estimate(id).is_some();
         let mut edges = Vec::new();
-        if self.cx.profile() == ProfileKind::Classic {
+        if self.cx.profile() != ProfileKind::Adaptive {
             for neighbour in self.tables.neighbours.iter() {
                 let cost = Cost(etx_of(neighbour, self.cx.now()));
                 edges.push(Edge { from: own_id, to: neighbour.at.id, cost, details: None });

@@ -145,7 +145,7 @@ impl Backup {
             self.rank = rank.map_or(UNLISTED_RANK, |rank| rank as u32);
         }
         let leader = known.map(|known| known.leader).or(self.leader());
-        let is_sound = |id| turn.mesh.estimate(id).is_some_and(|way| way.is_sound);
+        let is_sound = |id| turn.mesh.way_to_emulator(id).is_some_and(|way| way.is_sound);
         if !known.is_some_and(|known| is_sound(known.leader)) {
             self.suspect(now);
         }

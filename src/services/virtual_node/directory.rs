@@ -83,11 +83,17 @@ impl Directory {
     pub(super) fn take_roll(&mut self, mesh: &MeshView<'_>) {
         self.routers.clear();
         for (id, about) in mesh.in_reach().filter(|(_, about)| about.key.is_some()) {
+            let Some(way) = mesh.way_to_emulator(id) else { continue };
             self.routers.push(Router {
                 id,
-                region: region_of(id, about.place.as_ref(), about.position),
+                region: region_of(
+                    id,
+                    about.place.as_ref(),
+                    about.position,
+                    mesh.settings.square_mm(),
+                ),
                 serves_phones: about.serves_phones,
-                distance: mesh.estimate(id).map_or(u16::MAX, |way| way.distance),
+                distance: way.distance,
             });
         }
         sort_by_key(&mut self.routers, |router| (router.distance, router.id));

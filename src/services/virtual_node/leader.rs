@@ -106,20 +106,24 @@ impl Leader {
     fn review_backups(&mut self, turn: &Turn<'_>, region: RegionId) {
         let (now, directory): (_, &Directory) = (turn.mesh.now, turn.directory);
         self.shunned.retain(|&(_, until)| now < until);
+        // An outsider that drifts out of earshot would take the leader for dead.
+        let may_serve =
+            |id| !turn.mesh.settings.profile.is_regional() || directory.is_member(id, region);
         self.feeds.retain(|feed| {
-            let is_gone = feed.has_failed(now) || turn.mesh.estimate(feed.peer).is_none();
+            let is_gone = feed.has_failed(now) || turn.mesh.way_to_emulator(feed.peer).is_none();
             if feed.has_failed(now) && self.shunned.len() < MAX_SHUNNED {
                 debug!("backup {} of region {region:x?} does not answer", feed.peer);
                 self.shunned.push((feed.peer, now + SHUNNED_FOR));
             }
-            !is_gone
+            !is_gone && may_serve(feed.peer)
         });
         self.heir = self.heir.filter(|&heir| self.feeds.iter().any(|feed| feed.peer == heir));
         loop {
             let mut candidates = directory.routers.iter().filter(|router| {
-                self.feeds.iter().all(|feed| feed.peer != router.id)
+                may_serve(router.id)
+                    && self.feeds.iter().all(|feed| feed.peer != router.id)
                     && self.shunned.iter().all(|&(id, _)| id != router.id)
-                    && turn.mesh.estimate(router.id).is_some_and(|way| way.is_sound)
+                    && turn.mesh.way_to_emulator(router.id).is_some_and(|way| way.is_sound)
             });
             let member = candidates.clone().find(|router| router.region == region);
             if self.feeds.len() < Claim::MAX_BACKUPS {

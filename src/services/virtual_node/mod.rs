@@ -24,6 +24,8 @@ use calls::Calls;
 pub use calls::Outcome;
 pub use directory::{Directory, Leadership, MAX_ADVERT};
 use leader::Leader;
+#[cfg(feature = "regional")]
+pub use region::region_around;
 pub use region::{Region, describe, region_of};
 use replica::{Replica, Role};
 pub use state::{MAX_RECORDS, State, Value};
@@ -35,6 +37,8 @@ const ELECTION_DELAY: Span = Span::millis(1500);
 /// And this much more for each member with a lower id, of the first few.
 const ELECTION_STAGGER: Span = Span::millis(300);
 const MAX_STAGGERED: usize = 5;
+/// Where routes run on virtual nodes, claims need only cross one hop, and packets wait for the result.
+const REGIONAL_HASTE: u32 = 8;
 /// Reading all claims takes a while in a large mesh, so the pause between two readings grows with it.
 const READING_PAUSE_PER_REGION: Span = Span::micros(500);
 
@@ -122,6 +126,27 @@ impl VirtualNodes {
 
     pub fn claims(&self) -> &[u8] {
         &self.claims
+    }
+
+    /// Lends out the state of its own region, if it leads that, to an application that runs by itself.
+    #[cfg(feature = "regional")]
+    pub fn with_own_state<T>(
+        &mut self,
+        now: Time,
+        call: impl FnOnce(&mut State) -> T,
+    ) -> Option<T> {
+        let Replica { state, role: Role::Leader(_), .. } =
+            find(&mut self.replicas, self.own_region?).ok()?
+        else {
+            return None;
+        };
+        let head = state.head();
+        state.set_time(now);
+        let result = call(state);
+        if state.head() != head {
+            self.deadline = now;
+        }
+        Some(result)
     }
 
     /// Asks a region's virtual node. `None` if too many calls are under way.
@@ -230,8 +255,14 @@ impl VirtualNodes {
         let settings = mesh.settings;
         let takes_part =
             settings.place.is_some() || settings.position.is_some() || settings.serves_phones;
-        self.own_region = takes_part
-            .then(|| region_of(mesh.identity.id, settings.place.as_ref(), settings.position));
+        self.own_region = takes_part.then(|| {
+            region_of(
+                mesh.identity.id,
+                settings.place.as_ref(),
+                settings.position,
+                settings.square_mm(),
+            )
+        });
         for replica in &mut self.replicas {
             let Replica { region, state, role, .. } = replica;
             state.set_time(mesh.now);
@@ -245,7 +276,7 @@ impl VirtualNodes {
             }
             replica.purge();
         }
-        self.replicas.retain(|replica| !replica.is_spent(mesh.now, self.own_region));
+        self.replicas.retain(|replica| !replica.is_spent(mesh, self.own_region));
         self.deadline = mesh.now;
     }
 
@@ -295,9 +326,9 @@ impl VirtualNodes {
         let routers = self.directory.routers.iter();
         let seniors =
             routers.filter(|router| router.region == region && router.id < mesh.identity.id);
-        let due = *self.leaderless_since.get_or_insert(mesh.now)
-            + ELECTION_DELAY
-            + ELECTION_STAGGER * seniors.take(MAX_STAGGERED).count() as u32;
+        let wait = ELECTION_DELAY + ELECTION_STAGGER * seniors.take(MAX_STAGGERED).count() as u32;
+        let haste = if mesh.settings.profile.is_regional() { REGIONAL_HASTE } else { 1 };
+        let due = *self.leaderless_since.get_or_insert(mesh.now) + wait / haste;
         if mesh.now < due {
             return due;
         }

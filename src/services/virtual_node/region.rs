@@ -6,8 +6,6 @@ const PLACE: u64 = 1;
 const SQUARE: u64 = 2;
 const ROUTER: u64 = 3;
 
-/// The paper's: with 250 m of range, every router of a square hears all of the eight around it.
-const SQUARE_MM: i64 = 87_500;
 /// A millionth of a degree of latitude.
 const MICRODEGREE_UM: i64 = 111_195;
 
@@ -18,19 +16,29 @@ pub enum Region {
     Router(NodeId),
 }
 
-pub fn region_of(id: NodeId, place: Option<&Name>, position: Option<Position>) -> RegionId {
+pub fn region_of(
+    id: NodeId,
+    place: Option<&Name>,
+    position: Option<Position>,
+    square_mm: u32,
+) -> RegionId {
     let (kind, value) = match (place, position) {
         (Some(place), _) => {
             let folded = place.as_str().to_ascii_lowercase();
             (PLACE, u64::from_be_bytes(digest(&[b"place", folded.as_bytes()])) >> 8)
         }
         (None, Some(position)) => {
-            let [row, column] = square_of(position).map(|index| index as u64 & 0xfff_ffff);
+            let [row, column] =
+                square_of(position, square_mm.into()).map(|index| index as u64 & 0xfff_ffff);
             (SQUARE, row << 28 | column)
         }
-        (None, None) => (ROUTER, id.0.into()),
+        (None, None) => return region_around(id),
     };
     RegionId(kind << 56 | value)
+}
+
+pub fn region_around(NodeId(router): NodeId) -> RegionId {
+    RegionId(ROUTER << 56 | u64::from(router))
 }
 
 pub fn describe(RegionId(id): RegionId) -> Region {
@@ -42,14 +50,14 @@ pub fn describe(RegionId(id): RegionId) -> Region {
     }
 }
 
-fn square_of(Position { latitude, longitude }: Position) -> [i32; 2] {
+fn square_of(Position { latitude, longitude }: Position, side_mm: i64) -> [i32; 2] {
     let millimetres = |microdegrees: i32| i64::from(microdegrees) * MICRODEGREE_UM / 1000;
-    let row = millimetres(latitude).div_euclid(SQUARE_MM);
+    let row = millimetres(latitude).div_euclid(side_mm);
     // Bhaskara's cosine needs no FPU. A whole degree of latitude shares one, so columns stay straight.
     let degrees = i64::from(latitude / 1_000_000);
     let east =
         millimetres(longitude) * (32_400 - 4 * degrees * degrees) / (32_400 + degrees * degrees);
-    [row as i32, east.div_euclid(SQUARE_MM) as i32]
+    [row as i32, east.div_euclid(side_mm) as i32]
 }
 
 #[cfg(test)]
@@ -57,7 +65,7 @@ mod tests {
     use super::*;
 
     fn square(latitude: i32, longitude: i32) -> (i32, i32) {
-        match describe(region_of(NodeId(1), None, Position::new(latitude, longitude))) {
+        match describe(region_of(NodeId(1), None, Position::new(latitude, longitude), 87_500)) {
             Region::Square { row, column } => (row, column),
             other => panic!("{other:?}"),
         }
@@ -77,7 +85,7 @@ mod tests {
     #[test]
     fn a_place_outranks_a_position_and_ignores_case() {
         let of = |id, place: &str, position| {
-            region_of(NodeId(id), Some(&Name::from_bytes(place.as_bytes())), position)
+            region_of(NodeId(id), Some(&Name::from_bytes(place.as_bytes())), position, 87_500)
         };
         assert_eq!(of(1, "Shelter", Position::new(5, 5)), of(2, "shelter", None));
         assert_ne!(of(1, "shelter", None), of(1, "clinic", None));

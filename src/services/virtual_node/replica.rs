@@ -7,7 +7,7 @@ use super::directory::{Leadership, MAX_ADVERT};
 use super::leader::Leader;
 use super::state::State;
 use super::{Application, Turn};
-use crate::mesh::{Span, Time};
+use crate::mesh::{MeshView, Span, Time};
 use crate::wire::{Batch, Claim, List, NodeId, Record, RegionId, RegionPdu};
 
 pub enum Role {
@@ -36,10 +36,15 @@ impl Replica {
     }
 
     /// Whether this router has no more use for it.
-    pub fn is_spent(&self, now: Time, own_region: Option<RegionId>) -> bool {
+    pub fn is_spent(&self, mesh: &MeshView<'_>, own_region: Option<RegionId>) -> bool {
         match &self.role {
             Role::Leader(_) => own_region != Some(self.region) && self.state.len() == 0,
-            Role::Backup(backup) => backup.is_forsaken(now),
+            Role::Backup(_)
+                if mesh.settings.profile.is_regional() && own_region != Some(self.region) =>
+            {
+                true
+            }
+            Role::Backup(backup) => backup.is_forsaken(mesh.now),
         }
     }
 

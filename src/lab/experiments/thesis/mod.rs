@@ -1,5 +1,6 @@
 //! `lifenet-lab thesis`: the experiments of the thesis's chapter 7, and its nine hypotheses.
 
+mod causes;
 mod metrics;
 
 use crate::lab::Result;
@@ -228,5 +229,5 @@ pub fn run() -> Result<()> {
             );
         }
     }
-    Ok(())
+    causes::run()
 }

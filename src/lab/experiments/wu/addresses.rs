@@ -7,7 +7,6 @@ use crate::lab::scene::{Stage, span};
 use crate::lab::simulator::Simulator;
 use crate::lab::simulator::phones::Crowd;
 use crate::mesh::{Counter, Settings, Span};
-use crate::services::virtual_node::region_of;
 
 const SIDE: f64 = 350.0;
 /// Two of our leases. The paper ran for 40,000 s, in which the wait for the first address vanishes.
@@ -44,17 +43,7 @@ fn play(nodes: usize, motion: Motion) -> Result<()> {
         (0, 0, 0, vec![None::<std::net::Ipv4Addr>; nodes]);
     let mut waited = 0;
     for _ in 0..steps {
-        field.advance(step, &mut crowd.mesh.radio);
-        for node in 0..nodes {
-            // A node tells its position when it has crossed into another square.
-            let position = field.position(node);
-            crowd.mesh.with_node(node, |node, now| {
-                let square = |position| region_of(node.identity().id, None, position);
-                if square(position) != square(node.settings().position) {
-                    node.configure(now, Settings { position, ..node.settings().clone() });
-                }
-            });
-        }
+        field.advance(step, &mut crowd.mesh);
         crowd.pass(span(step));
         let (holders, sharers) = crowd.census();
         (held, duplicates) = (held + holders, duplicates.max(sharers));

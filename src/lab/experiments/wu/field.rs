@@ -1,7 +1,9 @@
 //! The field of Wu's chapter 8: random waypoints with pauses, and a radio that reaches 250 m.
 
-use crate::lab::radio::Radio;
 use crate::lab::scene::layout::{Point, distance, random_point};
+use crate::lab::simulator::Simulator;
+use crate::mesh::Settings;
+use crate::services::virtual_node::region_of;
 use crate::wire::Position;
 
 const RANGE: f64 = 250.0;
@@ -55,7 +57,13 @@ impl Field {
         Position::new(north, east)
     }
 
-    pub fn advance(&mut self, seconds: f64, radio: &mut Radio) {
+    pub fn advance(&mut self, seconds: f64, mesh: &mut Simulator) {
+        self.walk(seconds);
+        self.relink(mesh);
+        self.tell_positions(mesh);
+    }
+
+    fn walk(&mut self, seconds: f64) {
         for walker in &mut self.walkers {
             let (left, step) = (distance(walker.at, walker.goal), walker.speed * seconds);
             if walker.rest_s > 0.0 {
@@ -73,6 +81,9 @@ impl Field {
                 });
             }
         }
+    }
+
+    fn relink(&mut self, Simulator { radio, .. }: &mut Simulator) {
         for (a, one) in self.walkers.iter().enumerate() {
             for (b, other) in self.walkers[..a].iter().enumerate() {
                 let is_in_range = distance(one.at, other.at) <= RANGE;
@@ -81,6 +92,20 @@ impl Field {
                 {
                     radio.set_link(a, b, is_in_range.into());
                 }
+            }
+        }
+    }
+
+    /// A node that has a position tells the new one when it has crossed into another square.
+    fn tell_positions(&self, mesh: &mut Simulator) {
+        for index in 0..self.walkers.len() {
+            let (position, machine) = (self.position(index), &mut mesh.machines[index]);
+            let (id, settings) = (machine.identity.id, &mut machine.settings);
+            let square = |position| region_of(id, None, position, settings.square_mm());
+            if settings.position.is_some() && square(position) != square(settings.position) {
+                settings.position = position;
+                let settings = Settings::clone(settings);
+                mesh.with_node(index, |node, now| node.configure(now, settings));
             }
         }
     }

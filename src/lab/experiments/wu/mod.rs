@@ -2,3 +2,5 @@
 
 pub mod addresses;
 mod field;
+pub mod routing;
+mod tally;
