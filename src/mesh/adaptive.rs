@@ -123,7 +123,7 @@ impl Adaptive {
 
     fn time_out_links(&mut self, cx: &mut Context, tables: &mut Tables) {
         let mut stranded = Vec::new();
-        for index in 0..self.links.len() {
+        for index in self.links.awake() {
             let change = self.links[index].time_out(cx, &tables.neighbours, &mut stranded);
             let has_stalled = change == Some(Change::Stalled);
             cx.counters().add(Counter::LinksStalled, has_stalled.into());
@@ -189,7 +189,7 @@ impl Adaptive {
     fn transmit(&mut self, cx: &mut Context, tables: &mut Tables) -> Time {
         self.update_briefing(cx, &tables.lsdb);
         let (mut deadline, mut exhausted) = (Time::NEVER, Vec::new());
-        for index in 0..self.links.len() {
+        for index in self.links.awake() {
             deadline = deadline.min(self.links.transmit(
                 cx,
                 &tables.neighbours,
@@ -220,6 +220,9 @@ impl Profile for Adaptive {
 
     fn receive(&mut self, cx: &mut Context, tables: &mut Tables, arrival: Arrival, tlv: Tlv<'_>) {
         let from = arrival.from;
+        if let Tlv::Lsa(lsa) = tlv {
+            self.sync.hear_copy(cx.now(), &tables.lsdb, &tables.neighbours, arrival, lsa);
+        }
         match tlv {
             Tlv::Hello(hello) => {
                 let index = self.link_to(cx, tables, from);
@@ -244,8 +247,16 @@ impl Profile for Adaptive {
             Tlv::Claim(id) => self.repair.stand_down(cx, from.id, id),
             Tlv::Log(log) => {
                 let index = self.link_to(cx, tables, from);
-                self.sync.hear_log(cx, &tables.lsdb, &tables.neighbours, &self.links[index], log);
+                self.sync.hear_log(
+                    cx,
+                    &tables.lsdb,
+                    &tables.neighbours,
+                    &self.routes,
+                    &self.links[index],
+                    log,
+                );
             }
+            Tlv::Evidence(lsa) => self.sync.answer_evidence(cx, &tables.lsdb, from, lsa),
             Tlv::Pull(pull) => {
                 let index = self.link_to(cx, tables, from);
                 self.sync.answer_pull(cx, &tables.lsdb, &mut self.links[index], pull);
@@ -263,10 +274,11 @@ impl Profile for Adaptive {
 
     fn advance(&mut self, cx: &mut Context, tables: &mut Tables) -> Time {
         let is_short = self.links.hold_too_much();
-        (0..self.links.len()).for_each(|index| self.release(cx, tables, index, is_short));
+        self.links.awake().for_each(|index| self.release(cx, tables, index, is_short));
         self.time_out_links(cx, tables);
         self.forwarder(cx, tables).advance_repairs();
-        let deadline = self.sync.advance(cx, &tables.lsdb, &tables.neighbours, &self.links);
+        let deadline =
+            self.sync.advance(cx, &mut tables.lsdb, &tables.neighbours, &self.routes, &self.links);
         deadline.min(self.transmit(cx, tables)).min(self.repair.deadline())
     }
 
@@ -278,7 +290,7 @@ impl Profile for Adaptive {
         self.advertise(cx, tables);
         self.details.review(cx, &mut tables.lsdb, &self.links);
         cx.channel_mut().note_delay(Span::ZERO);
-        self.sync.tick(&tables.neighbours);
+        self.sync.tick(cx, &tables.lsdb, &tables.neighbours, &self.routes, &self.links);
         self.loop_guard.expire(cx.now());
     }
 

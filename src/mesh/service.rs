@@ -110,7 +110,14 @@ impl MeshView<'_> {
         self.announcements.key_of(node)
     }
 
+    /// When a neighbour's next hello is due at the latest.
+    pub fn hello_due(&self, node: NodeId) -> Option<Time> {
+        let ways = self.neighbours.iter().filter(|other| other.at.id == node);
+        ways.map(|other| other.last_heard + other.hello_interval.max(Span::secs(1))).max()
+    }
+
     /// When a neighbour's last frame came.
+    #[cfg(feature = "regional")]
     pub fn last_heard(&self, node: NodeId) -> Option<Time> {
         self.neighbours
             .iter()

@@ -23,6 +23,7 @@ const STALL: u8 = 16;
 const BOARD: u8 = 17;
 #[cfg(feature = "regional")]
 const LOCAL: u8 = 18;
+const EVIDENCE: u8 = 19;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tlv<'a> {
@@ -30,6 +31,8 @@ pub enum Tlv<'a> {
     /// The sender's name, for a neighbour on the other profile to show.
     Name(&'a [u8]),
     Lsa(Lsa<'a>),
+    /// An LSA on which the sender rests a route that has led to a loop. A newer version is owed.
+    Evidence(Lsa<'a>),
     Data(Data<'a>),
     Fragment(Fragment<'a>),
     Heartbeat(Heartbeat<'a>),
@@ -227,7 +230,7 @@ impl<'a> Tlv<'a> {
                 })
             }
             NAME => Self::Name(r.rest()),
-            LSA => Self::Lsa(Lsa {
+            LSA | EVIDENCE => (if kind == LSA { Self::Lsa } else { Self::Evidence })(Lsa {
                 origin: r.field()?,
                 kind: r.field()?,
                 version: r.field()?,
@@ -284,12 +287,16 @@ impl<'a> Tlv<'a> {
                 out.extend_from_slice(hello.reports.as_bytes());
             }),
             Self::Name(name) => emit_section(out, NAME, |out| out.extend_from_slice(name)),
-            Self::Lsa(lsa) => emit_section(out, LSA, |out| {
-                lsa.origin.emit(out);
-                lsa.kind.emit(out);
-                lsa.version.emit(out);
-                out.extend_from_slice(lsa.body);
-            }),
+            Self::Lsa(lsa) | Self::Evidence(lsa) => emit_section(
+                out,
+                if matches!(self, Self::Lsa(_)) { LSA } else { EVIDENCE },
+                |out| {
+                    lsa.origin.emit(out);
+                    lsa.kind.emit(out);
+                    lsa.version.emit(out);
+                    out.extend_from_slice(lsa.body);
+                },
+            ),
             Self::Data(data) => emit_section(out, DATA, |out| {
                 data.id.emit(out);
                 data.ttl.emit(out);

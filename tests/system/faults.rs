@@ -95,8 +95,10 @@ fn a_neighbours_messages_leave_64_kb_of_the_disk_free_and_can_be_deleted() {
     let journal_kb = std::fs::metadata(format!("{state}/messages")).unwrap().len() / 1024;
     assert!(journal_kb > 50 && free_kb() >= 64 + journal_kb, "{journal_kb} KB, {} free", free_kb());
     second.daemon = None;
-    stdout(first.lifenet(&["delete", "inbox"]));
-    assert!(free_kb() > 200);
+    // Messages that were still being checked come after the first deletion.
+    eventually("the disk is free", || {
+        first.lifenet(&["delete", "inbox"]).status.success() && free_kb() > 200
+    });
 }
 
 #[test]

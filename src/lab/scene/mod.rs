@@ -23,7 +23,8 @@ macro_rules! built_in {
 const USUAL: &[(&str, &str)] =
     built_in!("relay-death", "ghost-links", "churn", "moving", "cold-start", "idle", "tcp");
 /// Each shows what one mechanism is for.
-const SPECIAL: &[(&str, &str)] = built_in!("stuck-unicast");
+const SPECIAL: &[(&str, &str)] =
+    built_in!("stuck-unicast", "shelter", "trickle", "moving-100", "moving-200");
 const UNDER_LOAD: &[(&str, &str)] = built_in!(
     "long-link",
     "shared-channel",

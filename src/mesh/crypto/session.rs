@@ -4,7 +4,8 @@
 //! once it has answered a fresh challenge, as in RFC 8967, so no clock and no disk is needed.
 //! `docs/security.md` has the threat model.
 
-use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305, XNonce};
+pub use lifenet_aead::Key;
+use lifenet_aead::Nonce;
 
 use crate::mesh::context::Context;
 use crate::mesh::counters::DropReason;
@@ -12,8 +13,6 @@ use crate::mesh::forwarding::dedup::Window;
 use crate::mesh::link::neighbours::MAX_NEIGHBOURS;
 use crate::mesh::{Adjacency, Span, Time, TokenBucket};
 use crate::wire::{Frame, Mac, Sealed, Session, Tlv};
-
-pub type Key = [u8; 32];
 
 /// A new session starts here, well before a window would take a wrap for a step back.
 const MAX_COUNTER: u32 = 1 << 30;
@@ -64,8 +63,8 @@ struct Challenge {
 
 pub struct Sessions {
     pub privacy: Privacy,
-    ciphers: Vec<XChaCha20Poly1305>,
-    generator: XChaCha20Poly1305,
+    keys: Vec<Key>,
+    entropy: Key,
     tokens_drawn: u64,
     session: Session,
     counter: u32,
@@ -87,8 +86,8 @@ fn context(header: &[u8], from: Mac, to: Mac) -> [u8; Frame::HEADER_LEN + 12] {
     context
 }
 
-fn nonce(session: Session, counter: u32) -> XNonce {
-    let mut nonce = XNonce::default();
+fn nonce(session: Session, counter: u32) -> Nonce {
+    let mut nonce = Nonce::default();
     nonce[..12].copy_from_slice(&session);
     nonce[20..].copy_from_slice(&counter.to_be_bytes());
     nonce
@@ -98,8 +97,8 @@ impl Sessions {
     pub fn new(keys: &Keys) -> Self {
         let mut seal = Self {
             privacy: keys.privacy,
-            ciphers: Vec::new(),
-            generator: XChaCha20Poly1305::new(&keys.entropy.into()),
+            keys: Vec::new(),
+            entropy: keys.entropy,
             tokens_drawn: 0,
             session: Session::default(),
             counter: MAX_COUNTER,
@@ -113,20 +112,20 @@ impl Sessions {
     }
 
     pub fn has_keys(&self) -> bool {
-        !self.ciphers.is_empty()
+        !self.keys.is_empty()
     }
 
     /// The session goes on, so a change of key costs no frame.
     pub fn set_keys(&mut self, keys: &Keys) {
         self.privacy = keys.privacy;
-        self.ciphers = keys.keys.iter().map(|key| XChaCha20Poly1305::new(key.into())).collect();
+        self.keys.clone_from(&keys.keys);
     }
 
     fn draw_token(&mut self) -> [u8; 16] {
         self.tokens_drawn += 1;
-        let (mut nonce, mut token) = (XNonce::default(), [0; 16]);
+        let (mut nonce, mut token) = (Nonce::default(), [0; 16]);
         nonce[..8].copy_from_slice(&self.tokens_drawn.to_be_bytes());
-        _ = self.generator.encrypt_inout_detached(&nonce, &[], token.as_mut_slice().into());
+        lifenet_aead::seal(&self.entropy, &nonce, &[], &mut token);
         token
     }
 
@@ -145,18 +144,11 @@ impl Sessions {
             (self.session, self.counter) = (session, 0);
         }
         self.counter += 1;
-        let (nonce, cipher) = (
-            nonce(self.session, self.counter),
-            self.ciphers.first().ok_or(DropReason::SendFailed)?,
-        );
+        let (nonce, key) =
+            (nonce(self.session, self.counter), self.keys.first().ok_or(DropReason::SendFailed)?);
         let (header, body) = Sealed::prepare(frame);
-        let tag = cipher.encrypt_inout_detached(&nonce, &context(header, from, to), body.into());
-        Sealed::finish(
-            frame,
-            self.session,
-            self.counter,
-            tag.or(Err(DropReason::SendFailed))?.into(),
-        );
+        let tag = lifenet_aead::seal(key, &nonce, &context(header, from, to), body);
+        Sealed::finish(frame, self.session, self.counter, tag.ok_or(DropReason::SendFailed)?);
         Ok(())
     }
 
@@ -171,14 +163,12 @@ impl Sessions {
     ) -> Result<bool, DropReason> {
         let Sealed { header, body, session, counter, tag } = sealed;
         let (nonce, context) = (nonce(session, counter), context(header, from.mac, to));
-        plain.extend_from_slice(body);
-        // A cipher that finds the tag wrong leaves the text as it was.
-        let mut ciphers = self.ciphers.iter();
-        if !ciphers.any(|cipher| {
-            cipher
-                .decrypt_inout_detached(&nonce, &context, plain.as_mut_slice().into(), &tag.into())
-                .is_ok()
-        }) {
+        let mut opens = |key| {
+            plain.clear();
+            plain.extend_from_slice(body);
+            lifenet_aead::open(key, &nonce, &context, plain, tag)
+        };
+        if !self.keys.iter().any(&mut opens) {
             return Err(DropReason::OtherKey);
         } else if session == self.session {
             return Err(DropReason::OwnFrame);
@@ -296,6 +286,27 @@ mod tests {
         seal.close(&mut frame, Mac([2; 6]), Mac::BROADCAST).unwrap();
         let sealed = Frame::parse(&frame).unwrap().sealed.unwrap();
         (sealed.session, sealed.counter)
+    }
+
+    #[test]
+    fn the_cipher_is_the_xchacha20_poly1305_of_every_release() {
+        use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305};
+        let mut rng = fastrand::Rng::with_seed(1);
+        for len in [0, 1, 15, 64, 129, 321, 513, 1500] {
+            let (key, nonce): (Key, Nonce) =
+                (std::array::from_fn(|_| rng.u8(..)), std::array::from_fn(|_| rng.u8(..)));
+            let plain: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
+            let (mut ours, mut theirs) = (plain.clone(), plain.clone());
+            let tag = lifenet_aead::seal(&key, &nonce, b"context", &mut ours).unwrap();
+            let expected = XChaCha20Poly1305::new(&key.into()).encrypt_inout_detached(
+                &nonce.into(),
+                b"context",
+                theirs.as_mut_slice().into(),
+            );
+            assert_eq!((&ours, tag), (&theirs, expected.unwrap().into()));
+            assert!(!lifenet_aead::open(&key, &nonce, b"another", &mut theirs, tag));
+            assert!(lifenet_aead::open(&key, &nonce, b"context", &mut ours, tag) && ours == plain);
+        }
     }
 
     #[test]

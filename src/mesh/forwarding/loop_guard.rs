@@ -1,13 +1,14 @@
 //! The memory of the packets that this node has passed on, which keeps them from circling.
 
 use crate::mesh::link::Packet;
-use crate::mesh::{Map, Span, Time, new_map};
+use crate::mesh::{Map, Span, Time, TokenBucket, new_map};
 use crate::wire::PacketId;
 
 /// As many as a hash table of 512 slots holds without growing.
 const SEEN_PER_GENERATION: usize = 448;
 /// Longer than a node may hold a packet.
 const SEEN_LIFETIME: Span = Span::secs(3);
+const DISPUTE_BURST: Span = Span::millis(300);
 
 type Rank = (u8, u16);
 
@@ -29,11 +30,16 @@ pub enum Novelty {
 pub struct LoopGuard {
     generations: [Map<PacketId, Rank>; 2],
     turned_at: Time,
+    pub disputes: TokenBucket,
 }
 
 impl LoopGuard {
     pub fn new(rng: &mut fastrand::Rng) -> Self {
-        Self { generations: [new_map(rng), new_map(rng)], turned_at: Time::ZERO }
+        Self {
+            generations: [new_map(rng), new_map(rng)],
+            turned_at: Time::ZERO,
+            disputes: TokenBucket::new(DISPUTE_BURST),
+        }
     }
 
     pub fn record(&mut self, now: Time, packet: &Packet) -> Novelty {

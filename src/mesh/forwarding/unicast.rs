@@ -6,10 +6,14 @@ use crate::mesh::counters::{Counter, DropReason};
 use crate::mesh::link::Packet;
 use crate::mesh::routing::shortest_paths::Route;
 use crate::mesh::{Adjacency, Span};
-use crate::wire::{Data, Datagram, Mode, NodeId};
+use crate::wire::{Data, Datagram, Lsa, Mode, NodeId, Tlv};
 
 /// A packet that comes back is in a loop. News that ends one takes about this long for a hop.
 const LOOP_PAUSE: Span = Span::millis(25);
+/// A dispute takes a frame or two each way, so a node spends about a hundredth of its time on them.
+const DISPUTE_REFILL: Span = Span::millis(100);
+/// Two frames hold a path of thirty hops.
+const MAX_EVIDENCE: usize = 2500;
 
 impl Forwarder<'_> {
     pub fn receive(&mut self, from: Adjacency, data: Data<'_>) {
@@ -71,6 +75,7 @@ impl Forwarder<'_> {
                 return None;
             }
             Novelty::Returned if packet.arrived == now => {
+                self.dispute(index, packet.id.destination);
                 self.pause(packet, LOOP_PAUSE);
                 return None;
             }
@@ -78,6 +83,28 @@ impl Forwarder<'_> {
         }
         self.links.enqueue(self.cx, index, packet);
         Some(index)
+    }
+
+    /// Distant news comes late, so two nodes may each think the other nearer. Showing the next hop
+    /// the LSAs of the path settles that, whichever of the two is behind.
+    fn dispute(&mut self, index: usize, destination: NodeId) {
+        if self.loop_guard.disputes.take(self.cx.now(), DISPUTE_REFILL) {
+            let (link, mut frame) = (&self.links[index], self.cx.frame());
+            for lsa in
+                self.routes.path_to(destination).filter_map(|node| self.lsdb.lsa(node, Lsa::LINKS))
+            {
+                frame.push(Tlv::Evidence(lsa));
+                if frame.len() > MAX_EVIDENCE {
+                    break;
+                }
+            }
+            self.cx.send_within(
+                link.frame_limit(self.cx),
+                link.peer.interface,
+                link.address(),
+                frame,
+            );
+        }
     }
 
     /// Finds another way for a packet that has already tried one.

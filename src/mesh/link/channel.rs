@@ -7,6 +7,9 @@ use crate::wire::Hello;
 const MEMORY: Span = Span::secs(3);
 /// Hellos and news stay quick through a pause in a conversation.
 pub const TRAFFIC_MEMORY: Span = Span::secs(5);
+/// Five packets a second are no conversation. Each is acknowledged, which finds a dead link anyway.
+const TRICKLE_GAP: Span = Span::millis(200);
+const TRICKLE_BURST: Span = Span::secs(1);
 /// At walking or driving speed, a moving router loses its next link within this.
 const MOTION_MEMORY: Span = Span::secs(10);
 /// Cut frames show nothing about whole ones, so whole ones get another try after this.
@@ -25,6 +28,7 @@ const QUIET_DELAY: Span = Span::millis(4);
 
 pub struct Channel {
     traffic_until: Time,
+    trickle: TokenBucket,
     light_traffic: TokenBucket,
     loaded_since: Time,
     /// Each for this node, and for its neighbours.
@@ -37,6 +41,7 @@ pub struct Channel {
 impl Channel {
     pub const QUIET: Self = Self {
         traffic_until: Time::ZERO,
+        trickle: TokenBucket::new(TRICKLE_BURST),
         light_traffic: TokenBucket::new(LIGHT_TRAFFIC_BURST),
         loaded_since: Time::ZERO,
         loaded_until: [Time::ZERO; 2],
@@ -55,7 +60,9 @@ impl Channel {
     }
 
     pub fn note_traffic(&mut self, now: Time) {
-        self.traffic_until = now + TRAFFIC_MEMORY;
+        if !self.trickle.take(now, TRICKLE_GAP) {
+            self.traffic_until = now + TRAFFIC_MEMORY;
+        }
     }
 
     pub fn carries_traffic(&self, now: Time) -> bool {

@@ -2,21 +2,26 @@
 
 use super::neighbours::Neighbours;
 use crate::mesh::context::Context;
+use crate::mesh::time::broadcast_airtime;
 use crate::mesh::{Settings, Span, Time};
-use crate::wire::{FrameBuilder, Hello, List, Mac, Report, Tlv};
+use crate::wire::{Field, FrameBuilder, Hello, List, Mac, Report, Tlv};
 
+/// The least interval, and how many times longer it is than the hellos of all in earshot take.
+type Pace = (Span, u32);
 /// A quiet mesh then says about as much as babeld does with its defaults.
-const IDLE_INTERVAL: Span = Span::secs(1);
+const IDLE: Pace = (Span::secs(1), 150);
 /// Near traffic, a fading link must show in a few seconds.
-const BUSY_INTERVAL: Span = Span::millis(500);
+const BUSY: Pace = (Span::millis(500), 75);
 /// At 15 m/s a link fades in about three seconds, and hellos must show that in time.
-const MOVING_INTERVAL: Span = Span::millis(100);
-/// A hello takes up to half a millisecond, so a moving crowd's stay under a tenth of the channel.
-const INTERVAL_PER_NEIGHBOUR: Span = Span::millis(5);
+const MOVING: Pace = (Span::millis(100), 20);
+/// One that is lost then costs no private session.
+const MAX_INTERVAL: Span = Span::secs(4);
 /// A node that has just come up speaks this often, and slows as it ages.
 const FIRST_INTERVAL: Span = Span::millis(60);
 /// Regional profiles have each hop acknowledged, and need no reports. A small mesh has them for people.
 const MAX_REGIONAL_REPORTS: usize = 8;
+/// A hello frame with no reports.
+const BARE_LEN: usize = 60;
 
 pub struct Hellos {
     pub due: Time,
@@ -48,16 +53,15 @@ impl Hellos {
         // A gateway's death must be noticed even while nobody uses it.
         let is_watched = neighbours.are_near_traffic(cx) || settings.gateway.contains(&true);
         let is_regional = cx.profile().is_regional();
-        let steady = if is_regional {
-            IDLE_INTERVAL
-        } else if cx.channel().is_near_motion(now) {
-            let crowd = neighbours.iter().filter(|n| n.inbound(now) > 0).count() as u32;
-            (INTERVAL_PER_NEIGHBOUR * crowd).clamp(MOVING_INTERVAL, BUSY_INTERVAL)
-        } else if is_watched {
-            BUSY_INTERVAL
-        } else {
-            IDLE_INTERVAL
+        let (least, share) = match cx.channel().is_near_motion(now) {
+            _ if is_regional => (IDLE.0, 0),
+            true => MOVING,
+            false if is_watched => BUSY,
+            false => IDLE,
         };
+        let crowd = neighbours.iter().filter(|n| n.inbound(now) > 0).count();
+        let round = broadcast_airtime(BARE_LEN + crowd * Report::LEN) * crowd as u32;
+        let steady = (round * share).clamp(least, MAX_INTERVAL);
         let interval = steady.min(FIRST_INTERVAL + (now - self.started) / 4);
         self.due = now + (interval - (interval / 8).jitter(cx.rng()));
         self.sequence = self.sequence.wrapping_add(1);

@@ -160,8 +160,14 @@ pub struct Neighbours(Vec<Neighbour>);
 
 impl Neighbours {
     /// Notes a frame from `at`. A full table admits it only in place of an unproven entry.
-    pub fn hear(&mut self, now: Time, at: Adjacency, profile: ProfileKind) -> Option<&Neighbour> {
-        let room = if profile.is_regional() { MAX_REGIONAL_NEIGHBOURS } else { MAX_NEIGHBOURS };
+    pub fn hear(
+        &mut self,
+        now: Time,
+        at: Adjacency,
+        [own_profile, profile]: [ProfileKind; 2],
+    ) -> Option<&Neighbour> {
+        let room = if own_profile.is_regional() { MAX_REGIONAL_NEIGHBOURS } else { MAX_NEIGHBOURS };
+        self.0.truncate(room);
         let index = match self.0.iter().position(|known| known.at == at) {
             Some(index) => index,
             None if self.0.len() < room => {
@@ -250,7 +256,7 @@ mod tests {
             is_moving: false,
             reports,
         };
-        table.hear(second(n), at(id), ProfileKind::Adaptive);
+        table.hear(second(n), at(id), [ProfileKind::Adaptive; 2]);
         table.get_mut(at(id)).unwrap().hear_hello(second(n), OWN, hello);
     }
 

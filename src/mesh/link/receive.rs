@@ -11,10 +11,8 @@ use crate::wire::{Ack, Data, Hop};
 
 /// A frame this short takes about as long as an empty one.
 const SHORT_FRAME: usize = 300;
-/// Above this ETX, in tenths, a link loses frames of any length.
+/// Above this ETX, in tenths, a link loses frames of any length. Below it, the radio's seven tries lose next to none.
 const LOSSY_ETX: u16 = 25;
-/// A link whose hellos say this or better should lose nothing through the radio's seven tries.
-const SOUND_ETX: u16 = 40;
 /// A long transfer is timed over this long, and over four round trips.
 const TRANSFER_TIME: Span = Span::millis(100);
 /// A resend has this long, and three round trips, before the packets behind it go on.
@@ -147,7 +145,7 @@ impl Link {
         if is_alone && lost.is_some_and(|lost| lost > longest) {
             cx.channel_mut().note_long_frame_lost(now);
         }
-        if is_alone && has_loss && self.cost.etx() <= SOUND_ETX {
+        if is_alone && has_loss && self.cost.etx() <= LOSSY_ETX {
             cx.channel_mut().note_motion(now);
         }
         self.frame_size.note(now, longest, lost, full);

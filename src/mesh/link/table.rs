@@ -1,6 +1,6 @@
 //! All of a node's links, and the limits that they share.
 
-use super::neighbours::Neighbours;
+use super::neighbours::{MAX_NEIGHBOURS, Neighbours};
 use super::{Allowance, Briefing, Link, Packet};
 use crate::mesh::context::Context;
 use crate::mesh::{Adjacency, Span, Time, TokenBucket};
@@ -13,9 +13,12 @@ const MAX_HELD: usize = 640;
 /// Lets a router that has just come up measure all of its links at once, and prove four.
 const PROBE_BURST: Span = Span::secs(160);
 const PROOF_BURST: Span = Span::millis(400);
+const _: () = assert!(MAX_NEIGHBOURS <= u64::BITS as usize);
 
 pub struct Links {
     links: Vec<Link>,
+    /// A bit for each that may have something to do. In a crowd most have not, and cost a packet nothing.
+    awake: u64,
     proof_tokens: TokenBucket,
     probe_tokens: TokenBucket,
 }
@@ -24,6 +27,7 @@ impl Default for Links {
     fn default() -> Self {
         Self {
             links: Vec::new(),
+            awake: 0,
             proof_tokens: TokenBucket::new(PROOF_BURST),
             probe_tokens: TokenBucket::new(PROBE_BURST),
         }
@@ -38,13 +42,42 @@ impl std::ops::Deref for Links {
     }
 }
 
-impl std::ops::DerefMut for Links {
-    fn deref_mut(&mut self) -> &mut [Link] {
-        &mut self.links
+impl std::ops::Index<usize> for Links {
+    type Output = Link;
+
+    fn index(&self, index: usize) -> &Link {
+        &self.links[index]
+    }
+}
+
+/// Any change to a link wakes it.
+impl std::ops::IndexMut<usize> for Links {
+    fn index_mut(&mut self, index: usize) -> &mut Link {
+        self.awake |= 1 << index;
+        &mut self.links[index]
     }
 }
 
 impl Links {
+    pub fn awake(&self) -> impl Iterator<Item = usize> + use<> {
+        let rest = |bits: &u64| Some(bits & bits.wrapping_sub(1));
+        let left = std::iter::successors(Some(self.awake), rest).take_while(|&bits| bits != 0);
+        left.map(|bits| bits.trailing_zeros() as usize)
+    }
+
+    pub fn iter_mut(&mut self) -> std::slice::IterMut<'_, Link> {
+        self.wake_all();
+        self.links.iter_mut()
+    }
+
+    fn wake_all(&mut self) {
+        self.awake = u64::MAX.checked_shr(u64::BITS - self.len() as u32).unwrap_or(0);
+    }
+
+    fn total(&self, count: fn(&Link) -> usize) -> usize {
+        self.awake().map(|index| count(&self[index])).sum()
+    }
+
     pub fn index_of(&self, peer: Adjacency) -> Option<usize> {
         self.iter().position(|link| link.peer == peer)
     }
@@ -77,11 +110,12 @@ impl Links {
             }
             is_kept
         });
+        self.wake_all();
         was_any_up
     }
 
     pub fn enqueue(&mut self, cx: &mut Context, index: usize, packet: Packet) {
-        if self.iter().map(Link::queued).sum::<usize>() >= MAX_QUEUED {
+        if self.total(Link::queued) >= MAX_QUEUED {
             if let Some(longest) = self.iter_mut().max_by_key(|link| link.queued()) {
                 longest.shed(cx);
             }
@@ -91,7 +125,7 @@ impl Links {
 
     /// Whether so many packets wait for their order that none may wait longer.
     pub fn hold_too_much(&self) -> bool {
-        self.iter().map(Link::held).sum::<usize>() > MAX_HELD
+        self.total(Link::held) > MAX_HELD
     }
 
     /// Lets one link send, and returns when it may have more to do. The packets that it has sent
@@ -104,11 +138,10 @@ impl Links {
         briefing: &Briefing,
         exhausted: &mut Vec<Packet>,
     ) -> Time {
-        let has_memory = self[index].queued() == 0
-            || self.iter().map(Link::in_flight).sum::<usize>() < MAX_IN_FLIGHT;
+        let has_memory = self[index].queued() == 0 || self.total(Link::in_flight) < MAX_IN_FLIGHT;
         let link = &mut self.links[index];
         link.ration_proof(cx, &mut self.proof_tokens);
-        link.transmit(
+        let deadline = link.transmit(
             cx,
             &mut Allowance {
                 briefing,
@@ -117,6 +150,10 @@ impl Links {
                 has_memory,
                 exhausted,
             },
-        )
+        );
+        if deadline == Time::NEVER && link.is_idle() && link.held() == 0 {
+            self.awake &= !(1 << index);
+        }
+        deadline
     }
 }

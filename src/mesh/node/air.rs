@@ -82,7 +82,10 @@ impl<S: Service> Node<S> {
             return self.read_frame_in_own_name(frame);
         }
         let now = self.cx.now();
-        self.tables.neighbours.hear(now, from, frame.profile).ok_or(DropReason::TableFull)?;
+        self.tables
+            .neighbours
+            .hear(now, from, [self.cx.profile(), frame.profile])
+            .ok_or(DropReason::TableFull)?;
 
         let mut heard = None;
         for tlv in frame.tlvs() {
@@ -112,7 +115,7 @@ impl<S: Service> Node<S> {
                     arrival.by_broadcast,
                     packet,
                 ),
-                Tlv::Lsa(lsa) => match self.tables.lsdb.learn(now, lsa) {
+                Tlv::Lsa(lsa) | Tlv::Evidence(lsa) => match self.tables.lsdb.learn(now, lsa) {
                     Learned::SequenceBumped => self.hear_rival(lsa),
                     Learned::News if lsa.kind == Lsa::ANNOUNCEMENT => {
                         self.consider_announcement(lsa.origin)

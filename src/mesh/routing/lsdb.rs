@@ -5,8 +5,10 @@
 //! nodes see at a glance that they agree. Nothing is refreshed on a timer: a node's
 //! LSAs go when it has been out of reach for a while.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 
+use super::fisheye::Spread;
 use crate::mesh::{Map, Span, Time, checksum, new_map};
 use crate::wire::{Lsa, NodeId};
 
@@ -49,6 +51,7 @@ pub struct Stored {
     position: u64,
     pub arrived: Time,
     pub body: Box<[u8]>,
+    pub spread: Cell<Spread>,
 }
 
 impl Stored {
@@ -139,14 +142,21 @@ impl Lsdb {
     fn store(&mut self, now: Time, Lsa { origin, kind, version, body }: Lsa<'_>) {
         let fresh = Entry { lsas: Vec::new(), reachable_at: now, dormant: false };
         let entry = self.entries.entry(origin).or_insert(fresh);
-        let new =
-            Stored { kind, version, position: self.head + 1, arrived: now, body: body.into() };
+        let new = Stored {
+            kind,
+            version,
+            position: self.head + 1,
+            arrived: now,
+            body: body.into(),
+            spread: Cell::default(),
+        };
         let mut change = new.checksum(origin);
         self.bytes += body.len();
         match entry.lsas.iter_mut().find(|old| old.kind == kind) {
             Some(old) => {
                 change ^= old.checksum(origin);
                 self.bytes -= old.body.len();
+                new.spread.set(Spread { told_at: old.spread.get().told_at, ..Spread::default() });
                 *old = new;
             }
             None => {
@@ -186,6 +196,24 @@ impl Lsdb {
         self.log.range(start..).filter_map(|&(position, origin)| {
             Some((position as u32, self.logged_at(position, origin)?))
         })
+    }
+
+    /// Logs the held LSAs anew whose time has come, and returns when the next one's does.
+    pub fn release(&mut self, now: Time) -> Time {
+        let mut next = Time::NEVER;
+        for (&origin, entry) in &mut self.entries {
+            for stored in &mut entry.lsas {
+                if stored.spread.get_mut().held_until.take_if(|due| now >= *due).is_some() {
+                    stored.spread.get_mut().told_at = None;
+                    self.head += 1;
+                    stored.position = self.head;
+                    self.log.push_back((self.head, origin));
+                }
+                next = next.min(stored.spread.get().held_until.unwrap_or(next));
+            }
+        }
+        self.compact_log();
+        next
     }
 
     /// Puts nodes that stay out of reach to sleep, wakes those that return, and deletes the rest.

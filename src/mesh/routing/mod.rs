@@ -10,6 +10,7 @@ pub mod advertise;
 pub mod announce;
 pub mod announcements;
 pub mod details;
+pub mod fisheye;
 pub mod gateway;
 pub mod lsdb;
 pub mod rivalry;

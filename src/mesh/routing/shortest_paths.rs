@@ -46,6 +46,8 @@ pub struct Route {
     breaks: Breaks,
     hops: u8,
     pub via: NodeId,
+    /// The last node on the way.
+    parent: NodeId,
 }
 
 impl Route {
@@ -99,8 +101,8 @@ struct Way {
     weight: u32,
     via: NodeId,
     to: NodeId,
+    parent: NodeId,
     hops: u8,
-
     breaks: Breaks,
 }
 
@@ -136,6 +138,15 @@ impl Routes {
 
     pub fn get(&self, node: NodeId) -> Option<Route> {
         self.table.get(&node).copied()
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.table.keys().copied()
+    }
+
+    /// The nodes on the way to `node`, from the last back to this one.
+    pub fn path_to(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(Some(node), |&node| Some(self.get(node)?.parent)).skip(1)
     }
 
     /// Brings the table up to date, unless it was computed a moment ago and only others' links
@@ -186,8 +197,8 @@ impl Routes {
             weight: 0,
             via: self.own_id,
             to: self.own_id,
+            parent: self.own_id,
             hops: 0,
-
             breaks: Breaks::default(),
         };
         let mut frontier = BinaryHeap::from([Reverse(start)]);
@@ -200,6 +211,7 @@ impl Routes {
                     breaks: way.breaks,
                     hops: way.hops,
                     via: way.via,
+                    parent: way.parent,
                 });
                 membership = membership.wrapping_add(way.to.0.wrapping_mul(0x9e37_79b9) | 1);
             }
@@ -224,7 +236,7 @@ impl Routes {
                 let is_known = || way.hops == 0 || lsdb.reachable_at(to).is_some();
                 if to != self.own_id && !self.table.contains_key(&to) && is_known() {
                     let hops = way.hops.saturating_add(1);
-                    frontier.push(Reverse(Way { weight, via, to, hops, breaks }));
+                    frontier.push(Reverse(Way { weight, via, to, parent: way.to, hops, breaks }));
                 }
             }
         }

@@ -3,16 +3,21 @@
 
 use std::collections::VecDeque;
 
+use super::fisheye::{self, Audience, Coverage};
 use super::lsdb::{Lsdb, bucket_of};
+use super::shortest_paths::Routes;
 use crate::mesh::context::Context;
 use crate::mesh::link::Link;
 use crate::mesh::link::neighbours::Neighbours;
+use crate::mesh::profile::Arrival;
 use crate::mesh::time::{TokenBucket, broadcast_airtime};
 use crate::mesh::{Adjacency, Span, Time};
 use crate::wire::{Boot, FrameBuilder, List, Log, Lsa, Pull, Tlv};
 
 /// Keeps neighbours that heard the same news from speaking at once.
 const JITTER: Span = Span::millis(4);
+/// Longer than a frame, so that most of a crowd hear that there is no need to.
+const JITTER_PER_NEIGHBOUR: Span = Span::micros(1500);
 /// News that follows on news waits this long, and shares a frame.
 const BUSY_GAP: Span = Span::millis(25);
 /// With no traffic nearby, late news costs no packet.
@@ -30,6 +35,12 @@ const PULL_TRIES: u8 = 3;
 const ANSWER_REFILL: Span = Span::millis(4);
 /// Digests that still differ after this long, with no gap in the log, start a full pull.
 const RESYNC_AFTER: Span = Span::secs(30);
+/// Databases never agree in motion, so the wait is this much longer there. If one is known to lack
+/// something, it is this much shorter.
+const PATIENCE_FACTOR: u32 = 8;
+const ENOUGH_SOURCES: usize = 4;
+/// Two databases that differ, though neither has changed for this long, have missed something.
+const SETTLED_AFTER: Span = Span::millis(800);
 /// A neighbour that is further behind is asked in vain, at the cost of one frame.
 const REMEMBERED_DIGESTS: usize = 16;
 /// Further back than any log reaches.
@@ -38,8 +49,13 @@ const ALL_HISTORY: u32 = 1 << 30;
 /// How much of one neighbour's log we hold.
 struct Reader {
     peer: Adjacency,
+    place: Audience,
+    /// Since when its digest has stood, unless it has been asked about that.
+    steady_since: Option<Time>,
     boot: Option<Boot>,
     synced: u32,
+    /// It is reading the whole log.
+    is_catching_up: bool,
     head: u32,
     digest: u32,
     agreed_at: Time,
@@ -51,7 +67,18 @@ pub struct DatabaseSync {
     readers: Vec<Reader>,
     /// The position in our log up to which everything has been broadcast.
     told: u32,
+    /// And up to which the rest has been found not worth it.
+    reviewed: u32,
     tell_at: Time,
+    release_at: Time,
+    /// Who has probably heard the frame being read.
+    hearers: Option<(Adjacency, Time, Coverage)>,
+    changed_at: Time,
+    resync_at: Time,
+    /// How long digests may differ before a full pull.
+    patience: Span,
+    /// Among moving nodes a frame that was missed is soon outdated, or heard from another.
+    has_other_sources: bool,
     quiet_until: Time,
     /// States that our database has passed through; a neighbour in one has nothing for us.
     digests: VecDeque<u32>,
@@ -67,7 +94,14 @@ impl DatabaseSync {
         Self {
             readers: Vec::new(),
             told: lsdb.head(),
+            reviewed: lsdb.head(),
             tell_at: Time::NEVER,
+            release_at: Time::NEVER,
+            hearers: None,
+            changed_at: Time::ZERO,
+            resync_at: Time::ZERO,
+            patience: RESYNC_AFTER,
+            has_other_sources: false,
             quiet_until: Time::ZERO,
             digests: VecDeque::new(),
             pulling: None,
@@ -81,23 +115,65 @@ impl DatabaseSync {
         Log { from: told, to: told, head: told, digest }
     }
 
+    /// Notes who else has this LSA, now that it has come from `from`.
+    pub fn hear_copy(
+        &mut self,
+        now: Time,
+        lsdb: &Lsdb,
+        neighbours: &Neighbours,
+        arrival: Arrival,
+        lsa: Lsa<'_>,
+    ) {
+        let Arrival { from, by_broadcast } = arrival;
+        let is_current =
+            lsdb.lsa(lsa.origin, lsa.kind).is_some_and(|held| held.version == lsa.version);
+        let Some(stored) = lsdb.get(lsa.origin, lsa.kind).filter(|_| is_current && by_broadcast)
+        else {
+            return;
+        };
+        self.hearers.take_if(|&mut (sender, at, _)| (sender, at) != (from, now));
+        let (.., hearers) = self.hearers.get_or_insert_with(|| {
+            let mut hearers = Coverage::default();
+            for reader in
+                self.readers.iter().filter(|reader| reader.peer.interface == from.interface)
+            {
+                neighbours
+                    .get(reader.peer)
+                    .inspect(|neighbour| hearers.admit(reader.place, neighbour, from.id));
+            }
+            (from, now, hearers)
+        });
+        let mut spread = stored.spread.get();
+        spread.coverage.add(*hearers);
+        stored.spread.set(spread);
+    }
+
     pub fn hear_log(
         &mut self,
         cx: &mut Context,
         lsdb: &Lsdb,
         neighbours: &Neighbours,
+        routes: &Routes,
         link: &Link,
         log: Log,
     ) {
         let (now, peer) = (cx.now(), link.peer);
         let boot = neighbours.get(peer).and_then(|neighbour| neighbour.boot);
+        let has_other_sources = self.has_other_sources;
         let is_current = |reader: &Reader| reader.peer == peer && reader.boot == boot;
         let index = self.readers.iter().position(is_current).unwrap_or_else(|| {
             self.readers.retain(|r| r.peer != peer && neighbours.get(r.peer).is_some());
-            let (synced, head) = (log.head.wrapping_sub(ALL_HISTORY), log.head);
+            // One that is already in reach has had its news from the same mesh as we.
+            let is_stranger = !has_other_sources || routes.get(peer.id).is_none();
+            let (synced, head) =
+                (log.head.wrapping_sub(if is_stranger { ALL_HISTORY } else { 0 }), log.head);
+            let taken = self.readers.iter().fold(0, |taken, reader| taken | reader.place);
             let pull_at = Time::NEVER;
             self.readers.push(Reader {
                 peer,
+                place: !taken & taken.wrapping_add(1),
+                steady_since: None,
+                is_catching_up: is_stranger,
                 boot,
                 synced,
                 head,
@@ -110,17 +186,30 @@ impl DatabaseSync {
         });
         let reader = &mut self.readers[index];
         let has_advanced = !is_after(log.from, reader.synced) && is_after(log.to, reader.synced);
-        if has_advanced {
-            reader.synced = log.to;
+        if has_advanced || has_other_sources && !reader.is_catching_up {
+            reader.synced = later_of(reader.synced, log.to);
+        }
+        if reader.digest != log.digest {
+            reader.steady_since = Some(now);
         }
         (reader.head, reader.digest) = (log.head, log.digest);
 
         if log.digest == lsdb.digest() || self.digests.contains(&log.digest) {
             (reader.synced, reader.agreed_at) = (later_of(reader.synced, log.head), now);
-        } else if now - reader.agreed_at > RESYNC_AFTER + Span::millis(200) * lsdb.len() as u32 {
+        } else if link.is_up()
+            && reader
+                .steady_since
+                .take_if(|since| now - self.changed_at.max(*since) > SETTLED_AFTER)
+                .is_some()
+        {
+            reader.synced = log.head.wrapping_sub(ALL_HISTORY);
+        } else if now - reader.agreed_at > self.patience && now >= self.resync_at && link.is_up() {
+            self.resync_at = now + self.patience / 2;
             (reader.synced, reader.agreed_at) = (log.head.wrapping_sub(ALL_HISTORY), now);
         }
-        if !is_after(reader.head, reader.synced) || !link.is_up() {
+        let gap = reader.head.wrapping_sub(reader.synced) as i32;
+        reader.is_catching_up = gap > 0 && (reader.is_catching_up || gap as u32 >= ALL_HISTORY / 2);
+        if gap <= 0 || !link.is_up() || has_other_sources && !reader.is_catching_up {
             reader.pull_at = Time::NEVER;
         } else if has_advanced && reader.tries > 0 {
             (reader.pull_at, reader.tries) = (now + cx.channel().delay() * 2, 0);
@@ -135,7 +224,9 @@ impl DatabaseSync {
             for ((theirs, ours), bucket) in pull.buckets.iter().zip(lsdb.buckets()).zip(0..) {
                 agreed |= u32::from(theirs == ours) << bucket;
             }
-            let (frame, _) = excerpt(cx, lsdb, pull.since, agreed);
+            let (frame, log) =
+                excerpt(cx, lsdb, pull.since, &mut |lsa| agreed >> bucket_of(lsa.origin) & 1 == 0);
+            let frame = frame.with(Tlv::Log(log));
             // A pull that comes again and again may be getting answers too long for the link.
             let question = (link.peer, pull.since, agreed);
             let repeats =
@@ -148,7 +239,40 @@ impl DatabaseSync {
         }
     }
 
-    pub fn tick(&mut self, neighbours: &Neighbours) {
+    pub fn answer_evidence(
+        &mut self,
+        cx: &mut Context,
+        lsdb: &Lsdb,
+        from: Adjacency,
+        theirs: Lsa<'_>,
+    ) {
+        let newer =
+            lsdb.lsa(theirs.origin, theirs.kind).filter(|ours| ours.version != theirs.version);
+        if let Some(ours) = newer.filter(|_| self.answer_tokens.take(cx.now(), ANSWER_REFILL)) {
+            cx.unicast(from, Tlv::Lsa(ours));
+        }
+    }
+
+    pub fn tick(
+        &mut self,
+        cx: &Context,
+        lsdb: &Lsdb,
+        neighbours: &Neighbours,
+        routes: &Routes,
+        links: &[Link],
+    ) {
+        // A node in reach that has no name or address shows that something lasting has been missed.
+        let is_whole = routes.nodes().all(|node| lsdb.get(node, Lsa::ANNOUNCEMENT).is_some());
+        self.has_other_sources = is_whole
+            && cx.channel().is_near_motion(cx.now())
+            && links.iter().filter(|link| link.is_up()).count() >= ENOUGH_SOURCES;
+        let usual = RESYNC_AFTER + Span::millis(200) * lsdb.len() as u32;
+        self.patience = match self.has_other_sources {
+            true => usual * PATIENCE_FACTOR,
+            false if is_whole => usual,
+            false => usual / PATIENCE_FACTOR,
+        };
+        self.resync_at = self.resync_at.min(cx.now() + self.patience);
         self.readers.retain(|reader| neighbours.get(reader.peer).is_some());
         // An old digest can come true again, when a node that had gone comes back.
         self.digests.pop_front();
@@ -157,12 +281,16 @@ impl DatabaseSync {
     pub fn advance(
         &mut self,
         cx: &mut Context,
-        lsdb: &Lsdb,
+        lsdb: &mut Lsdb,
         neighbours: &Neighbours,
+        routes: &Routes,
         links: &[Link],
     ) -> Time {
-        self.tell_news(cx, lsdb, neighbours);
-        let mut deadline = self.tell_at;
+        if cx.now() >= self.release_at {
+            self.release_at = lsdb.release(cx.now()).max(cx.now() + IDLE_GAP);
+        }
+        self.tell_news(cx, lsdb, neighbours, routes, links);
+        let mut deadline = self.tell_at.min(self.release_at);
         for reader in &mut self.readers {
             if cx.now() >= reader.pull_at {
                 // One neighbour at a time: its answer often makes the others' needless.
@@ -178,9 +306,16 @@ impl DatabaseSync {
         deadline
     }
 
-    fn tell_news(&mut self, cx: &mut Context, lsdb: &Lsdb, neighbours: &Neighbours) {
+    fn tell_news(
+        &mut self,
+        cx: &mut Context,
+        lsdb: &Lsdb,
+        neighbours: &Neighbours,
+        routes: &Routes,
+        links: &[Link],
+    ) {
         let now = cx.now();
-        if self.told == lsdb.head() {
+        if self.reviewed == lsdb.head() {
             return;
         }
         if self.digests.back() != Some(&lsdb.digest()) {
@@ -188,27 +323,54 @@ impl DatabaseSync {
                 self.digests.pop_front();
             }
             self.digests.push_back(lsdb.digest());
+            self.changed_at = now;
         }
         if self.tell_at == Time::NEVER {
-            self.tell_at = now.max(self.quiet_until) + JITTER.jitter(cx.rng());
+            self.tell_at = now.max(self.quiet_until)
+                + JITTER.max(JITTER_PER_NEIGHBOUR * self.readers.len() as u32).jitter(cx.rng());
         }
         if now < self.tell_at {
             return;
         }
-        // A leaf has nothing to tell the one neighbour that told it.
-        if self.readers.iter().all(|reader| reader.digest == lsdb.digest()) {
-            (self.told, self.tell_at) = (lsdb.head(), Time::NEVER);
-        } else {
-            let (frame, told) = excerpt(cx, lsdb, self.told, 0);
-            let gap = if neighbours.are_near_traffic(cx) { BUSY_GAP } else { IDLE_GAP };
-            self.quiet_until = now
-                + gap
-                    .max(cx.channel().delay() * DELAY_PAUSE)
-                    .max(broadcast_airtime(frame.len()) * NEWS_SHARE);
-            self.told = told;
-            self.tell_at = if told == lsdb.head() { Time::NEVER } else { self.quiet_until };
-            cx.broadcast(frame);
+        let mut audience = 0;
+        for reader in self.readers.iter().filter(|reader| reader.digest != lsdb.digest()) {
+            let is_linked = links.iter().any(|link| link.peer == reader.peer && link.is_up());
+            audience |= if is_linked { reader.place } else { 0 };
         }
+        // A leaf has nothing to tell the one neighbour that told it.
+        let is_leaf = self.readers.iter().all(|reader| reader.digest == lsdb.digest());
+        let (mut is_empty, mut release_at) = (true, self.release_at);
+        let mut is_due = |lsa: Lsa<'_>| {
+            let stored = lsdb
+                .get(lsa.origin, lsa.kind)
+                .filter(|_| matches!(lsa.kind, Lsa::LINKS | Lsa::LINK_DETAILS));
+            let is_due = !is_leaf
+                && stored.is_none_or(|stored| {
+                    let mut spread = stored.spread.get();
+                    let is_due =
+                        spread.review(now, audience, fisheye::pause(lsa, lsdb.len(), routes));
+                    release_at = release_at.min(spread.held_until.unwrap_or(release_at));
+                    stored.spread.set(spread);
+                    is_due
+                });
+            is_empty &= !is_due;
+            is_due
+        };
+        let (mut frame, log) = excerpt(cx, lsdb, self.reviewed, &mut is_due);
+        (self.reviewed, self.release_at, self.tell_at) = (log.to, release_at, Time::NEVER);
+        if is_empty {
+            return cx.recycle(frame.finish());
+        }
+        frame.push(Tlv::Log(Log { from: std::mem::replace(&mut self.told, log.to), ..log }));
+        let gap = if neighbours.are_near_traffic(cx) { BUSY_GAP } else { IDLE_GAP };
+        self.quiet_until = now
+            + gap
+                .max(cx.channel().delay() * DELAY_PAUSE)
+                .max(broadcast_airtime(frame.len()) * NEWS_SHARE);
+        if log.to != lsdb.head() {
+            self.tell_at = self.quiet_until;
+        }
+        cx.broadcast(frame);
     }
 }
 
@@ -239,24 +401,27 @@ impl Reader {
     }
 }
 
-/// One frame's worth of our log after `from`, and the position at which it ends.
-/// It leaves out the buckets whose bits are set in `agreed`.
-fn excerpt(cx: &mut Context, lsdb: &Lsdb, from: u32, agreed: u32) -> (FrameBuilder, u32) {
+/// One frame's worth of the wanted LSAs in our log after `from`, and the TLV that is to end it.
+fn excerpt(
+    cx: &mut Context,
+    lsdb: &Lsdb,
+    from: u32,
+    is_wanted: &mut dyn FnMut(Lsa<'_>) -> bool,
+) -> (FrameBuilder, Log) {
     let limits = cx.interfaces().map(|interface| interface.frame_limit);
     let room = limits.min().unwrap_or(0).saturating_sub(Log::WIRE_LEN);
     let mut frame = cx.frame();
     let (mut to, mut last) = (lsdb.head(), None);
-    let is_wanted = |(_, lsa): &(u32, Lsa<'_>)| agreed >> bucket_of(lsa.origin) & 1 == 0;
-    for (position, lsa) in lsdb.since(from).filter(is_wanted) {
+    for (position, lsa) in lsdb.since(from) {
         if let Some(last) = last.filter(|_| frame.len() + Lsa::OVERHEAD + lsa.body.len() > room) {
             to = last;
             break;
+        } else if is_wanted(lsa) {
+            frame.push(Tlv::Lsa(lsa));
+            last = Some(position);
         }
-        frame.push(Tlv::Lsa(lsa));
-        last = Some(position);
     }
-    let log = Log { from, to, head: lsdb.head(), digest: lsdb.digest() };
-    (frame.with(Tlv::Log(log)), to)
+    (frame, Log { from, to, head: lsdb.head(), digest: lsdb.digest() })
 }
 
 fn pull_retry(cx: &Context) -> Span {

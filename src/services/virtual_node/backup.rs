@@ -16,8 +16,8 @@ const PATIENCE: Span = Span::millis(600);
 const PATIENCE_PER_RANK: Span = Span::millis(400);
 /// A router that the leader does not list may lack what was acknowledged.
 const UNLISTED_RANK: u32 = 3;
-/// A neighbour's hello is overdue after this.
-const HELLO_SILENCE: Span = Span::millis(1150);
+/// A hello may wait this long for the channel.
+const HELLO_GRACE: Span = Span::millis(150);
 /// Hellos are also lost on the air, and only this many of those draw a probe.
 const HELLO_PROBE_REFILL: Span = Span::secs(20);
 
@@ -169,8 +169,8 @@ impl Backup {
 
     fn watch_hellos(&mut self, turn: &Turn<'_>, leader: Option<NodeId>) -> Time {
         let now = turn.mesh.now;
-        let heard_at = leader.filter(|_| self.rank == 0).and_then(|id| turn.mesh.last_heard(id));
-        match heard_at.map(|at| at + HELLO_SILENCE) {
+        let due = leader.filter(|_| self.rank == 0).and_then(|id| turn.mesh.hello_due(id));
+        match due.map(|at| at + HELLO_GRACE) {
             Some(overdue_at) if now < overdue_at => return overdue_at,
             Some(overdue_at)
                 if self.suspects_since.is_none()

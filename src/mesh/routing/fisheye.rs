@@ -1,0 +1,71 @@
+//! Which news of links to pass on now. A crowd need not repeat what all of it has heard, and news
+//! that follows on news travels quickly only as far as it matters, as in fisheye state routing.
+
+use super::shortest_paths::Routes;
+use crate::mesh::link::neighbours::Neighbour;
+use crate::mesh::{Span, Time};
+use crate::wire::{Lsa, NodeId};
+
+/// Beyond this, a larger mesh is mostly further away, which the hops account for.
+const MAX_CROWD: usize = 256;
+/// Link qualities, of 255.
+const FAIR: u8 = 128;
+const GOOD: u8 = 224;
+/// By the hops to the origin: for each byte of an LSA and each node of the mesh. With 100 bytes and
+/// 100 nodes that is 0.24 s at the origin, and 2.9 s from three hops on. With five times as much
+/// there, the links of 200 moving nodes are so stale that a third of their packets go astray.
+const PAUSE_MICROS: [u64; 4] = [24, 48, 72, 288];
+
+/// A set of neighbours, by their places in the database sync.
+pub type Audience = u64;
+
+/// The neighbours that have probably heard something.
+#[derive(Clone, Copy, Default)]
+pub struct Coverage {
+    perhaps: Audience,
+    surely: Audience,
+}
+
+impl Coverage {
+    /// Adds a neighbour, if it hears `sender` well enough.
+    pub fn admit(&mut self, place: Audience, neighbour: &Neighbour, sender: NodeId) {
+        let quality = if neighbour.at.id == sender { u8::MAX } else { neighbour.hears(sender) };
+        self.perhaps |= if quality >= FAIR { place } else { 0 };
+        self.surely |= if quality >= GOOD { place } else { 0 };
+    }
+
+    /// Two fair chances make a good one.
+    pub fn add(&mut self, copy: Self) {
+        self.surely |= copy.surely | self.perhaps & copy.perhaps;
+        self.perhaps |= copy.perhaps;
+    }
+}
+
+/// How far one LSA has got.
+#[derive(Clone, Copy, Default)]
+pub struct Spread {
+    /// Of its present version.
+    pub coverage: Coverage,
+    /// When a version was last passed on.
+    pub told_at: Option<Time>,
+    pub held_until: Option<Time>,
+}
+
+impl Spread {
+    /// Whether to broadcast it to `audience` now. If it is too soon, it is held.
+    pub fn review(&mut self, now: Time, audience: Audience, pause: Span) -> bool {
+        let is_covered = audience != 0 && audience & !self.coverage.surely == 0;
+        self.held_until = self.told_at.map(|at| at + pause).filter(|&due| now < due && !is_covered);
+        if self.held_until.is_none() {
+            self.told_at = Some(now);
+        }
+        !is_covered && self.held_until.is_none()
+    }
+}
+
+/// The least time between two versions. It grows with what they cost all nodes, and with distance.
+pub fn pause(lsa: Lsa<'_>, nodes: usize, routes: &Routes) -> Span {
+    let hops = routes.get(lsa.origin).map_or(0, |route| route.estimate().hops);
+    let micros = PAUSE_MICROS[usize::from(hops).min(PAUSE_MICROS.len() - 1)];
+    Span::micros(micros) * (lsa.body.len() * nodes.min(MAX_CROWD)) as u32
+}
