@@ -1,6 +1,6 @@
 //! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
 
-use crate::daemon::clients::{names::Query, offload};
+use crate::daemon::{clients::names::Query, offload};
 use crate::mesh::{Identity, InterfaceId, KeyPair, Received, Settings, SignatureCheck, Span, Time};
 use crate::portal::{http::Request, routes::Routes};
 use crate::services::board::{Command, names};
@@ -50,7 +50,7 @@ pub fn phone(bytes: &[u8]) {
         match action % 4 {
             0 => pair.pass(Span::millis(u64::from(len).pow(2))),
             1 => {
-                _ = offload::complete(&mut bytes.to_vec(), &mut |frame| {
+                _ = offload::complete(&mut bytes.to_vec(), 14, &mut |frame| {
                     node.handle_phone_frame(now, 0, frame)
                 })
             }

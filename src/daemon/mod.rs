@@ -5,6 +5,7 @@ pub mod control;
 pub mod host;
 mod keyring;
 mod log;
+pub mod offload;
 mod poller;
 pub mod portal;
 mod ports;

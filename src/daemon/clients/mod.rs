@@ -2,7 +2,6 @@
 //! comes to it through the TUN device.
 
 pub mod names;
-pub mod offload;
 
 use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
@@ -10,6 +9,7 @@ use std::os::fd::AsRawFd;
 use log::{info, warn};
 
 use super::host::Host;
+use super::offload;
 use super::poller::{Poller, Source};
 use super::ports::map_devices;
 use super::sys::ethernet_socket::{EthernetSocket, OFFLOAD_HEADER_LEN};
@@ -99,10 +99,14 @@ impl Clients {
                 count += 1;
                 match socket.receive(&mut self.frame) {
                     Ok(len) => {
-                        _ = offload::complete(&mut self.frame[..len], &mut |frame| {
-                            count += 1;
-                            node.handle_phone_frame(now, number, frame);
-                        })
+                        _ = offload::complete(
+                            &mut self.frame[..len],
+                            etherparse::Ethernet2Header::LEN,
+                            &mut |frame| {
+                                count += 1;
+                                node.handle_phone_frame(now, number, frame);
+                            },
+                        )
                     }
                     Err(error) if error.kind() == ErrorKind::WouldBlock => break,
                     // One frame that the kernel cannot describe, or the news that the device went down.

@@ -8,6 +8,8 @@ pub mod privileges;
 pub mod signals;
 #[cfg(target_env = "musl")]
 mod thread_name;
+#[cfg(target_pointer_width = "64")]
+pub mod tun_device;
 pub mod wifi;
 
 use std::io;
@@ -54,8 +56,7 @@ pub fn close_on_exec(fd: std::os::fd::RawFd) {
     unsafe { nix::libc::fcntl(fd, nix::libc::F_SETFD, nix::libc::FD_CLOEXEC) };
 }
 
-/// Netlink can do this too, but QEMU's user mode does not swap its bytes for a big-endian guest.
-pub fn set_mtu(socket: &impl std::os::fd::AsRawFd, device: &str, mtu: u32) -> io::Result<()> {
+fn request_for(device: &str) -> nix::libc::ifreq {
     // SAFETY: the request is plain bytes and integers, for which zero is valid.
     let mut request: nix::libc::ifreq = unsafe { std::mem::zeroed() };
     request
@@ -63,6 +64,12 @@ pub fn set_mtu(socket: &impl std::os::fd::AsRawFd, device: &str, mtu: u32) -> io
         .iter_mut()
         .zip(device.bytes().take(15))
         .for_each(|(out, byte)| *out = byte as _);
+    request
+}
+
+/// Netlink can do this too, but QEMU's user mode does not swap its bytes for a big-endian guest.
+pub fn set_mtu(socket: &impl std::os::fd::AsRawFd, device: &str, mtu: u32) -> io::Result<()> {
+    let mut request = request_for(device);
     request.ifr_ifru.ifru_mtu = mtu as _;
     // SAFETY: the kernel only reads `request`, whose name ends in a zero.
     checked(unsafe {

@@ -2,24 +2,26 @@
 
 use etherparse::checksum::Sum16BitWords;
 
-const NEEDS_CHECKSUM: u8 = 1;
-const SEGMENTS_TCP4: u8 = 1;
+/// The `virtio_net_hdr` before each frame or packet.
+pub const HEADER_LEN: usize = 10;
+pub const NEEDS_CHECKSUM: u8 = 1;
+pub const SEGMENTS_TCP4: u8 = 1;
 const SEGMENTS_UDP: u8 = 5;
 const HAS_ECN: u8 = 0x80;
-const IP_AT: usize = 14;
 const FIN_PSH: u8 = 0x09;
 const CWR: u8 = 0x80;
 /// Less is no phone's, and would make thousands of segments.
 const MIN_SEGMENT: usize = 48;
 
 /// Passes the frames to `visit` that `bytes`, with their offload header, stand for.
-pub fn complete(bytes: &mut [u8], visit: &mut dyn FnMut(&[u8])) -> Option<()> {
-    let (&mut [flags, kind, _, _, fields @ ..], frame) = bytes.split_first_chunk_mut::<10>()?;
+pub fn complete(bytes: &mut [u8], ip_at: usize, visit: &mut dyn FnMut(&mut [u8])) -> Option<()> {
+    let (&mut [flags, kind, _, _, fields @ ..], frame) =
+        bytes.split_first_chunk_mut::<HEADER_LEN>()?;
     let [size, start, offset] =
         [0, 2, 4].map(|at| usize::from(u16::from_ne_bytes([fields[at], fields[at + 1]])));
     match kind & !HAS_ECN {
         kind @ (SEGMENTS_TCP4 | SEGMENTS_UDP) => {
-            return segment(frame, kind == SEGMENTS_TCP4, size, visit);
+            return segment(frame, ip_at, kind == SEGMENTS_TCP4, size, visit);
         }
         0 if flags & NEEDS_CHECKSUM != 0 => {
             set_checksum(frame.get_mut(start..)?, offset, Sum16BitWords::new())?
@@ -37,9 +39,15 @@ fn set_checksum(bytes: &mut [u8], at: usize, sum: Sum16BitWords) -> Option<()> {
     Some(())
 }
 
-fn segment(frame: &[u8], is_tcp: bool, size: usize, visit: &mut dyn FnMut(&[u8])) -> Option<()> {
-    let ip = etherparse::Ipv4HeaderSlice::from_slice(frame.get(IP_AT..)?).ok()?;
-    let start = IP_AT + ip.slice().len();
+fn segment(
+    frame: &[u8],
+    ip_at: usize,
+    is_tcp: bool,
+    size: usize,
+    visit: &mut dyn FnMut(&mut [u8]),
+) -> Option<()> {
+    let ip = etherparse::Ipv4HeaderSlice::from_slice(frame.get(ip_at..)?).ok()?;
+    let start = ip_at + ip.slice().len();
     let transport_len =
         if is_tcp { usize::from(frame.get(start + 12)? >> 4).max(5) * 4 } else { 8 };
     let (headers, payload) =
@@ -49,7 +57,7 @@ fn segment(frame: &[u8], is_tcp: bool, size: usize, visit: &mut dyn FnMut(&[u8])
         out.clear();
         out.extend_from_slice(headers);
         out.extend_from_slice(piece);
-        let (network, transport) = out[IP_AT..].split_at_mut(start - IP_AT);
+        let (network, transport) = out[ip_at..].split_at_mut(start - ip_at);
         let len = transport.len() as u16;
         let total_len = len.wrapping_add(network.len() as u16);
         network[2..4].copy_from_slice(&total_len.to_be_bytes());
@@ -73,7 +81,7 @@ fn segment(frame: &[u8], is_tcp: bool, size: usize, visit: &mut dyn FnMut(&[u8])
         let pseudo_header =
             Sum16BitWords::new().add_slice(&network[12..20]).add_2bytes([0, network[9]]);
         set_checksum(transport, checksum_at, pseudo_header.add_2bytes(len.to_be_bytes()))?;
-        visit(&out);
+        visit(&mut out);
     }
     Some(())
 }
@@ -98,7 +106,7 @@ mod tests {
         let mut merged =
             [&[1, 1, 0, 0, low, high, 0, 0, 0, 0][..], &frame(5, &payload, true)].concat();
         let mut frames = Vec::new();
-        complete(&mut merged, &mut |frame| frames.push(frame.to_vec())).unwrap();
+        complete(&mut merged, 14, &mut |frame| frames.push(frame.to_vec())).unwrap();
         assert_eq!(frames.len(), 3);
         for (index, (got, piece)) in frames.iter().zip(payload.chunks(1000)).enumerate() {
             assert_eq!(got[34..], frame(5 + 1000 * index as u32, piece, index == 2)[34..]);

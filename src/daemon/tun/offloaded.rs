@@ -1,0 +1,51 @@
+//! The TUN device with TCP's segmentation left to the daemon, which saves most system calls on a
+//! fast link. Routers with 32-bit processors have no such link, and no room for the code.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::fd::{AsRawFd, RawFd};
+
+use super::Device;
+use super::coalesce::Coalescer;
+use crate::config::TUN_NAME;
+use crate::daemon::offload::{HEADER_LEN, complete};
+use crate::daemon::sys::tun_device::open_with_offloads;
+
+pub struct Offloaded {
+    file: File,
+    incoming: Box<[u8]>,
+    outgoing: Coalescer,
+    failures: usize,
+}
+
+impl Offloaded {
+    pub fn open() -> io::Result<Self> {
+        let (file, incoming) =
+            (open_with_offloads(TUN_NAME)?, vec![0; HEADER_LEN + (1 << 16)].into());
+        Ok(Self { file, incoming, outgoing: Coalescer::default(), failures: 0 })
+    }
+}
+
+impl Device for Offloaded {
+    fn descriptor(&self) -> RawFd {
+        self.file.as_raw_fd()
+    }
+
+    fn receive(&mut self, visit: &mut dyn FnMut(&mut [u8])) -> io::Result<()> {
+        let len = self.file.read(&mut self.incoming)?;
+        self.failures += usize::from(complete(&mut self.incoming[..len], 0, visit).is_none());
+        Ok(())
+    }
+
+    fn send(&mut self, packet: &[u8]) {
+        self.outgoing.push(packet, &mut |bytes| {
+            self.failures += usize::from(self.file.write(bytes).is_err())
+        });
+    }
+
+    fn flush(&mut self) -> usize {
+        self.outgoing
+            .flush(&mut |bytes| self.failures += usize::from(self.file.write(bytes).is_err()));
+        std::mem::take(&mut self.failures)
+    }
+}
