@@ -2,8 +2,8 @@
 
 use etherparse::checksum::Sum16BitWords;
 
-/// The `virtio_net_hdr` before each frame or packet.
-pub const HEADER_LEN: usize = 10;
+use super::sys::ethernet_socket::OFFLOAD_HEADER_LEN;
+
 pub const NEEDS_CHECKSUM: u8 = 1;
 pub const SEGMENTS_TCP4: u8 = 1;
 const SEGMENTS_UDP: u8 = 5;
@@ -16,7 +16,7 @@ const MIN_SEGMENT: usize = 48;
 /// Passes the frames to `visit` that `bytes`, with their offload header, stand for.
 pub fn complete(bytes: &mut [u8], ip_at: usize, visit: &mut dyn FnMut(&mut [u8])) -> Option<()> {
     let (&mut [flags, kind, _, _, fields @ ..], frame) =
-        bytes.split_first_chunk_mut::<HEADER_LEN>()?;
+        bytes.split_first_chunk_mut::<OFFLOAD_HEADER_LEN>()?;
     let [size, start, offset] =
         [0, 2, 4].map(|at| usize::from(u16::from_ne_bytes([fields[at], fields[at + 1]])));
     match kind & !HAS_ECN {

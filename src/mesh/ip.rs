@@ -3,20 +3,16 @@
 use std::hash::BuildHasher;
 use std::net::IpAddr;
 
-use etherparse::icmpv4::DestUnreachableHeader;
-use etherparse::icmpv6::DestUnreachableCode;
-use etherparse::{
-    Icmpv4Header, Icmpv4Type, Icmpv6Header, Icmpv6Type, IpNumber, Ipv4Header, Ipv4HeaderSlice,
-    Ipv6Header, Ipv6HeaderSlice,
-};
+use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6Header, Ipv6HeaderSlice};
 
 /// The usual TTL (RFC 1700).
 pub const HOP_LIMIT: u8 = 64;
 /// How much of a packet an ICMP error quotes.
 const QUOTE_LEN: usize = 256;
+const HOST_UNREACHABLE: [[u8; 2]; 2] = [[3, 1], [1, 3]];
 
-const SYN: u8 = 0x02;
-const RST: u8 = 0x04;
+pub const SYN: u8 = 0x02;
+pub const RST: u8 = 0x04;
 const ACK: u8 = 0x10;
 
 /// Whether an address can be anyone's on the internet, and is not private, local or reserved.
@@ -164,32 +160,7 @@ impl<'a> Summary<'a> {
 pub fn unreachable(packet: &[u8]) -> Option<Vec<u8>> {
     let summary = Summary::parse(packet).filter(Summary::may_be_answered)?;
     let quote = &packet[..packet.len().min(QUOTE_LEN)];
-    let len = (8 + quote.len()) as u16;
-    Some(match (summary.destination, summary.source) {
-        (IpAddr::V4(from), IpAddr::V4(to)) => {
-            let mut ip =
-                Ipv4Header::new(len, HOP_LIMIT, IpNumber::ICMP, from.octets(), to.octets()).ok()?;
-            ip.header_checksum = ip.calc_header_checksum();
-            let kind = Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::Host);
-            [&ip.to_bytes(), &Icmpv4Header::with_checksum(kind, quote).to_bytes()[..], quote]
-                .concat()
-        }
-        (IpAddr::V6(from), IpAddr::V6(to)) => {
-            let (source, destination) = (from.octets(), to.octets());
-            let ip = Ipv6Header {
-                payload_length: len,
-                next_header: IpNumber::IPV6_ICMP,
-                hop_limit: HOP_LIMIT,
-                source,
-                destination,
-                ..Default::default()
-            };
-            let kind = Icmpv6Type::DestinationUnreachable(DestUnreachableCode::Address);
-            let icmp = Icmpv6Header::with_checksum(kind, source, destination, quote).ok()?;
-            [&ip.to_bytes(), &icmp.to_bytes()[..], quote].concat()
-        }
-        _ => return None,
-    })
+    super::compose::icmp(summary.destination, summary.source, HOST_UNREACHABLE, [0; 2], quote)
 }
 
 #[cfg(test)]

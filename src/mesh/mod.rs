@@ -4,6 +4,7 @@
 
 mod adaptive;
 mod classic;
+pub mod compose;
 mod context;
 mod counters;
 mod crypto;
@@ -29,7 +30,7 @@ pub use counters::{Counters, DropReason};
 pub use crypto::identity::{Identity, MESH_IPV4, MESH_IPV6, is_host_address};
 pub use crypto::key_pair::{KeyPair, Purpose, verify};
 pub use crypto::session::{Key, Keys, Privacy};
-pub use ip::{HOP_LIMIT, Summary, is_public};
+pub use ip::{Summary, is_public};
 pub use link::BitRate;
 pub use link::neighbours::{Adjacency, InterfaceId};
 pub use node::{Edge, NeighbourView, Node, Peer, Received};

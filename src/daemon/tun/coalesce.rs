@@ -3,7 +3,8 @@
 
 use etherparse::checksum::Sum16BitWords;
 
-use crate::daemon::offload::{HEADER_LEN, NEEDS_CHECKSUM, SEGMENTS_TCP4};
+use crate::daemon::offload::{NEEDS_CHECKSUM, SEGMENTS_TCP4};
+use crate::daemon::sys::ethernet_socket::OFFLOAD_HEADER_LEN as HEADER_LEN;
 
 const IP_LEN: usize = 20;
 const CHECKSUM_AT: usize = 16;

@@ -8,7 +8,8 @@ use std::os::fd::{AsRawFd, RawFd};
 use super::Device;
 use super::coalesce::Coalescer;
 use crate::config::TUN_NAME;
-use crate::daemon::offload::{HEADER_LEN, complete};
+use crate::daemon::offload::complete;
+use crate::daemon::sys::ethernet_socket::OFFLOAD_HEADER_LEN;
 use crate::daemon::sys::tun_device::open_with_offloads;
 
 pub struct Offloaded {
@@ -21,7 +22,7 @@ pub struct Offloaded {
 impl Offloaded {
     pub fn open() -> io::Result<Self> {
         let (file, incoming) =
-            (open_with_offloads(TUN_NAME)?, vec![0; HEADER_LEN + (1 << 16)].into());
+            (open_with_offloads(TUN_NAME)?, vec![0; OFFLOAD_HEADER_LEN + (1 << 16)].into());
         Ok(Self { file, incoming, outgoing: Coalescer::default(), failures: 0 })
     }
 }

@@ -2,9 +2,9 @@
 
 use std::net::Ipv4Addr;
 
-use etherparse::{EtherType, Ethernet2Header, Ipv4HeaderSlice, PacketBuilder};
+use etherparse::{EtherType, Ethernet2Header, Ipv4HeaderSlice};
 
-use crate::mesh::HOP_LIMIT;
+use crate::mesh::compose;
 use crate::wire::{Beacon, Field, Mac, PHONE_GATEWAY_MAC, Reader, Result};
 
 const ARP_FOR_IPV4: [u8; 7] = [0, 1, 8, 0, 6, 4, 0];
@@ -83,13 +83,6 @@ pub fn ip_frame(to: Mac, packet: &[u8]) -> Vec<u8> {
     frame(PHONE_GATEWAY_MAC, to, EtherType::IPV4.0, packet)
 }
 
-pub fn udp_packet(
-    (from, from_port): (Ipv4Addr, u16),
-    (to, to_port): (Ipv4Addr, u16),
-    payload: &[u8],
-) -> Vec<u8> {
-    let mut packet = Vec::new();
-    let headers = PacketBuilder::ipv4(from.octets(), to.octets(), HOP_LIMIT);
-    _ = headers.udp(from_port, to_port).write(&mut packet, payload);
-    packet
+pub fn udp_packet(from: (Ipv4Addr, u16), to: (Ipv4Addr, u16), payload: &[u8]) -> Vec<u8> {
+    compose::udp(from.into(), to.into(), payload).unwrap_or_default()
 }

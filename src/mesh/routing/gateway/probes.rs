@@ -3,17 +3,16 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use etherparse::{
-    Icmpv4Type, Icmpv6Type, IpHeaders, PacketBuilder, PacketBuilderStep, SlicedPacket,
-    TransportSlice,
-};
+use etherparse::{Icmpv4Type, Icmpv6Type, SlicedPacket, TransportSlice};
 
-use crate::mesh::ip::{HOP_LIMIT, Summary};
+use crate::mesh::compose;
+use crate::mesh::ip::{RST, SYN, Summary};
 use crate::wire::{Field, NodeId, ProbeTarget, Reader};
 
 /// Above the ports that Linux gives to its own sockets.
 const FIRST_PORT: u16 = 64_000;
 const PORTS: u16 = 512;
+const ECHO_REQUEST: [[u8; 2]; 2] = [[8, 0], [128, 0]];
 const DNS_PORT: u16 = 53;
 const TAG: &[u8; 8] = b"lifenet?";
 /// IANA keeps this domain for such uses. A new name below it each time gets past every cache.
@@ -55,44 +54,27 @@ pub enum Answer {
     },
 }
 
-fn headers(from: IpAddr, to: IpAddr) -> Option<PacketBuilderStep<IpHeaders>> {
-    match (from, to) {
-        (IpAddr::V4(from), IpAddr::V4(to)) => {
-            Some(PacketBuilder::ipv4(from.octets(), to.octets(), HOP_LIMIT))
-        }
-        (IpAddr::V6(from), IpAddr::V6(to)) => {
-            Some(PacketBuilder::ipv6(from.octets(), to.octets(), HOP_LIMIT))
-        }
-        _ => None,
-    }
-}
-
 /// A ping, or the opening of a TCP connection.
 pub fn packet_probe(from: IpAddr, target: ProbeTarget, mark: Mark, stamp: u16) -> Option<Vec<u8>> {
-    let (ip, mut packet) = (headers(from, target.address())?, Vec::new());
     let mut payload = TAG.to_vec();
     [mark.gateway.0, mark.asker.0, mark.token].iter().for_each(|number| number.emit(&mut payload));
-    let written = match target {
-        ProbeTarget::Ping(IpAddr::V4(_)) => {
-            ip.icmpv4_echo_request(FIRST_PORT, stamp).write(&mut packet, &payload)
-        }
-        ProbeTarget::Ping(IpAddr::V6(_)) => {
-            ip.icmpv6_echo_request(FIRST_PORT, stamp).write(&mut packet, &payload)
+    match target {
+        ProbeTarget::Ping(to) => {
+            compose::icmp(from, to, ECHO_REQUEST, [FIRST_PORT, stamp], &payload)
         }
         ProbeTarget::Tcp(to) => {
             let sequence = mark.token << 16 | u32::from(stamp);
-            ip.tcp(FIRST_PORT + stamp % PORTS, to.port(), sequence, 1024)
-                .syn()
-                .write(&mut packet, &[])
+            compose::tcp((from, FIRST_PORT + stamp % PORTS).into(), to, sequence, SYN, 1024)
         }
-    };
-    written.ok().map(|()| packet)
+    }
 }
 
 pub fn name_probe(from: IpAddr, resolver: IpAddr, token: u32, stamp: u16) -> Option<Vec<u8>> {
-    let (udp, mut packet) =
-        (headers(from, resolver)?.udp(FIRST_PORT + stamp % PORTS, DNS_PORT), Vec::new());
-    udp.write(&mut packet, &name_query(token, stamp)).ok().map(|()| packet)
+    compose::udp(
+        (from, FIRST_PORT + stamp % PORTS).into(),
+        (resolver, DNS_PORT).into(),
+        &name_query(token, stamp),
+    )
 }
 
 /// A DNS query for a name that nobody has asked for before.
@@ -132,16 +114,18 @@ pub fn read_answer(packet: &[u8], summary: &Summary<'_>, token: u32) -> Option<A
             _ => None,
         },
         TransportSlice::Tcp(tcp) => {
-            let (next, mut reset) = (tcp.acknowledgment_number(), Vec::new());
+            let next = tcp.acknowledgment_number();
             let sequence = next.wrapping_sub(1);
             (tcp.syn() && tcp.ack() && sequence >> 16 == token & 0xffff).then_some(())?;
-            let back = headers(summary.destination, summary.source)?;
-            back.tcp(tcp.destination_port(), tcp.source_port(), next, 0)
-                .rst()
-                .write(&mut reset, &[])
-                .ok()?;
-            let target = ProbeTarget::Tcp(SocketAddr::new(summary.source, tcp.source_port()));
-            Some(Answer::Packet { target, stamp: sequence as u16, reset: Some(reset) })
+            let server = SocketAddr::new(summary.source, tcp.source_port());
+            let reset = compose::tcp(
+                (summary.destination, tcp.destination_port()).into(),
+                server,
+                next,
+                RST,
+                0,
+            );
+            Some(Answer::Packet { target: ProbeTarget::Tcp(server), stamp: sequence as u16, reset })
         }
         TransportSlice::Udp(udp) => {
             let is_asked = udp.payload().get(13..21)? == format!("{token:08x}").as_bytes();
