@@ -4,7 +4,7 @@ use std::path::Path;
 
 use lexopt::prelude::*;
 
-use crate::lab::experiments::bench::Bench;
+use crate::lab::experiments::bench::{Bench, report};
 use crate::lab::experiments::trace::Trace;
 use crate::lab::experiments::{demo, dissemination, ferry, scale, soak, speed, thesis, town, wu};
 use crate::lab::scene::MAX_NODES;
@@ -22,6 +22,8 @@ Usage: lifenet-lab COMMAND [FLAGS]
   exec NODE COMMAND    Run a command on a node that `demo --keep` left running.
   bench [SCENE]...     Play scenes with real daemons: LifeNet's and babeld.
   simulate [SCENE]...  Play scenes in virtual time.
+  report TABLE FILE... Make one table of several results.json: scenes, load, outage,
+                       overhead or rivals.
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
   phones               Simulate 5000 phones that move among 200 routers.
   vndhcp [NODES]...    Repeat the address experiment of Wu's dissertation, section 8.1.
@@ -36,11 +38,13 @@ Usage: lifenet-lab COMMAND [FLAGS]
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
   soak strangers       That month, with a router replaced by a new one every hour.
   thesis               Repeat the experiments of the LifeNet thesis.
+  thesis causes        Find what the classic profile loses its packets to.
 
 A SCENE is a scene file, your own mesh as meshviewer JSON or a NetJSON NetworkGraph, or one of
   relay-death, ghost-links, churn, moving, cold-start, idle, tcp (the default is these seven);
   long-link, shared-channel, one-hop, three-hops, slow-hops, slow-shortcut, rush-hour,
-  heavy-user, moving-long-packets (`under-load` stands for these nine); stuck-unicast.
+  heavy-user, moving-long-packets (`under-load` stands for these nine); stuck-unicast,
+  shelter, trickle, moving-100, moving-200.
 
 Flags of bench and simulate:
   --contenders A,B     of adaptive, classic, babeld and babeld-1s (the default), static
@@ -83,6 +87,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("exec", [home, command @ ..]) => demo::exec(Path::new(home), command)?,
         ("bench", _) => bench(arguments, false)?.run()?,
         ("simulate", _) => bench(arguments, true)?.run()?,
+        ("report", [kind, files @ ..]) if !files.is_empty() => report::run(kind, files)?,
         ("scale", []) => scale::run(&[50, 500, 1000])?,
         ("scale", words) => scale::run(&sizes(words)?)?,
         ("phones", []) => town::run()?,
@@ -108,6 +113,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("soak", [kind]) if kind == "month" => soak::simulated(false)?,
         ("soak", [kind]) if kind == "strangers" => soak::simulated(true)?,
         ("thesis", []) => thesis::run()?,
+        ("thesis", [kind]) if kind == "causes" => thesis::causes::run()?,
         (other, _) => {
             return Err(format!(
                 "`{other}` is no command, or takes other arguments; see `lifenet-lab --help`"

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::lab::radio::Usage;
 use crate::mesh::Span;
@@ -40,7 +40,7 @@ pub struct Outcome {
 }
 
 /// A figure is absent where a scene has nothing to measure it by.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Figures {
     pub sent: usize,
     pub lost: usize,
@@ -55,7 +55,11 @@ pub struct Figures {
     pub delay_ms_p99: Option<f64>,
     /// From switching on to the first arrival.
     pub cold_start_s: Option<f64>,
+    /// The longest time in which no datagram arrived.
+    pub outage_s: Option<f64>,
     pub bytes_per_node_second: f64,
+    /// All nodes' airtime, as a share of one channel.
+    pub airtime_percent: f64,
     pub tcp_mbits: Option<f64>,
     /// The smallest share of that which an entry in the scene's `flows` got.
     pub tcp_least_percent: Option<f64>,
@@ -83,9 +87,15 @@ impl Outcome {
         let delay = |share| percentile(delivered().filter_map(|s| s.delay).map(millis), share);
         let possible = self.datagrams.iter().filter(|sent| sent.had_path).count();
         let achieved = delivered().filter(|sent| sent.had_path).count();
-        let airtime = self.usage.iter().map(|usage| millis(usage.airtime)).sum();
+        let airtime: f64 = self.usage.iter().map(|usage| millis(usage.airtime)).sum();
         let bytes: u64 = self.usage.iter().map(|usage| usage.bytes).sum();
         let arrivals = self.datagrams.iter().filter_map(|sent| Some(sent.at + sent.delay?));
+
+        let mut delivered_at: Vec<_> = delivered()
+            .filter_map(|sent| Some(sent.at + sent.delay?))
+            .chain([self.duration])
+            .collect();
+        delivered_at.sort();
 
         let in_time =
             || self.stream.iter().filter(|(at, ..)| (self.settling..=self.duration).contains(at));
@@ -111,6 +121,11 @@ impl Outcome {
             delay_ms_p95: delay(0.95),
             delay_ms_p99: delay(0.99),
             cold_start_s: arrivals.min().filter(|_| is_cold).map(|at| millis(at) / 1000.0),
+            outage_s: delivered_at
+                .windows(2)
+                .map(|pair| millis(pair[1] - pair[0]) / 1000.0)
+                .reduce(f64::max),
+            airtime_percent: airtime / seconds / 10.0,
             bytes_per_node_second: bytes as f64 / self.usage.len() as f64 / seconds,
             tcp_mbits: (streamed > 0)
                 .then(|| streamed as f64 * 8.0 / millis(self.duration - self.settling) / 1e3),

@@ -5,8 +5,8 @@ use crate::mesh::ip::Summary;
 use crate::mesh::{Span, Time};
 use crate::wire::{Data, Mode, PacketId};
 
-/// IP's usual TTL, and four times the width of Freifunk Leipzig.
-pub const FIRST_TTL: u8 = 64;
+/// Enough for a grid of the most nodes. Routers of version 0.1 lower it to 64.
+pub const FIRST_TTL: u8 = 128;
 /// How long one node may keep a packet. By then TCP has sent it again, and a call has moved on.
 const HOLD_LIMIT: Span = Span::secs(2);
 

@@ -2,12 +2,21 @@
 
 use super::*;
 use crate::lab::radio::Cable;
-use crate::mesh::BitRate;
+use crate::mesh::{BitRate, Estimate};
 use crate::wire::{Frame, Tlv};
 
 const TCP: &str = r#"{"between": [0, 1], "kind": "tcp"}"#;
 const DIAMOND: &str = r#""layout": {"links": {"nodes": 4, "links":
     [[0, 2, 0.95, 0.95], [2, 1, 0.95, 0.95], [0, 3, 0.95, 0.95], [3, 1, 0.95, 0.95]]}}"#;
+
+fn way_across(mesh: &Simulator) -> Estimate {
+    mesh.node(0)
+        .peers()
+        .iter()
+        .find(|peer| peer.id == mesh.machines[1].identity.id)
+        .unwrap()
+        .estimate
+}
 
 #[test]
 fn a_switch_that_drops_long_frames_costs_little_and_is_reported() {
@@ -84,7 +93,7 @@ fn two_radio_hops_beat_a_thin_long_tunnel() {
             ),
         );
         assert!(mbits(&outcome, 0..3) > 10.0, "seed {seed}: {}", mbits(&outcome, 0..3));
-        assert_eq!(mesh.node(0).peers().last().unwrap().estimate.hops, 2);
+        assert_eq!(way_across(&mesh).hops, 2);
     }
 }
 
@@ -166,7 +175,7 @@ fn load_does_not_make_a_route_flap() {
         );
         let vias = (0..60).map(|_| {
             mesh.idle_until(mesh.now() + Span::millis(250)).unwrap();
-            mesh.node(0).peers().last().unwrap().estimate.via
+            way_across(&mesh).via
         });
         let changes = Vec::from_iter(vias).windows(2).filter(|pair| pair[0] != pair[1]).count();
         assert!(changes <= 1, "seed {seed}: {changes}");

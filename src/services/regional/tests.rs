@@ -258,8 +258,8 @@ fn selective_sync_copies_a_route_once_and_not_at_each_use() {
         |settings: &mut RegionalSettings| settings.selective_sync = false,
     ]
     .map(|switch| {
-        let mut mesh = field(VnAodv, &line(3), switch);
-        mesh.of_50(0, 2);
+        let mut mesh = field(VnAodv, &row(&[40., 200., 220., 400.]), switch);
+        mesh.of_50(0, 3);
         mesh.said()
             .iter()
             .filter(|(.., bytes)| Datagram::parse(bytes).unwrap().protocol == Protocol::REGIONS)

@@ -1,6 +1,7 @@
 //! `lifenet-lab bench` and `simulate`: scenes by contenders by seeds, side by side.
 
 mod plot;
+pub mod report;
 mod summary;
 
 use std::path::PathBuf;
@@ -111,7 +112,7 @@ impl Bench {
         };
         Ok(Run {
             scene: scene.name.clone(),
-            contender: contender.name(),
+            contender: contender.name().into(),
             seed,
             figures: outcome.figures(scene.cold),
         })

@@ -12,7 +12,7 @@ const COLOURS: [&str; 4] = ["#0072b2", "#009e73", "#d55e00", "#cc79a7"];
 /// One row for each contender: its deliveries second by second, or else one bar.
 pub fn scene(runs: &[Run]) -> String {
     let measure = headline(runs);
-    let rows: Vec<_> = groups(runs, |run| run.contender).collect();
+    let rows: Vec<_> = groups(runs, |run| &run.contender).collect();
     let is_timeline = measure.unit.starts_with('%');
     let values = rows.iter().filter_map(|row| median(row, measure.of));
     let longest = values.fold(f64::MIN_POSITIVE, f64::max);
@@ -46,7 +46,7 @@ pub fn scene(runs: &[Run]) -> String {
             bar(LEFT, PLOT_WIDTH * value.unwrap_or(0.0) / longest, ROW - 24.0);
             value.map_or("never".into(), |value| format!("{value:.*}", measure.decimals))
         };
-        body += &(text(10.0, floor - 12.0, row[0].contender)
+        body += &(text(10.0, floor - 12.0, &row[0].contender)
             + &text(LEFT + PLOT_WIDTH + 10.0, floor - 12.0, &label));
     }
     let height = TOP + ROW * rows.len() as f64 + 20.0;

@@ -1,13 +1,13 @@
 //! Many runs in a few figures.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::lab::scene::outcome::{Figures, percentile};
 
-#[derive(Clone, Serialize)]
+#[derive(Clone, Deserialize, Serialize)]
 pub struct Run {
     pub scene: String,
-    pub contender: &'static str,
+    pub contender: String,
     pub seed: u64,
     #[serde(flatten)]
     pub figures: Figures,
@@ -52,7 +52,7 @@ pub fn median(runs: &[Run], of: fn(&Figures) -> Option<f64>) -> Option<f64> {
     percentile(runs.iter().filter_map(|run| of(&run.figures)), 0.5)
 }
 
-fn show(value: Option<f64>, decimals: usize) -> String {
+pub fn show(value: Option<f64>, decimals: usize) -> String {
     value.map_or("-".into(), |value| format!("{value:.decimals$}"))
 }
 
@@ -67,7 +67,7 @@ pub fn line(run: &Run) -> String {
 }
 
 /// The median over the seeds, with the worst seed's figure in brackets.
-fn spread(
+pub fn spread(
     runs: &[Run],
     of: fn(&Figures) -> Option<f64>,
     decimals: usize,
@@ -83,7 +83,7 @@ fn spread(
 pub fn throughput_table(runs: &[Run]) -> String {
     let mut rows = String::new();
     for scene in groups(runs, |run| &run.scene) {
-        let contenders = || groups(scene, |run| run.contender);
+        let contenders = || groups(scene, |run| &run.contender);
         let ideal = contenders().find(|runs| runs[0].contender == "static");
         let Some(limit) = ideal.and_then(|runs| median(runs, |f| f.tcp_mbits)) else { continue };
         for runs in contenders() {
@@ -112,13 +112,13 @@ pub fn table(runs: &[Run]) -> String {
     );
     for scene in groups(runs, |run| &run.scene) {
         let measure = headline(scene);
-        for runs in groups(scene, |run| run.contender) {
+        for runs in groups(scene, |run| &run.contender) {
             let spread = |of, decimals, is_more_better| spread(runs, of, decimals, is_more_better);
             let delays: [fn(&Figures) -> _; 3] =
                 [|f| f.delay_ms_p50, |f| f.delay_ms_p95, |f| f.delay_ms_p99];
             let cells = [
                 runs[0].scene.clone(),
-                runs[0].contender.into(),
+                runs[0].contender.clone(),
                 format!(
                     "{} {}",
                     spread(measure.of, measure.decimals, measure.is_more_better),

@@ -20,7 +20,7 @@ use crate::lab::{Explain, Result, process_status, require};
 use load::{Pair, tcp_mbits};
 use wired::Host;
 
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
 const DURATION: Duration = Duration::from_secs(2);
 
 type Start = fn(&mut Host, usize, Option<&str>) -> Result<()>;

@@ -45,7 +45,7 @@ pub fn run(program: Option<&str>) -> Result<()> {
                 let request =
                     format!("POST /safe HTTP/1.1\r\nContent-Length: {}\r\n\r\n{form}", form.len());
                 // Another address for each ten, since one phone may not post a hundred.
-                fetch(entry / 10, &request, "id=\"code\"")
+                fetch(entry % (ENTRIES / 10), &request, "id=\"code\"")
             })
             .collect()
     })?;

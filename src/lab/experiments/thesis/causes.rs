@@ -1,7 +1,7 @@
-//! Why the classic profile loses packets under failures and motion: hypotheses 5 and 8 as the
-//! thesis ran them, with more repeats, and on a radio that loses nothing.
+//! Why the classic profile loses packets under failures and motion: hypotheses 5, 6 and 8 as the
+//! thesis ran them, with more repeats, on a radio that loses nothing, and with each rule lifted.
 
-use super::{CAMPUS, OUT_OF_RANGE, PINGS, WALK, settled, switch_on};
+use super::{ASIDE, CAMPUS, OUT_OF_RANGE, PINGS, WALK, settled, switch_on};
 use crate::lab::Result;
 use crate::lab::scene::layout::{Point, distance, link_by_distance};
 use crate::lab::scene::{Arrival, Stage};
@@ -11,9 +11,18 @@ use crate::wire::ProfileKind;
 
 /// Where the usual radio delivers a third.
 const CLEAN_RANGE: f64 = 102.0;
-/// The authors' code sent each packet 3 to 10 times.
-const REPEATS: [u8; 3] = [3, 6, 10];
-const ROUNDS: usize = 4;
+/// Whether the radio is lossless; `repeats`, which the authors' code had at 3 to 10; `threshold`; `alpha`.
+const TRIALS: [(bool, u8, u8, u8); 8] = [
+    (false, 3, 20, 30),
+    (false, 10, 20, 30),
+    (false, 10, 30, 20),
+    (false, 3, 0, 30),
+    (false, 10, 0, 30),
+    (true, 10, 20, 30),
+    (true, 3, 20, 255),
+    (true, 3, 0, 30),
+];
+const ROUNDS: usize = 10;
 
 fn place(simulator: &mut Simulator, points: &[Point], is_clean: bool) {
     link_by_distance(&mut simulator.radio, points);
@@ -39,10 +48,11 @@ fn ping_loss(simulator: &mut Simulator) -> Result<f64> {
     Ok(1.0 - f64::from(answered) / (PINGS * ROUNDS) as f64)
 }
 
-/// With 8 to 3 nodes, and at each place that is in range.
-fn losses(repeats: u8, is_clean: bool) -> Result<[Vec<f64>; 2]> {
+/// With 8 to 3 nodes, with bystanders and without, and at each place that is in range.
+fn losses((is_clean, repeats, threshold, alpha): (bool, u8, u8, u8)) -> Result<[Vec<f64>; 3]> {
     let mut settings = Settings { profile: ProfileKind::Classic, ..Settings::default() };
-    settings.classic.repeats = repeats;
+    (settings.classic.repeats, settings.classic.threshold, settings.classic.alpha) =
+        (repeats, threshold, alpha);
     let campus = || settled(switch_on(&CAMPUS, CAMPUS.len(), &settings)?);
     let (mut failing, mut walking) = (campus()?, campus()?);
     place(&mut failing, &CAMPUS, is_clean);
@@ -56,24 +66,25 @@ fn losses(repeats: u8, is_clean: bool) -> Result<[Vec<f64>; 2]> {
         place(&mut walking, &points, is_clean);
         ping_loss(&mut walking)
     });
-    Ok([failures.collect::<Result<_>>()?, places.collect::<Result<_>>()?])
+    let mut aside = switch_on(&ASIDE, ASIDE.len(), &settings)?;
+    place(&mut aside, &ASIDE, is_clean);
+    let with = ping_loss(&mut aside)?;
+    (3..ASIDE.len()).try_for_each(|node| aside.set_power(node, false))?;
+    let bystanders = vec![with, ping_loss(&mut aside)?];
+    Ok([failures.collect::<Result<_>>()?, bystanders, places.collect::<Result<_>>()?])
 }
 
 pub fn run() -> Result<()> {
     println!(
-        "\n| Radio | `repeats` | Pings lost with 8 to 3 nodes, % | At the nine places in range, % |\n| --- | --- | --- | --- |"
+        "| Radio | `repeats` | `threshold` | `alpha` | Pings lost with 8 to 3 nodes, % | With bystanders, and without | At the nine places in range |\n|{}",
+        " --- |".repeat(7)
     );
-    for (radio, is_clean) in [("usual", false), ("lossless", true)] {
-        for repeats in REPEATS {
-            let [failing, walking] = losses(repeats, is_clean)?.map(|losses| {
-                losses
-                    .iter()
-                    .map(|loss| format!("{:.0}", loss * 100.0))
-                    .collect::<Vec<_>>()
-                    .join(" ")
-            });
-            println!("| {radio} | {repeats} | {failing} | {walking} |");
-        }
+    for trial @ (is_clean, repeats, threshold, alpha) in TRIALS {
+        let cells = losses(trial)?.map(|losses| {
+            losses.iter().map(|loss| format!("{:.0}", loss * 100.0)).collect::<Vec<_>>().join(" ")
+        });
+        let radio = if is_clean { "lossless" } else { "usual" };
+        println!("| {radio} | {repeats} | {threshold} | {alpha} | {} |", cells.join(" | "));
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! `lifenet-lab thesis`: the experiments of the thesis's chapter 7, and its nine hypotheses.
 
-mod causes;
+pub mod causes;
 mod metrics;
 
 use crate::lab::Result;
@@ -36,6 +36,8 @@ const WALK: [Point; 10] = [
     [420., 0.],
     [150., 0.],
 ];
+/// Two ends, their relay, and three that stand behind the first.
+const ASIDE: [Point; 6] = [[0., 0.], [120., 0.], [60., 0.], [-70., 0.], [-70., 40.], [-130., 20.]];
 const OUT_OF_RANGE: usize = 8;
 /// Long enough for the classic profile's tables to forget a node.
 const SETTLE: Span = Span::secs(30);
@@ -136,10 +138,9 @@ pub fn verdicts(profile: ProfileKind) -> Result<Vec<Verdict>> {
     pair.radio.set_link(0, 1, 0.4);
     let walled = measure(&mut pair)?;
 
-    let aside = [[0., 0.], [120., 0.], [60., 0.], [-70., 0.], [-70., 40.], [-130., 20.]];
-    let mut bystanders = settled(switch_on(&aside, aside.len(), settings)?)?;
+    let mut bystanders = settled(switch_on(&ASIDE, ASIDE.len(), settings)?)?;
     let with = mean_loss(&mut bystanders)?;
-    (3..aside.len()).try_for_each(|node| bystanders.set_power(node, false))?;
+    (3..ASIDE.len()).try_for_each(|node| bystanders.set_power(node, false))?;
     let without = mean_loss(&mut bystanders)?;
 
     let room: Vec<_> = (0..8).map(|n| [f64::from(n % 4) * 8.0, f64::from(n / 4) * 8.0]).collect();
@@ -229,5 +230,5 @@ pub fn run() -> Result<()> {
             );
         }
     }
-    causes::run()
+    Ok(())
 }

@@ -57,19 +57,66 @@ mod backend {
     }
 }
 
+/// RFC 8439, section 2.8. The `chacha20poly1305` crate does the same, but a byte at a time.
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 mod backend {
-    use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit};
+    use chacha20::cipher::{KeyIvInit, StreamCipherCore};
+    use chacha20::{ChaChaCore, R20, variants::Ietf};
+    use poly1305::Poly1305;
+    use poly1305::universal_hash::{KeyInit, UniversalHash};
 
     use super::{Key, Tag};
 
+    type Stream = ChaChaCore<R20, Ietf>;
+
+    #[repr(align(4))]
+    struct Block([u8; 64]);
+
+    #[inline(never)]
+    fn next_block(stream: &mut Stream, block: &mut Block) {
+        stream.write_keystream_block((&mut block.0).into());
+    }
+
+    /// The first block is the authenticator's key.
+    fn begin(key: &Key, nonce: [u8; 12], block: &mut Block) -> (Stream, Poly1305) {
+        let mut stream = Stream::new(key.into(), &nonce.into());
+        next_block(&mut stream, block);
+        (stream, Poly1305::new(&core::array::from_fn(|index| block.0[index]).into()))
+    }
+
+    #[inline(never)]
+    fn apply(stream: &mut Stream, block: &mut Block, text: &mut [u8]) {
+        let word = |bytes: &[u8]| u32::from_ne_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
+        for piece in text.chunks_mut(64) {
+            next_block(stream, block);
+            let (words, rest) = piece.split_at_mut(piece.len() & !3);
+            for (bytes, mask) in words.chunks_exact_mut(4).zip(block.0.chunks_exact(4)) {
+                bytes.copy_from_slice(&(word(bytes) ^ word(mask)).to_ne_bytes());
+            }
+            rest.iter_mut().zip(&block.0[words.len()..]).for_each(|(byte, mask)| *byte ^= mask);
+        }
+    }
+
+    #[inline(never)]
+    fn absorb(mac: &mut Poly1305, context: &[u8], text: &[u8]) {
+        let lengths = [context, text].map(|part| (part.len() as u64).to_le_bytes());
+        [context, text, lengths.as_flattened()]
+            .into_iter()
+            .for_each(|part| mac.update_padded(part));
+    }
+
     pub fn seal(key: &Key, nonce: [u8; 12], context: &[u8], text: &mut [u8]) -> Option<Tag> {
-        let cipher = ChaCha20Poly1305::new(key.into());
-        cipher.encrypt_inout_detached(&nonce.into(), context, text.into()).ok().map(Into::into)
+        let mut block = Block([0; 64]);
+        let (mut stream, mut mac) = begin(key, nonce, &mut block);
+        apply(&mut stream, &mut block, text);
+        absorb(&mut mac, context, text);
+        Some(mac.finalize().into())
     }
 
     pub fn open(key: &Key, nonce: [u8; 12], context: &[u8], text: &mut [u8], tag: Tag) -> bool {
-        let cipher = ChaCha20Poly1305::new(key.into());
-        cipher.decrypt_inout_detached(&nonce.into(), context, text.into(), &tag.into()).is_ok()
+        let mut block = Block([0; 64]);
+        let (mut stream, mut mac) = begin(key, nonce, &mut block);
+        absorb(&mut mac, context, text);
+        mac.verify(&tag.into()).map(|()| apply(&mut stream, &mut block, text)).is_ok()
     }
 }
