@@ -15,6 +15,9 @@ const GOOD: u8 = 224;
 /// 100 nodes that is 0.24 s at the origin, and 2.9 s from three hops on. With five times as much
 /// there, the links of 200 moving nodes are so stale that a third of their packets go astray.
 const PAUSE_MICROS: [u64; 4] = [24, 48, 72, 288];
+/// A node with more than sixteen links has a way round any that fails, so its news matters less.
+const AMPLE_LEN: u32 = 96;
+const MAX_PAUSE: Span = Span::secs(15);
 
 /// A set of neighbours, by their places in the database sync.
 pub type Audience = u64;
@@ -67,5 +70,7 @@ impl Spread {
 pub fn pause(lsa: Lsa<'_>, nodes: usize, routes: &Routes) -> Span {
     let hops = routes.get(lsa.origin).map_or(0, |route| route.estimate().hops);
     let micros = PAUSE_MICROS[usize::from(hops).min(PAUSE_MICROS.len() - 1)];
-    Span::micros(micros) * (lsa.body.len() * nodes.min(MAX_CROWD)) as u32
+    let len = lsa.body.len() as u32;
+    let pause = Span::micros(micros) * len * nodes.min(MAX_CROWD) as u32;
+    (pause * len.max(AMPLE_LEN).pow(2) / AMPLE_LEN.pow(2)).min(MAX_PAUSE)
 }
