@@ -24,6 +24,8 @@ const BUSY_GAP: Span = Span::millis(25);
 const IDLE_GAP: Span = Span::millis(100);
 /// News takes at most one part in this many of a node's time.
 const NEWS_SHARE: u32 = 40;
+/// And the news of all in earshot, one part in this many of the channel.
+const CROWD_NEWS_SHARE: u32 = 3;
 /// News pauses for this many times the channel's delay, so that it backs off from a full channel.
 const DELAY_PAUSE: u32 = 8;
 /// Time for another neighbour's broadcast to fill a gap.
@@ -38,7 +40,9 @@ const RESYNC_AFTER: Span = Span::secs(30);
 /// Databases never agree in motion, so the wait is this much longer there. If one is known to lack
 /// something, it is this much shorter.
 const PATIENCE_FACTOR: u32 = 8;
-const ENOUGH_SOURCES: usize = 4;
+/// With this many links, a frame that was missed is heard from another or soon outdated.
+const MOVING_SOURCES: usize = 4;
+const CROWD_SOURCES: usize = 12;
 /// Two databases that differ, though neither has changed for this long, have missed something.
 const SETTLED_AFTER: Span = Span::millis(800);
 /// A neighbour that is further behind is asked in vain, at the cost of one frame.
@@ -75,9 +79,10 @@ pub struct DatabaseSync {
     hearers: Option<(Adjacency, Time, Coverage)>,
     changed_at: Time,
     resync_at: Time,
+    resynced: Option<Adjacency>,
     /// How long digests may differ before a full pull.
     patience: Span,
-    /// Among moving nodes a frame that was missed is soon outdated, or heard from another.
+    /// Whether gaps in a log are let pass.
     has_other_sources: bool,
     quiet_until: Time,
     /// States that our database has passed through; a neighbour in one has nothing for us.
@@ -100,6 +105,7 @@ impl DatabaseSync {
             hearers: None,
             changed_at: Time::ZERO,
             resync_at: Time::ZERO,
+            resynced: None,
             patience: RESYNC_AFTER,
             has_other_sources: false,
             quiet_until: Time::ZERO,
@@ -186,6 +192,9 @@ impl DatabaseSync {
         });
         let reader = &mut self.readers[index];
         let has_advanced = !is_after(log.from, reader.synced) && is_after(log.to, reader.synced);
+        // One neighbour's whole log is enough, if the others are in the same mesh.
+        reader.is_catching_up &=
+            !(has_other_sources && routes.get(peer.id).is_some() && self.resynced != Some(peer));
         if has_advanced || has_other_sources && !reader.is_catching_up {
             reader.synced = later_of(reader.synced, log.to);
         }
@@ -202,9 +211,9 @@ impl DatabaseSync {
                 .take_if(|since| now - self.changed_at.max(*since) > SETTLED_AFTER)
                 .is_some()
         {
-            reader.synced = log.head.wrapping_sub(ALL_HISTORY);
+            (reader.synced, self.resynced) = (log.head.wrapping_sub(ALL_HISTORY), Some(peer));
         } else if now - reader.agreed_at > self.patience && now >= self.resync_at && link.is_up() {
-            self.resync_at = now + self.patience / 2;
+            (self.resync_at, self.resynced) = (now + self.patience / 2, Some(peer));
             (reader.synced, reader.agreed_at) = (log.head.wrapping_sub(ALL_HISTORY), now);
         }
         let gap = reader.head.wrapping_sub(reader.synced) as i32;
@@ -263,13 +272,13 @@ impl DatabaseSync {
     ) {
         // A node in reach that has no name or address shows that something lasting has been missed.
         let is_whole = routes.nodes().all(|node| lsdb.get(node, Lsa::ANNOUNCEMENT).is_some());
-        self.has_other_sources = is_whole
-            && cx.channel().is_near_motion(cx.now())
-            && links.iter().filter(|link| link.is_up()).count() >= ENOUGH_SOURCES;
+        let sources = links.iter().filter(|link| link.is_up()).count();
+        let is_moving = is_whole && cx.channel().is_near_motion(cx.now());
+        self.has_other_sources = sources >= if is_moving { MOVING_SOURCES } else { CROWD_SOURCES };
         let usual = RESYNC_AFTER + Span::millis(200) * lsdb.len() as u32;
-        self.patience = match self.has_other_sources {
-            true => usual * PATIENCE_FACTOR,
-            false if is_whole => usual,
+        self.patience = match is_whole {
+            true if self.has_other_sources => usual * PATIENCE_FACTOR,
+            true => usual,
             false => usual / PATIENCE_FACTOR,
         };
         self.resync_at = self.resync_at.min(cx.now() + self.patience);
@@ -364,9 +373,10 @@ impl DatabaseSync {
         frame.push(Tlv::Log(Log { from: std::mem::replace(&mut self.told, log.to), ..log }));
         let gap = if neighbours.are_near_traffic(cx) { BUSY_GAP } else { IDLE_GAP };
         self.quiet_until = now
-            + gap
-                .max(cx.channel().delay() * DELAY_PAUSE)
-                .max(broadcast_airtime(frame.len()) * NEWS_SHARE);
+            + gap.max(cx.channel().delay() * DELAY_PAUSE).max(
+                broadcast_airtime(frame.len())
+                    * NEWS_SHARE.max(CROWD_NEWS_SHARE * self.readers.len() as u32),
+            );
         if log.to != lsdb.head() {
             self.tell_at = self.quiet_until;
         }

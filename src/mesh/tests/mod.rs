@@ -2,6 +2,7 @@
 
 mod addresses;
 mod classic;
+mod crowds;
 mod forwarding;
 mod gateways;
 mod hostile;

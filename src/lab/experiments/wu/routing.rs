@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::field::{Field, Motion};
 use super::tally::{Label, Relay, Tally};
 use crate::lab::Result;
-use crate::lab::radio::Conditions;
+use crate::lab::radio::{Conditions, Model};
 use crate::lab::scene::{Arrival, Stage};
 use crate::lab::simulator::Simulator;
 use crate::mesh::{RegionalSettings, Settings, Span, Time};
@@ -17,9 +17,9 @@ const FLOWS: usize = 15;
 const PAYLOAD_LEN: usize = 64;
 const STEP: Span = Span::millis(100);
 /// In steps, each of which has one packet of every flow. The paper measures for 400 s.
-const WARM_UP: u16 = 500;
-const MEASURED: u16 = 1000;
-const COOL_DOWN: u16 = 50;
+const WARM_UP: u16 = 400;
+const MEASURED: u16 = 600;
+const COOL_DOWN: u16 = 30;
 const MOTIONS: [Motion; 2] = [
     Motion { name: "slow", metres_per_second: [0.73, 2.92], pause_s: [100.0, 200.0] },
     Motion { name: "fast", metres_per_second: [5.84, 23.36], pause_s: [100.0, 200.0] },
@@ -90,7 +90,7 @@ fn play(
     seed: u64,
 ) -> Result<[f64; 8]> {
     let conditions =
-        Conditions { broadcast_mbits: MBITS, hidden_terminals: true, ..Conditions::default() };
+        Conditions { broadcast_mbits: MBITS, model: Model::Dot11n, ..Conditions::default() };
     let mut mesh = Simulator::new(
         nodes,
         conditions,
