@@ -1,8 +1,9 @@
 //! Where every node is, and the way to it.
 //!
-//! A node [`announce`]s itself and [`advertise`]s its links into the [`lsdb`], which [`sync`] keeps
-//! the same everywhere. [`shortest_paths`] makes the effective distance table of it, avoiding any
-//! [`stalls`]. From the [`announcements`] that are believed, [`addresses`] and [`gateway`] say which
+//! A node [`announce`]s itself and [`advertise`]s its links into the [`lsdb`], which [`news`] and
+//! [`sync`] keep the same everywhere, sooner or later as the [`fisheye`] has it. [`shortest_paths`]
+//! makes the effective distance table of it, avoiding any [`stalls`].
+//! From the [`announcements`] that are believed, [`addresses`] and [`gateway`] say which
 //! node an IP packet is for.
 
 pub mod addresses;
@@ -13,6 +14,7 @@ pub mod details;
 pub mod fisheye;
 pub mod gateway;
 pub mod lsdb;
+mod news;
 pub mod rivalry;
 pub mod shortest_paths;
 pub mod stalls;

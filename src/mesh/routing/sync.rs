@@ -1,33 +1,20 @@
-//! Keeps the database the same everywhere. News is broadcast once; a neighbour that missed
-//! some sees the gap in the sender's log, and pulls it by unicast.
+//! Keeps the database the same everywhere. A neighbour that has missed some [`news`](super::news)
+//! sees the gap in the sender's log, and pulls it by unicast.
 
 use std::collections::VecDeque;
 
-use super::fisheye::{self, Audience, Coverage};
+use super::fisheye::{Audience, Coverage};
 use super::lsdb::{Lsdb, bucket_of};
+use super::news::{DELAY_PAUSE, Listeners, News, excerpt};
 use super::shortest_paths::Routes;
 use crate::mesh::context::Context;
 use crate::mesh::link::Link;
 use crate::mesh::link::neighbours::Neighbours;
 use crate::mesh::profile::Arrival;
-use crate::mesh::time::{TokenBucket, broadcast_airtime};
+use crate::mesh::time::TokenBucket;
 use crate::mesh::{Adjacency, Span, Time};
-use crate::wire::{Boot, FrameBuilder, List, Log, Lsa, Pull, Tlv};
+use crate::wire::{Boot, List, Log, Lsa, Pull, Tlv};
 
-/// Keeps neighbours that heard the same news from speaking at once.
-const JITTER: Span = Span::millis(4);
-/// Longer than a frame, so that most of a crowd hear that there is no need to.
-const JITTER_PER_NEIGHBOUR: Span = Span::micros(1500);
-/// News that follows on news waits this long, and shares a frame.
-const BUSY_GAP: Span = Span::millis(25);
-/// With no traffic nearby, late news costs no packet.
-const IDLE_GAP: Span = Span::millis(100);
-/// News takes at most one part in this many of a node's time.
-const NEWS_SHARE: u32 = 40;
-/// And the news of all in earshot, one part in this many of the channel.
-const CROWD_NEWS_SHARE: u32 = 3;
-/// News pauses for this many times the channel's delay, so that it backs off from a full channel.
-const DELAY_PAUSE: u32 = 8;
 /// Time for another neighbour's broadcast to fill a gap.
 const PULL_DELAY: Span = Span::millis(40);
 /// Four times a link's least timeout. After the last try, the next hello starts over.
@@ -69,14 +56,7 @@ struct Reader {
 
 pub struct DatabaseSync {
     readers: Vec<Reader>,
-    /// The position in our log up to which everything has been broadcast.
-    told: u32,
-    /// And up to which the rest has been found not worth it.
-    reviewed: u32,
-    tell_at: Time,
-    release_at: Time,
-    /// Who has probably heard the frame being read.
-    hearers: Option<(Adjacency, Time, Coverage)>,
+    news: News,
     changed_at: Time,
     resync_at: Time,
     resynced: Option<Adjacency>,
@@ -84,7 +64,6 @@ pub struct DatabaseSync {
     patience: Span,
     /// Whether gaps in a log are let pass.
     has_other_sources: bool,
-    quiet_until: Time,
     /// States that our database has passed through; a neighbour in one has nothing for us.
     digests: VecDeque<u32>,
     /// The neighbour that was last asked, and until when its answer is awaited.
@@ -98,17 +77,12 @@ impl DatabaseSync {
     pub fn new(lsdb: &Lsdb) -> Self {
         Self {
             readers: Vec::new(),
-            told: lsdb.head(),
-            reviewed: lsdb.head(),
-            tell_at: Time::NEVER,
-            release_at: Time::NEVER,
-            hearers: None,
+            news: News::new(lsdb),
             changed_at: Time::ZERO,
             resync_at: Time::ZERO,
             resynced: None,
             patience: RESYNC_AFTER,
             has_other_sources: false,
-            quiet_until: Time::ZERO,
             digests: VecDeque::new(),
             pulling: None,
             last_pull: None,
@@ -117,11 +91,11 @@ impl DatabaseSync {
     }
 
     pub fn summary(&self, lsdb: &Lsdb) -> Log {
-        let (told, digest) = (self.told, lsdb.digest());
+        let (told, digest) = (self.news.told, lsdb.digest());
         Log { from: told, to: told, head: told, digest }
     }
 
-    /// Notes who else has this LSA, now that it has come from `from`.
+    /// Notes who else has this LSA, now that it has come from a neighbour.
     pub fn hear_copy(
         &mut self,
         now: Time,
@@ -130,15 +104,8 @@ impl DatabaseSync {
         arrival: Arrival,
         lsa: Lsa<'_>,
     ) {
-        let Arrival { from, by_broadcast } = arrival;
-        let is_current =
-            lsdb.lsa(lsa.origin, lsa.kind).is_some_and(|held| held.version == lsa.version);
-        let Some(stored) = lsdb.get(lsa.origin, lsa.kind).filter(|_| is_current && by_broadcast)
-        else {
-            return;
-        };
-        self.hearers.take_if(|&mut (sender, at, _)| (sender, at) != (from, now));
-        let (.., hearers) = self.hearers.get_or_insert_with(|| {
+        let Arrival { from, by_broadcast: true } = arrival else { return };
+        self.news.hear_copy(now, lsdb, from, lsa, || {
             let mut hearers = Coverage::default();
             for reader in
                 self.readers.iter().filter(|reader| reader.peer.interface == from.interface)
@@ -147,11 +114,8 @@ impl DatabaseSync {
                     .get(reader.peer)
                     .inspect(|neighbour| hearers.admit(reader.place, neighbour, from.id));
             }
-            (from, now, hearers)
+            hearers
         });
-        let mut spread = stored.spread.get();
-        spread.coverage.add(*hearers);
-        stored.spread.set(spread);
     }
 
     pub fn hear_log(
@@ -295,11 +259,14 @@ impl DatabaseSync {
         routes: &Routes,
         links: &[Link],
     ) -> Time {
-        if cx.now() >= self.release_at {
-            self.release_at = lsdb.release(cx.now()).max(cx.now() + IDLE_GAP);
+        if self.news.is_waiting(cx.now(), lsdb) {
+            self.note_digest(cx.now(), lsdb.digest());
+            if self.news.is_due(cx, self.readers.len() as u32) {
+                let listeners = self.listeners(cx, lsdb.digest(), neighbours, links);
+                self.news.tell(cx, lsdb, routes, listeners);
+            }
         }
-        self.tell_news(cx, lsdb, neighbours, routes, links);
-        let mut deadline = self.tell_at.min(self.release_at);
+        let mut deadline = self.news.deadline();
         for reader in &mut self.readers {
             if cx.now() >= reader.pull_at {
                 // One neighbour at a time: its answer often makes the others' needless.
@@ -315,72 +282,32 @@ impl DatabaseSync {
         deadline
     }
 
-    fn tell_news(
-        &mut self,
-        cx: &mut Context,
-        lsdb: &Lsdb,
-        neighbours: &Neighbours,
-        routes: &Routes,
-        links: &[Link],
-    ) {
-        let now = cx.now();
-        if self.reviewed == lsdb.head() {
-            return;
-        }
-        if self.digests.back() != Some(&lsdb.digest()) {
+    fn note_digest(&mut self, now: Time, digest: u32) {
+        if self.digests.back() != Some(&digest) {
             if self.digests.len() == REMEMBERED_DIGESTS {
                 self.digests.pop_front();
             }
-            self.digests.push_back(lsdb.digest());
+            self.digests.push_back(digest);
             self.changed_at = now;
         }
-        if self.tell_at == Time::NEVER {
-            self.tell_at = now.max(self.quiet_until)
-                + JITTER.max(JITTER_PER_NEIGHBOUR * self.readers.len() as u32).jitter(cx.rng());
+    }
+
+    fn listeners(
+        &self,
+        cx: &Context,
+        digest: u32,
+        neighbours: &Neighbours,
+        links: &[Link],
+    ) -> Listeners {
+        let mut behind = self.readers.iter().filter(|reader| reader.digest != digest).peekable();
+        let is_linked =
+            |reader: &&Reader| links.iter().any(|link| link.peer == reader.peer && link.is_up());
+        Listeners {
+            is_anyone_behind: behind.peek().is_some(),
+            audience: behind.filter(is_linked).fold(0, |audience, reader| audience | reader.place),
+            count: self.readers.len() as u32,
+            are_near_traffic: neighbours.are_near_traffic(cx),
         }
-        if now < self.tell_at {
-            return;
-        }
-        let mut audience = 0;
-        for reader in self.readers.iter().filter(|reader| reader.digest != lsdb.digest()) {
-            let is_linked = links.iter().any(|link| link.peer == reader.peer && link.is_up());
-            audience |= if is_linked { reader.place } else { 0 };
-        }
-        // A leaf has nothing to tell the one neighbour that told it.
-        let is_leaf = self.readers.iter().all(|reader| reader.digest == lsdb.digest());
-        let (mut is_empty, mut release_at) = (true, self.release_at);
-        let mut is_due = |lsa: Lsa<'_>| {
-            let stored = lsdb
-                .get(lsa.origin, lsa.kind)
-                .filter(|_| matches!(lsa.kind, Lsa::LINKS | Lsa::LINK_DETAILS));
-            let is_due = !is_leaf
-                && stored.is_none_or(|stored| {
-                    let mut spread = stored.spread.get();
-                    let is_due =
-                        spread.review(now, audience, fisheye::pause(lsa, lsdb.len(), routes));
-                    release_at = release_at.min(spread.held_until.unwrap_or(release_at));
-                    stored.spread.set(spread);
-                    is_due
-                });
-            is_empty &= !is_due;
-            is_due
-        };
-        let (mut frame, log) = excerpt(cx, lsdb, self.reviewed, &mut is_due);
-        (self.reviewed, self.release_at, self.tell_at) = (log.to, release_at, Time::NEVER);
-        if is_empty {
-            return cx.recycle(frame.finish());
-        }
-        frame.push(Tlv::Log(Log { from: std::mem::replace(&mut self.told, log.to), ..log }));
-        let gap = if neighbours.are_near_traffic(cx) { BUSY_GAP } else { IDLE_GAP };
-        self.quiet_until = now
-            + gap.max(cx.channel().delay() * DELAY_PAUSE).max(
-                broadcast_airtime(frame.len())
-                    * NEWS_SHARE.max(CROWD_NEWS_SHARE * self.readers.len() as u32),
-            );
-        if log.to != lsdb.head() {
-            self.tell_at = self.quiet_until;
-        }
-        cx.broadcast(frame);
     }
 }
 
@@ -409,29 +336,6 @@ impl Reader {
         }
         false
     }
-}
-
-/// One frame's worth of the wanted LSAs in our log after `from`, and the TLV that is to end it.
-fn excerpt(
-    cx: &mut Context,
-    lsdb: &Lsdb,
-    from: u32,
-    is_wanted: &mut dyn FnMut(Lsa<'_>) -> bool,
-) -> (FrameBuilder, Log) {
-    let limits = cx.interfaces().map(|interface| interface.frame_limit);
-    let room = limits.min().unwrap_or(0).saturating_sub(Log::WIRE_LEN);
-    let mut frame = cx.frame();
-    let (mut to, mut last) = (lsdb.head(), None);
-    for (position, lsa) in lsdb.since(from) {
-        if let Some(last) = last.filter(|_| frame.len() + Lsa::OVERHEAD + lsa.body.len() > room) {
-            to = last;
-            break;
-        } else if is_wanted(lsa) {
-            frame.push(Tlv::Lsa(lsa));
-            last = Some(position);
-        }
-    }
-    (frame, Log { from, to, head: lsdb.head(), digest: lsdb.digest() })
 }
 
 fn pull_retry(cx: &Context) -> Span {

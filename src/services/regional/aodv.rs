@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::table::{ACTIVE_LIFETIME, MAX_HOPS, Route, is_fresher};
-use super::turn::{Packet, Protocol, Sender, Turn};
+use super::turn::{MAX_SOUGHT, Packet, Protocol, Sender, Turn};
 use crate::mesh::{Span, Time, TokenBucket};
 use crate::services::virtual_node::{Region, describe};
 use crate::wire::{NodeId, RegionId, RoutingPdu, Search, Speaker};
@@ -211,10 +211,13 @@ impl Protocol for Aodv {
                     Self::reply(turn, speaker, back, search, route.sequence, route.hops);
                 }
             }
-            RoutingPdu::Error { destination } => {
-                if turn.table.valid(now, destination).is_some_and(|route| route.next == from.hop) {
-                    self.hear_error(turn, destination);
-                }
+            RoutingPdu::Error { destination }
+                if turn
+                    .table
+                    .valid(now, destination)
+                    .is_some_and(|route| route.next == from.hop) =>
+            {
+                self.hear_error(turn, destination)
             }
             RoutingPdu::Started {} => {
                 turn.table
@@ -230,6 +233,8 @@ impl Protocol for Aodv {
         let destination = packet.id.destination;
         if let Some(&(stage, _)) = self.discoveries.get(&destination) {
             return stage != Stage::Failed;
+        } else if self.discoveries.len() >= MAX_SOUGHT {
+            return false;
         }
         let last_hops = Self::bury(turn, destination).map(|route| route.hops);
         let ring = last_hops.map_or(1, |hops| widen(hops.max(packet.hops / 2)));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::table::{MAX_HOPS, Route};
-use super::turn::{Packet, Protocol, Sender, Turn};
+use super::turn::{MAX_SOUGHT, Packet, Protocol, Sender, Turn};
 use crate::mesh::{Span, Time};
 use crate::services::virtual_node::region_around;
 use crate::wire::{List, NodeId, RegionId, RoutingPdu, Vector};
@@ -162,6 +162,9 @@ impl Protocol for Rip {
     }
 
     fn seek(&mut self, turn: &mut Turn<'_>, packet: &Packet) -> bool {
+        if self.solicited.len() >= MAX_SOUGHT {
+            return false;
+        }
         self.solicited.entry(packet.id.destination).or_insert_with_key(|&destination| {
             turn.send(None, &RoutingPdu::Solicit { destination });
             turn.now

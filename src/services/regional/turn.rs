@@ -8,6 +8,8 @@ use crate::wire::{NodeId, PacketId, RegionId, RoutingPdu, Speaker};
 /// Keeps those that heard one broadcast from speaking at once.
 const JITTER: Span = Span::millis(10);
 const MAX_OUTBOX: usize = 512;
+/// Destinations that are being looked for at once.
+pub const MAX_SOUGHT: usize = 256;
 
 #[derive(Clone)]
 pub struct Packet {

@@ -1,0 +1,158 @@
+//! Broadcasts what is new in the database, once, at a pace that leaves the channel to the packets.
+
+use super::fisheye::{self, Audience, Coverage};
+use super::lsdb::Lsdb;
+use super::shortest_paths::Routes;
+use crate::mesh::context::Context;
+use crate::mesh::time::broadcast_airtime;
+use crate::mesh::{Adjacency, Span, Time};
+use crate::wire::{FrameBuilder, Log, Lsa, Tlv};
+
+/// Keeps neighbours that heard the same news from speaking at once.
+const JITTER: Span = Span::millis(4);
+/// Longer than a frame, so that most of a crowd hear that there is no need to.
+const JITTER_PER_NEIGHBOUR: Span = Span::micros(1500);
+/// News that follows on news waits this long, and shares a frame.
+const BUSY_GAP: Span = Span::millis(25);
+/// With no traffic nearby, late news costs no packet.
+const IDLE_GAP: Span = Span::millis(100);
+/// News takes at most one part in this many of a node's time.
+const NEWS_SHARE: u32 = 40;
+/// And the news of all in earshot, one part in this many of the channel.
+const CROWD_NEWS_SHARE: u32 = 3;
+/// News pauses for this many times the channel's delay, so that it backs off from a full channel.
+pub const DELAY_PAUSE: u32 = 8;
+
+pub struct Listeners {
+    /// A leaf has nothing to tell the one neighbour that told it.
+    pub is_anyone_behind: bool,
+    /// Those of them that there is a link to.
+    pub audience: Audience,
+    pub count: u32,
+    pub are_near_traffic: bool,
+}
+
+pub struct News {
+    /// The position in our log up to which everything has been broadcast.
+    pub told: u32,
+    /// And up to which the rest has been found not worth it.
+    reviewed: u32,
+    tell_at: Time,
+    release_at: Time,
+    /// Who has probably heard the frame being read.
+    hearers: Option<(Adjacency, Time, Coverage)>,
+    quiet_until: Time,
+}
+
+impl News {
+    pub fn new(lsdb: &Lsdb) -> Self {
+        Self {
+            told: lsdb.head(),
+            reviewed: lsdb.head(),
+            tell_at: Time::NEVER,
+            release_at: Time::NEVER,
+            hearers: None,
+            quiet_until: Time::ZERO,
+        }
+    }
+
+    pub fn deadline(&self) -> Time {
+        self.tell_at.min(self.release_at)
+    }
+
+    /// `hearers` is asked once for each frame.
+    pub fn hear_copy(
+        &mut self,
+        now: Time,
+        lsdb: &Lsdb,
+        from: Adjacency,
+        lsa: Lsa<'_>,
+        hearers: impl FnOnce() -> Coverage,
+    ) {
+        let is_current =
+            lsdb.lsa(lsa.origin, lsa.kind).is_some_and(|held| held.version == lsa.version);
+        let Some(stored) = lsdb.get(lsa.origin, lsa.kind).filter(|_| is_current) else { return };
+        self.hearers.take_if(|&mut (sender, at, _)| (sender, at) != (from, now));
+        let (.., hearers) = self.hearers.get_or_insert_with(|| (from, now, hearers()));
+        let mut spread = stored.spread.get();
+        spread.coverage.add(*hearers);
+        stored.spread.set(spread);
+    }
+
+    /// Whether the log has more, once what was held long enough is in it again.
+    pub fn is_waiting(&mut self, now: Time, lsdb: &mut Lsdb) -> bool {
+        if now >= self.release_at {
+            self.release_at = lsdb.release(now).max(now + IDLE_GAP);
+        }
+        self.reviewed != lsdb.head()
+    }
+
+    /// Draws a time to speak, if there is none, and says whether it has come.
+    pub fn is_due(&mut self, cx: &mut Context, neighbours: u32) -> bool {
+        if self.tell_at == Time::NEVER {
+            let jitter = JITTER.max(JITTER_PER_NEIGHBOUR * neighbours).jitter(cx.rng());
+            self.tell_at = cx.now().max(self.quiet_until) + jitter;
+        }
+        cx.now() >= self.tell_at
+    }
+
+    pub fn tell(&mut self, cx: &mut Context, lsdb: &Lsdb, routes: &Routes, listeners: Listeners) {
+        let (now, Listeners { is_anyone_behind, audience, count, are_near_traffic }) =
+            (cx.now(), listeners);
+        let (mut is_empty, mut release_at) = (true, self.release_at);
+        let mut is_due = |lsa: Lsa<'_>| {
+            let stored = lsdb
+                .get(lsa.origin, lsa.kind)
+                .filter(|_| matches!(lsa.kind, Lsa::LINKS | Lsa::LINK_DETAILS));
+            let is_due = is_anyone_behind
+                && stored.is_none_or(|stored| {
+                    let mut spread = stored.spread.get();
+                    let is_due =
+                        spread.review(now, audience, fisheye::pause(lsa, lsdb.len(), routes));
+                    release_at = release_at.min(spread.held_until.unwrap_or(release_at));
+                    stored.spread.set(spread);
+                    is_due
+                });
+            is_empty &= !is_due;
+            is_due
+        };
+        let (mut frame, log) = excerpt(cx, lsdb, self.reviewed, &mut is_due);
+        (self.reviewed, self.release_at, self.tell_at) = (log.to, release_at, Time::NEVER);
+        if is_empty {
+            return cx.recycle(frame.finish());
+        }
+        frame.push(Tlv::Log(Log { from: std::mem::replace(&mut self.told, log.to), ..log }));
+        let gap = if are_near_traffic { BUSY_GAP } else { IDLE_GAP };
+        self.quiet_until = now
+            + gap
+                .max(cx.channel().delay() * DELAY_PAUSE)
+                .max(broadcast_airtime(frame.len()) * NEWS_SHARE.max(CROWD_NEWS_SHARE * count));
+        if log.to != lsdb.head() {
+            self.tell_at = self.quiet_until;
+        }
+        cx.broadcast(frame);
+    }
+}
+
+/// One frame's worth of the wanted LSAs in our log after `from`, and the TLV that is to end it.
+pub fn excerpt(
+    cx: &mut Context,
+    lsdb: &Lsdb,
+    from: u32,
+    is_wanted: &mut dyn FnMut(Lsa<'_>) -> bool,
+) -> (FrameBuilder, Log) {
+    let limits = cx.interfaces().map(|interface| interface.frame_limit);
+    let room = limits.min().unwrap_or(0).saturating_sub(Log::WIRE_LEN);
+    let mut frame = cx.frame();
+    let (mut to, mut last) = (lsdb.head(), None);
+    for (position, lsa) in lsdb.since(from) {
+        if let Some(last) = last.filter(|_| frame.len() + Lsa::OVERHEAD + lsa.body.len() > room) {
+            to = last;
+            break;
+        } else if is_wanted(lsa) {
+            frame.push(Tlv::Lsa(lsa));
+            last = Some(position);
+        }
+    }
+    (frame, Log { from, to, head: lsdb.head(), digest: lsdb.digest() })
+}
