@@ -20,8 +20,15 @@ pub fn layout(json: &Value) -> Result<(Layout, Vec<String>)> {
     let mut map = Map::default();
     if json["type"] == "NetworkCollection" {
         let members = list(json, "collection")?.iter().zip(1..);
-        let graphs: Vec<_> =
-            members.filter(|(member, _)| member["type"] == "NetworkGraph").collect();
+        let (graphs, others): (Vec<_>, Vec<_>) =
+            members.partition(|(member, _)| member["type"] == "NetworkGraph");
+        let left_out = |(member, number): (&Value, u32)| {
+            format!(
+                "member {number} is left out, as its type is {} and not \"NetworkGraph\"",
+                member["type"]
+            )
+        };
+        map.remarks.extend(others.into_iter().map(left_out));
         if graphs.is_empty() {
             return Err("the NetworkCollection holds no NetworkGraph, and so no links".into());
         }
@@ -133,7 +140,9 @@ mod tests {
         let (map, remarks) =
             layout(&json!({"type": "NetworkCollection", "collection": members})).unwrap();
         assert_eq!(map.fixed_links(), [(0, 1, 0.5, 0.5), (1, 2, GOOD_LINK, GOOD_LINK)]);
-        assert!(matches!(&remarks[..], [remark] if remark.contains("ff_dat_metric")));
+        assert!(
+            matches!(&remarks[..], [skipped, assumed] if skipped.contains("NetworkRoutes") && assumed.contains("ff_dat_metric"))
+        );
         let empty = layout(&json!({"type": "NetworkCollection", "collection": [routes]}));
         assert!(empty.unwrap_err().contains("no NetworkGraph"));
     }
