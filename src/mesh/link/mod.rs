@@ -301,6 +301,14 @@ impl Link {
         } else if standing.detour.is_some_and(|detour| cost > detour * LET_GO) && self.is_idle() {
             debug!("link to {} is let go, as a detour is far cheaper; {self}", self.peer);
             self.liveness.let_go();
+        } else if (is_silent || standing.is_doubted)
+            && standing.detour.is_some()
+            && self.is_idle()
+            && channel.is_near_motion(now)
+        {
+            // Probes that nobody answers take all of the radio's tries, and links fade every second.
+            debug!("link to {} is let go, as it has faded while idle; {self}", self.peer);
+            self.liveness.let_go();
         } else if is_silent || standing.is_doubted || self.liveness.is_unicast_retrial_due(now) {
             self.check(now);
         } else if self.round_trip.is_suspect()

@@ -12,8 +12,8 @@ const MAX_CROWD: usize = 256;
 const FAIR: u8 = 128;
 const GOOD: u8 = 224;
 /// By the hops to the origin: for each byte of an LSA and each node of the mesh. With 100 bytes and
-/// 100 nodes that is 0.24 s at the origin, and 2.9 s from three hops on. With five times as much
-/// there, the links of 200 moving nodes are so stale that a third of their packets go astray.
+/// 100 nodes that is 0.24 s at the origin, and 2.9 s from three hops on. With much more, the
+/// stale links of moving nodes look like shortcuts, and lure packets astray.
 const PAUSE_MICROS: [u64; 4] = [24, 48, 72, 288];
 /// A node with more than sixteen links has a way round any that fails, so its news matters less.
 const AMPLE_LEN: u32 = 96;

@@ -22,6 +22,8 @@ const NEWS_SHARE: u32 = 40;
 const CROWD_NEWS_SHARE: u32 = 3;
 /// News pauses for this many times the channel's delay, so that it backs off from a full channel.
 pub const DELAY_PAUSE: u32 = 8;
+/// In motion, stale routes fill the channel faster than the news that would mend them.
+const MOVING_DELAY_PAUSE: u32 = 2;
 
 pub struct Listeners {
     /// A leaf has nothing to tell the one neighbour that told it.
@@ -123,9 +125,11 @@ impl News {
         }
         frame.push(Tlv::Log(Log { from: std::mem::replace(&mut self.told, log.to), ..log }));
         let gap = if are_near_traffic { BUSY_GAP } else { IDLE_GAP };
+        let patience =
+            if cx.channel().is_near_motion(now) { MOVING_DELAY_PAUSE } else { DELAY_PAUSE };
         self.quiet_until = now
             + gap
-                .max(cx.channel().delay() * DELAY_PAUSE)
+                .max(cx.channel().delay() * patience)
                 .max(broadcast_airtime(frame.len()) * NEWS_SHARE.max(CROWD_NEWS_SHARE * count));
         if log.to != lsdb.head() {
             self.tell_at = self.quiet_until;
