@@ -90,7 +90,8 @@ test('every option has a field, a bad value is refused, and a good one takes eff
 	await open('settings');
 	await page.locator('[name=ipv4]').fill('10.77.0.256');
 	const fields = await page.locator('[name]').evaluateAll(inputs => inputs.map(input => input.name).sort());
-	assert.deepEqual(fields, Object.keys(JSON.parse(home.call('options'))));
+	// Router builds have no regional profiles.
+	assert.deepEqual(fields, Object.keys(JSON.parse(home.call('options'))).filter(name => name !== 'square'));
 	await press('Save & Apply');
 	await sees("Nothing was saved: ipv4 cannot be '10.77.0.256'");
 	assert.equal(home.uci('get', 'lifenet.main.ipv4'), '');

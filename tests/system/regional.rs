@@ -7,7 +7,7 @@ use crate::harness::*;
 fn ip_crosses_squares_once_each_router_has_a_position_and_follows_one_that_moves() {
     for profile in ["vnaodv", "vnrip"] {
         let mesh: [Host; 4] = line(&format!("option profile {profile}\noption square 100"));
-        assert!(mesh[0].expect_finding("no_position").contains(profile));
+        assert!(mesh[0].expect_finding("no_position").contains("lifenet position"));
         let stand = |host: &Host, step: usize| {
             stdout(host.lifenet(&["position", &format!("0.0004,0.00{step}2")]));
         };
