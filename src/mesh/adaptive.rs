@@ -284,6 +284,7 @@ impl Profile for Adaptive {
 
     fn tick(&mut self, cx: &mut Context, tables: &mut Tables) {
         self.drop_orphaned_links(cx, tables);
+        self.routes.set_near_motion(cx.channel().is_near_motion(cx.now()));
         self.routes.refresh(cx.now(), &tables.lsdb);
         (0..self.links.len()).for_each(|index| self.reconsider(cx, tables, index));
         self.links.iter_mut().for_each(Link::forgive);

@@ -29,6 +29,9 @@ pub struct Order {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Urgency {
+    /// As `Whenever`, but a frame that the answer can ride on is expected a little later.
+    /// Version 0.1 takes it for `Whenever`.
+    WithReply = 0x81,
     Whenever = 1,
     /// The sender's window is filling.
     Soon = 2,
@@ -58,6 +61,7 @@ impl Hop {
     const HAS_ORDER: u8 = 0x10;
     const INDEPENDENT: u8 = 0x20;
     const HAS_FRACTION: u8 = 0x40;
+    const AWAITS_REPLY: u8 = 0x80;
 
     pub fn ack_delay_micros(&self) -> u64 {
         let fraction = u64::from(self.delay_fraction.unwrap_or(0)) * 1000 / 256;
@@ -70,6 +74,7 @@ impl Hop {
         let number = reader.field()?;
         let urgency = match flags & Self::URGENCY {
             0 => None,
+            1 if flags & Self::AWAITS_REPLY != 0 => Some(Urgency::WithReply),
             1 => Some(Urgency::Whenever),
             2 => Some(Urgency::Soon),
             _ => Some(Urgency::Now),

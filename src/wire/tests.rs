@@ -90,6 +90,8 @@ fn hop_bytes() {
         congested: false,
     };
     assert_wire(Tlv::Hop(bare), &[7, 0, 7, 0, 0, 0, 9, 0, 0, 0]);
+    let patient = Hop { sequence: Some((2, Urgency::WithReply)), ..bare };
+    assert_wire(Tlv::Hop(patient), &[7, 0, 7, 0, 0, 0, 9, 0x81, 0, 2]);
     let ack = Some(Ack { latest: 6, received: 0b101, delay_ms: 25 });
     let full = Hop { sequence: Some((258, Urgency::Soon)), ack, congested: true, ..bare };
     let bytes: [u8; Hop::WIRE_LEN] =

@@ -102,9 +102,7 @@ fn deliveries(graph: &Value, link: &Value) -> Result<Option<(f64, Option<f64>)>>
         return Ok(Some((there, Some(back))));
     }
     let cost = link["cost"].as_f64().ok_or("it has neither `source_tq` and `target_tq` nor `cost`");
-    // NetJSON gives a static network the metric null.
-    let metric = graph.get("metric").map_or("etx", |metric| metric.as_str().unwrap_or_default());
-    let delivery = match metric.to_lowercase().as_str() {
+    let delivery = match graph["metric"].as_str().unwrap_or("etx").to_lowercase().as_str() {
         "tq" => cost.map(|cost| if cost > 1.0 { cost / 255.0 } else { cost })?,
         // ETX counts the tries of a frame and its answer together.
         metric if metric.contains("etx") => cost?.max(1.0).sqrt().recip(),
@@ -124,9 +122,11 @@ mod tests {
         let meshviewer = json!({"nodes": [{"node_id": "a"}, {"node_id": "b"}],
             "links": [{"source": "b", "target": "a", "source_tq": 0.5, "target_tq": 0.9}]});
         assert_eq!(layout(&meshviewer).unwrap().0.fixed_links(), [(0, 1, 0.9, 0.5)]);
-        let netjson = json!({"type": "NetworkGraph", "metric": "ETX",
-            "nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "target": "b", "cost": 4}]});
-        assert_eq!(layout(&netjson).unwrap().0.fixed_links(), [(0, 1, 0.5, 0.5)]);
+        for metric in [json!("ETX"), json!(null)] {
+            let netjson = json!({"type": "NetworkGraph", "metric": metric,
+                "nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "target": "b", "cost": 4}]});
+            assert_eq!(layout(&netjson).unwrap().0.fixed_links(), [(0, 1, 0.5, 0.5)]);
+        }
     }
 
     #[test]

@@ -10,7 +10,7 @@ use lifenet_aead::Nonce;
 use crate::mesh::context::Context;
 use crate::mesh::counters::DropReason;
 use crate::mesh::forwarding::dedup::Window;
-use crate::mesh::link::neighbours::MAX_NEIGHBOURS;
+use crate::mesh::link::neighbours::max_neighbours;
 use crate::mesh::{Adjacency, Span, Time, TokenBucket};
 use crate::wire::{Frame, Mac, Sealed, Session, Tlv};
 
@@ -84,6 +84,11 @@ fn context(header: &[u8], from: Mac, to: Mac) -> [u8; Frame::HEADER_LEN + 12] {
         .zip(header.iter().chain(&from.0).chain(&to.0))
         .for_each(|(out, byte)| *out = *byte);
     context
+}
+
+/// For sessions, and for challenges. More are heard than become neighbours.
+fn room(cx: &Context) -> usize {
+    2 * max_neighbours(cx.profile())
 }
 
 fn nonce(session: Session, counter: u32) -> Nonce {
@@ -193,7 +198,7 @@ impl Sessions {
             Some(Ok(Tlv::Challenge(token))) => {
                 // One recorded challenge, played over and over, must not use up the token bucket.
                 self.proved.retain(|&(.., at)| now - at < CHALLENGE_RETRY / 2);
-                if self.proved.len() < MAX_NEIGHBOURS
+                if self.proved.len() < max_neighbours(cx.profile())
                     && self.proved.iter().all(|&(known, _)| known != session)
                 {
                     self.proved.push((session, now));
@@ -205,7 +210,7 @@ impl Sessions {
                 Ok(false)
             }
             Some(Ok(Tlv::Proof(token))) => {
-                self.check_proof(now, from, token, sealed).map(|()| false)
+                self.check_proof(cx, from, token, sealed).map(|()| false)
             }
             _ if is_trusted => Ok(true),
             _ => {
@@ -227,8 +232,7 @@ impl Sessions {
                 }
                 None => {
                     let token = u128::from_be_bytes(self.draw_token());
-                    self.challenges
-                        .drain(..self.challenges.len().saturating_sub(2 * MAX_NEIGHBOURS));
+                    self.challenges.drain(..self.challenges.len().saturating_sub(room(cx)));
                     self.challenges.push(Challenge { peer, token, made_at: now, sent_at: now });
                     (token, false)
                 }
@@ -251,11 +255,12 @@ impl Sessions {
 
     fn check_proof(
         &mut self,
-        now: Time,
+        cx: &Context,
         peer: Adjacency,
         token: u128,
         proof: Sealed<'_>,
     ) -> Result<(), DropReason> {
+        let now = cx.now();
         let is_answered = |c: &Challenge| {
             c.peer == peer && c.token == token && now - c.made_at < CHALLENGE_LIFETIME
         };
@@ -266,7 +271,7 @@ impl Sessions {
         self.trusted.retain(|known| {
             is_live(known) && (known.peer != peer || known.session == proof.session)
         });
-        if self.trusted.len() >= 2 * MAX_NEIGHBOURS {
+        if self.trusted.len() >= room(cx) {
             return Err(DropReason::TableFull);
         } else if self.trusted.iter().all(|known| known.peer != peer) {
             let windows = [Window::after(proof.counter), Window::after(proof.counter)];

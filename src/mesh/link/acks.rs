@@ -5,6 +5,10 @@ use crate::wire::{Ack, Urgency};
 
 /// An acknowledgement waits this long for company, or for a frame to ride on, as Linux's TCP does.
 const LAZY_DELAY: Span = Span::millis(40);
+/// Where the neighbour sends a little less often than that, as in a call of 15 or 20 packets a second,
+/// it waits for the next frame. A longer wait would hide a dead link for too long.
+const REPLY_DELAY: Span = Span::millis(90);
+const REPLY_GAPS: std::ops::Range<Span> = Span::millis(35)..Span::millis(80);
 /// Long enough for the rest of an aggregate, and for the host's reply to it.
 const PROMPT_DELAY: Span = Span::millis(1);
 /// An acknowledgement covers 64 frames, so one that is lost is made good by the next.
@@ -17,6 +21,7 @@ pub fn delay_for(urgency: Urgency) -> Span {
         Urgency::Now => Span::ZERO,
         Urgency::Soon => PROMPT_DELAY,
         Urgency::Whenever => LAZY_DELAY,
+        Urgency::WithReply => REPLY_DELAY,
     }
 }
 
@@ -24,6 +29,8 @@ pub fn delay_for(urgency: Urgency) -> Span {
 pub struct Acks {
     latest: u16,
     latest_at: Time,
+    /// Between the last two frames.
+    gap: Span,
     received: u64,
     unreported: u8,
     repeats_left: u8,
@@ -34,6 +41,7 @@ impl Acks {
     pub const NONE: Self = Self {
         latest: 0,
         latest_at: Time::ZERO,
+        gap: Span::ZERO,
         received: 0,
         unreported: 0,
         repeats_left: 0,
@@ -47,11 +55,17 @@ impl Acks {
             self.received |= 1 << behind;
         } else {
             self.received = self.received.checked_shl(ahead).unwrap_or(0) | 1;
-            (self.latest, self.latest_at) = (sequence, now);
+            (self.latest, self.gap, self.latest_at) = (sequence, now - self.latest_at, now);
         }
         (self.unreported, self.repeats_left) = (self.unreported.saturating_add(1), REPEATS);
         let is_pressing = ahead > 1 || self.unreported >= MAX_UNREPORTED;
         self.due = self.due.min(now + if is_pressing { Span::ZERO } else { delay_for(urgency) });
+    }
+
+    /// How soon a frame that is in no hurry needs its answer, going by the neighbour's own pace.
+    pub fn least_urgency(&self, now: Time) -> Urgency {
+        let is_steady = REPLY_GAPS.contains(&self.gap) && now - self.latest_at < REPLY_GAPS.end;
+        if is_steady { Urgency::WithReply } else { Urgency::Whenever }
     }
 
     /// Whether frames would drop out of the acknowledgement if it waited for the end of a batch.

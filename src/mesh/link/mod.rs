@@ -56,6 +56,8 @@ pub use transmit::Briefing;
 
 /// Above this ETX, in tenths, a full frame that is lost by its length fails every third try.
 const WEAK_ETX: u16 = 12;
+/// Above this, a quarter of the hellos are lost each way.
+const POOR_ETX: u16 = 17;
 /// An idle link that really is long is then timed about once a minute.
 const MAX_RETIMINGS: u8 = 6;
 /// A link is let go at this many times its detour. With less, chance takes poor ones up and down.
@@ -160,6 +162,10 @@ impl Link {
 
     pub fn is_lost(&self) -> bool {
         self.liveness.is_lost()
+    }
+
+    pub fn is_poor(&self) -> bool {
+        self.is_up() && self.cost.etx() > POOR_ETX
     }
 
     pub fn address(&self) -> Mac {

@@ -27,6 +27,10 @@ pub const AUDIBLE: u8 = 64;
 /// With less, a fragment's headers and seal leave little room.
 pub const MIN_LINK_MTU: u16 = 256;
 
+pub fn max_neighbours(profile: ProfileKind) -> usize {
+    if profile.is_regional() { MAX_REGIONAL_NEIGHBOURS } else { MAX_NEIGHBOURS }
+}
+
 /// The caller's number for one of the node's interfaces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InterfaceId(pub usize);
@@ -166,7 +170,7 @@ impl Neighbours {
         at: Adjacency,
         [own_profile, profile]: [ProfileKind; 2],
     ) -> Option<&Neighbour> {
-        let room = if own_profile.is_regional() { MAX_REGIONAL_NEIGHBOURS } else { MAX_NEIGHBOURS };
+        let room = max_neighbours(own_profile);
         self.0.truncate(room);
         let index = match self.0.iter().position(|known| known.at == at) {
             Some(index) => index,

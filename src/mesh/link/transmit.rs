@@ -109,7 +109,7 @@ impl Link {
                 if is_filling || (self.cost.is_leaky() && !cx.channel().is_congested(cx.now())) {
                     Urgency::Soon
                 } else {
-                    Urgency::Whenever
+                    self.acks.least_urgency(now)
                 };
 
             let Some(number) = self.pack(cx, room) else { break };

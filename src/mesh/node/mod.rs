@@ -254,6 +254,7 @@ impl<S: Service> Node<S> {
             entropy: self.announcer.entropy(),
             settings: &self.settings,
             channel_delay: self.cx.channel().delay(),
+            is_near_motion: self.cx.channel().is_near_motion(self.cx.now()),
             packet_mtu: self.packet_mtu(),
             neighbours: &self.tables.neighbours,
             gateways: (&self.gateways[0], &self.book.gateways[0]),

@@ -9,6 +9,11 @@ use crate::mesh::link::Link;
 use crate::mesh::{Span, Time};
 use crate::wire::{Cost, LinkCost, List, Lsa, NodeId};
 
+/// A cost goes with the square of the ETX, so chance among the hellos alone moves it by up to this
+/// factor. The fewer arrive, the more.
+const NOISE: u32 = 2;
+const POOR_NOISE: u32 = 4;
+
 #[derive(Default)]
 pub struct Advertiser {
     /// Set when a link comes up or goes, to have the LSA reviewed at once.
@@ -60,7 +65,9 @@ impl Advertiser {
                 // A link that is not the best way to its own far end is on nobody's path.
                 Some(old) => {
                     let best = routes.get(new.neighbour).map_or(u16::MAX, |route| route.distance());
-                    is_stale |= differ(old, new.cost) && old.min(new.cost).0 <= best;
+                    let is_poor = links.iter().any(|l| l.peer.id == new.neighbour && l.is_poor());
+                    let factor = if is_poor { POOR_NOISE } else { NOISE };
+                    is_stale |= differ(old, new.cost, factor) && old.min(new.cost).0 <= best;
                 }
                 None => {
                     is_urgent |= self.lost.iter().any(|&(id, _)| id == new.neighbour)
@@ -80,7 +87,8 @@ impl Advertiser {
         let lost = self.lost.iter().map(|&(neighbour, _)| LinkCost { neighbour, cost: Cost::LOST });
         for link in links.iter().filter(|link| {
             link.is_up()
-                && cost_in(&self.published, link.peer.id).is_none_or(|old| differ(old, link.cost()))
+                && cost_in(&self.published, link.peer.id)
+                    .is_none_or(|old| differ(old, link.cost(), NOISE))
         }) {
             debug!("link to {} is advertised anew; {link}", link.peer);
         }
@@ -101,9 +109,8 @@ impl Advertiser {
     }
 }
 
-/// A cost goes with the square of the ETX, so hellos alone move it by half.
-fn differ(old: Cost, new: Cost) -> bool {
-    u32::from(old.max(new)) > u32::from(old.min(new)) * 2
+fn differ(old: Cost, new: Cost, factor: u32) -> bool {
+    u32::from(old.max(new)) > u32::from(old.min(new)) * factor
 }
 
 /// The effective distance of the best way round `link`: two hops, or another radio to the same neighbour.

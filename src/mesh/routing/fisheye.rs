@@ -12,9 +12,10 @@ const MAX_CROWD: usize = 256;
 const FAIR: u8 = 128;
 const GOOD: u8 = 224;
 /// By the hops to the origin: for each byte of an LSA and each node of the mesh. With 100 bytes and
-/// 100 nodes that is 0.24 s at the origin, and 2.9 s from three hops on. With much more, the
-/// stale links of moving nodes look like shortcuts, and lure packets astray.
-const PAUSE_MICROS: [u64; 4] = [24, 48, 72, 288];
+/// 100 nodes that is 0.24 s at the origin, and 2.9 s from three hops on.
+const PAUSE_MICROS: [u16; 6] = [24, 48, 72, 288, 288, 288];
+/// Among moving routers news never ends, and is soon out of date however quickly it travels.
+const MOVING_PAUSE_MICROS: [u16; 6] = [24, 100, 400, 800, 1200, 1600];
 /// A node with more than sixteen links has a way round any that fails, so its news matters less.
 const AMPLE_LEN: u32 = 96;
 const MAX_PAUSE: Span = Span::secs(15);
@@ -67,10 +68,11 @@ impl Spread {
 }
 
 /// The least time between two versions. It grows with what they cost all nodes, and with distance.
-pub fn pause(lsa: Lsa<'_>, nodes: usize, routes: &Routes) -> Span {
+pub fn pause(lsa: Lsa<'_>, nodes: usize, routes: &Routes, is_near_motion: bool) -> Span {
     let hops = routes.get(lsa.origin).map_or(0, |route| route.estimate().hops);
-    let micros = PAUSE_MICROS[usize::from(hops).min(PAUSE_MICROS.len() - 1)];
+    let table = if is_near_motion { &MOVING_PAUSE_MICROS } else { &PAUSE_MICROS };
+    let micros = table[usize::from(hops).min(table.len() - 1)];
     let len = lsa.body.len() as u32;
-    let pause = Span::micros(micros) * len * nodes.min(MAX_CROWD) as u32;
+    let pause = Span::micros(micros.into()) * len * nodes.min(MAX_CROWD) as u32;
     (pause * len.max(AMPLE_LEN).pow(2) / AMPLE_LEN.pow(2)).min(MAX_PAUSE)
 }

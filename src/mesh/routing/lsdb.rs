@@ -47,7 +47,7 @@ pub enum Learned {
 
 pub struct Stored {
     kind: u8,
-    version: u32,
+    pub version: u32,
     position: u64,
     pub arrived: Time,
     pub body: Box<[u8]>,

@@ -1,7 +1,7 @@
 //! Broadcasts what is new in the database, once, at a pace that leaves the channel to the packets.
 
 use super::fisheye::{self, Audience, Coverage};
-use super::lsdb::Lsdb;
+use super::lsdb::{Lsdb, Stored};
 use super::shortest_paths::Routes;
 use crate::mesh::context::Context;
 use crate::mesh::time::broadcast_airtime;
@@ -16,6 +16,8 @@ const JITTER_PER_NEIGHBOUR: Span = Span::micros(1500);
 const BUSY_GAP: Span = Span::millis(25);
 /// With no traffic nearby, late news costs no packet.
 const IDLE_GAP: Span = Span::millis(100);
+/// In motion there is always some, and a frame costs as much as two LSAs. What a packet must know rides with it.
+const MOVING_GAP: Span = Span::millis(200);
 /// News takes at most one part in this many of a node's time.
 const NEWS_SHARE: u32 = 40;
 /// And the news of all in earshot, one part in this many of the channel.
@@ -71,9 +73,9 @@ impl News {
         lsa: Lsa<'_>,
         hearers: impl FnOnce() -> Coverage,
     ) {
-        let is_current =
-            lsdb.lsa(lsa.origin, lsa.kind).is_some_and(|held| held.version == lsa.version);
-        let Some(stored) = lsdb.get(lsa.origin, lsa.kind).filter(|_| is_current) else { return };
+        let Some(stored) = rationed(lsdb, lsa).filter(|held| held.version == lsa.version) else {
+            return;
+        };
         self.hearers.take_if(|&mut (sender, at, _)| (sender, at) != (from, now));
         let (.., hearers) = self.hearers.get_or_insert_with(|| (from, now, hearers()));
         let mut spread = stored.spread.get();
@@ -101,16 +103,14 @@ impl News {
     pub fn tell(&mut self, cx: &mut Context, lsdb: &Lsdb, routes: &Routes, listeners: Listeners) {
         let (now, Listeners { is_anyone_behind, audience, count, are_near_traffic }) =
             (cx.now(), listeners);
+        let is_near_motion = cx.channel().is_near_motion(now);
         let (mut is_empty, mut release_at) = (true, self.release_at);
         let mut is_due = |lsa: Lsa<'_>| {
-            let stored = lsdb
-                .get(lsa.origin, lsa.kind)
-                .filter(|_| matches!(lsa.kind, Lsa::LINKS | Lsa::LINK_DETAILS));
             let is_due = is_anyone_behind
-                && stored.is_none_or(|stored| {
+                && rationed(lsdb, lsa).is_none_or(|stored| {
                     let mut spread = stored.spread.get();
-                    let is_due =
-                        spread.review(now, audience, fisheye::pause(lsa, lsdb.len(), routes));
+                    let pause = fisheye::pause(lsa, lsdb.len(), routes, is_near_motion);
+                    let is_due = spread.review(now, audience, pause);
                     release_at = release_at.min(spread.held_until.unwrap_or(release_at));
                     stored.spread.set(spread);
                     is_due
@@ -124,9 +124,11 @@ impl News {
             return cx.recycle(frame.finish());
         }
         frame.push(Tlv::Log(Log { from: std::mem::replace(&mut self.told, log.to), ..log }));
-        let gap = if are_near_traffic { BUSY_GAP } else { IDLE_GAP };
-        let patience =
-            if cx.channel().is_near_motion(now) { MOVING_DELAY_PAUSE } else { DELAY_PAUSE };
+        let (gap, patience) = match is_near_motion {
+            true => (MOVING_GAP, MOVING_DELAY_PAUSE),
+            false if are_near_traffic => (BUSY_GAP, DELAY_PAUSE),
+            false => (IDLE_GAP, DELAY_PAUSE),
+        };
         self.quiet_until = now
             + gap
                 .max(cx.channel().delay() * patience)
@@ -136,6 +138,11 @@ impl News {
         }
         cx.broadcast(frame);
     }
+}
+
+/// Our copy, if it is of a kind that changes often. The others are repeated by all, and at once.
+fn rationed<'a>(lsdb: &'a Lsdb, lsa: Lsa<'_>) -> Option<&'a Stored> {
+    matches!(lsa.kind, Lsa::LINKS | Lsa::LINK_DETAILS).then(|| lsdb.get(lsa.origin, lsa.kind))?
 }
 
 /// One frame's worth of the wanted LSAs in our log after `from`, and the TLV that is to end it.

@@ -22,6 +22,9 @@ const LOST_WEIGHT: u32 = 1 << 14;
 /// The toll for passing a node that one neighbour has lost and that has not answered the
 /// charge. If it is dead, this saves each of its other neighbours from finding out in turn.
 const DOUBT_TOLL: u32 = 100;
+/// Among moving routers, the toll for a link that its far end does not list. Of two LSAs that
+/// disagree one is stale, and a stale link looks like a shortcut to where a node has since gone.
+const ONE_SIDED_TOLL: u32 = 30;
 /// The pause between two computations, per node in the mesh.
 const PAUSE_PER_NODE: Span = Span::micros(100);
 
@@ -31,6 +34,10 @@ const STALL_BURST: Span = Span::millis(400);
 pub fn links_of(lsdb: &Lsdb, node: NodeId) -> impl Iterator<Item = LinkCost> {
     let list = lsdb.get(node, Lsa::LINKS).and_then(|stored| List::parse(&stored.body).ok());
     list.into_iter().flat_map(|list| list.iter()).take(2 * MAX_NEIGHBOURS)
+}
+
+fn claims(lsdb: &Lsdb, node: NodeId, neighbour: NodeId) -> bool {
+    links_of(lsdb, node).any(|link| link.neighbour == neighbour && link.cost != Cost::LOST)
 }
 
 /// How many links of a path are out of order.
@@ -110,6 +117,7 @@ pub struct Routes {
     own_id: NodeId,
     table: Map<NodeId, Route>,
     pub stalls: Stalls,
+    is_near_motion: bool,
     /// A stall cannot wait for the pause, yet a neighbour may report any number.
     stall_tokens: TokenBucket,
     /// What the table was built from: the revisions of the database and of the stalls, and our
@@ -128,6 +136,7 @@ impl Routes {
             own_id,
             table: new_map(rng),
             stalls: Stalls::default(),
+            is_near_motion: false,
             stall_tokens: TokenBucket::new(STALL_BURST),
             source: (0, 0, None),
             computed_at,
@@ -147,6 +156,12 @@ impl Routes {
     /// The nodes on the way to `node`, from the last back to this one.
     pub fn path_to(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         std::iter::successors(Some(node), |&node| Some(self.get(node)?.parent)).skip(1)
+    }
+
+    pub fn set_near_motion(&mut self, is_near_motion: bool) {
+        if std::mem::replace(&mut self.is_near_motion, is_near_motion) != is_near_motion {
+            self.expires_at = Time::ZERO;
+        }
     }
 
     /// Brings the table up to date, unless it was computed a moment ago and only others' links
@@ -217,7 +232,13 @@ impl Routes {
             }
             let Some(stored) = lsdb.get(way.to, Lsa::LINKS) else { continue };
             let toll = if doubted.contains(&way.to) { DOUBT_TOLL } else { 0 };
+            let is_wary = self.is_near_motion && way.hops > 0;
             for link in links_of(lsdb, way.to) {
+                let to = link.neighbour;
+                let is_known = || way.hops == 0 || lsdb.reachable_at(to).is_some();
+                if to == self.own_id || self.table.contains_key(&to) || !is_known() {
+                    continue;
+                }
                 let mut breaks = way.breaks;
                 let weight = match link.cost {
                     Cost::LOST if now - stored.arrived >= LOST_LIFETIME => continue,
@@ -225,19 +246,19 @@ impl Routes {
                         breaks.lost = breaks.lost.saturating_add(1);
                         LOST_WEIGHT
                     }
-                    cost if self.stalls.contains(way.to, link.neighbour) => {
+                    cost if self.stalls.contains(way.to, to) => {
                         breaks.stalled = breaks.stalled.saturating_add(1);
                         LOST_WEIGHT + u32::from(cost)
                     }
+                    cost if is_wary && !claims(lsdb, to, way.to) => {
+                        u32::from(cost) + ONE_SIDED_TOLL
+                    }
                     cost => u32::from(cost).max(1),
                 };
-                let (to, weight) = (link.neighbour, way.weight.saturating_add(weight + toll));
+                let weight = way.weight.saturating_add(weight + toll);
                 let via = if way.hops == 0 { to } else { way.via };
-                let is_known = || way.hops == 0 || lsdb.reachable_at(to).is_some();
-                if to != self.own_id && !self.table.contains_key(&to) && is_known() {
-                    let hops = way.hops.saturating_add(1);
-                    frontier.push(Reverse(Way { weight, via, to, parent: way.to, hops, breaks }));
-                }
+                let hops = way.hops.saturating_add(1);
+                frontier.push(Reverse(Way { weight, via, to, parent: way.to, hops, breaks }));
             }
         }
         self.revision = membership;
@@ -251,8 +272,7 @@ impl Routes {
         for (reporter, stored) in lsdb.all(Lsa::LINKS).filter(|(_, s)| is_fresh(s.arrived)) {
             for lost in links_of(lsdb, reporter).filter(|link| link.cost == Cost::LOST) {
                 self.expires_at = self.expires_at.min(stored.arrived + LOST_LIFETIME);
-                let claims = |link: LinkCost| link.neighbour == reporter && link.cost != Cost::LOST;
-                if doubted.len() < MAX_NEIGHBOURS && links_of(lsdb, lost.neighbour).any(claims) {
+                if doubted.len() < MAX_NEIGHBOURS && claims(lsdb, lost.neighbour, reporter) {
                     doubted.push(lost.neighbour);
                 }
             }
@@ -313,6 +333,22 @@ mod tests {
             way(&view(&[&others[..], &[(2, links_of_2)]].concat()).0, 4).unwrap().0
         };
         assert_eq!([via(&[(4, 10), (5, 10)]), via(&[(4, 10), (5, LOST)])], [3, 2]);
+    }
+
+    #[test]
+    fn in_motion_a_link_that_its_far_end_does_not_list_is_shunned() {
+        let (mut routes, lsdb) = view(&[
+            (1, &[(2, 10), (3, 10)]),
+            (2, &[(1, 10), (4, 10)]),
+            (3, &[(1, 10), (4, 25)]),
+            (4, &[(3, 25)]),
+        ]);
+        let vias = [false, true, false].map(|is_near_motion| {
+            routes.set_near_motion(is_near_motion);
+            routes.refresh(routes.computed_at + Span::secs(1), &lsdb);
+            way(&routes, 4).unwrap().0
+        });
+        assert_eq!(vias, [2, 3, 2]);
     }
 
     #[test]

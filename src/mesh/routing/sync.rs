@@ -28,7 +28,7 @@ const RESYNC_AFTER: Span = Span::secs(30);
 /// something, it is this much shorter.
 const PATIENCE_FACTOR: u32 = 8;
 /// With this many links, a frame that was missed is heard from another or soon outdated.
-const MOVING_SOURCES: usize = 4;
+const MOVING_SOURCES: usize = 2;
 const CROWD_SOURCES: usize = 12;
 /// Two databases that differ, though neither has changed for this long, have missed something.
 const SETTLED_AFTER: Span = Span::millis(800);

@@ -1,9 +1,13 @@
 //! What a crowd, a trickle and distance save.
 
+use std::collections::BTreeSet;
+
 use super::*;
 use crate::lab::radio::{Reach, mac_of};
-use crate::mesh::{InterfaceId, Received};
-use crate::wire::{Cost, Field, Frame, FrameBuilder, LinkCost, Lsa, ProfileKind, Tlv};
+use crate::mesh::{Edge, InterfaceId, Received, Transmit};
+use crate::wire::{
+    Cost, Datagram, Field, Frame, FrameBuilder, LinkCost, Lsa, Mac, ProfileKind, Tlv,
+};
 
 #[test]
 fn forty_routers_in_a_hall_leave_the_channel_free() {
@@ -45,7 +49,7 @@ fn a_crowd_does_not_repeat_what_it_has_heard_but_its_bridge_does() {
     let mut tellers = tellers(&mut mesh, 0);
     tellers.sort();
     tellers.dedup();
-    assert!(tellers.len() < 10, "{tellers:?}");
+    assert!(tellers.len() < 10 && tellers.contains(&19), "{tellers:?}");
 }
 
 #[test]
@@ -69,6 +73,8 @@ fn news_on_news_is_held_the_longer_the_further_it_has_come_and_the_last_arrives(
         mesh.pass(0.1);
     }
     mesh.pass(3.5);
+    let is_last = |edge: &Edge| edge.from == origin && edge.cost == Cost(20);
+    assert!(mesh.node(4).edges().iter().any(is_last));
     let tellers = tellers(&mut mesh, 0);
     let [near, far] = [1, 4].map(|node| tellers.iter().filter(|&&teller| teller == node).count());
     assert!(near >= 4 && far == 2, "{near}, {far}");
@@ -89,4 +95,58 @@ fn two_nodes_that_disagree_settle_it_when_a_packet_loops() {
     mesh.with_node(1, |node, now| node.handle_frame(now, frame));
     mesh.send(0, 5, b"which way?");
     assert_eq!(mesh.pass(0.5).len(), 1);
+}
+
+#[test]
+fn both_ways_of_a_slow_call_carry_each_others_acknowledgements() {
+    let mut mesh = mesh(line(2));
+    mesh.pass(20.0);
+    mesh.recording = Some(Vec::new());
+    for _ in 0..100 {
+        mesh.send(0, 1, &[0; 200]);
+        mesh.pass(0.003);
+        mesh.send(1, 0, &[0; 200]);
+        mesh.pass(0.057);
+    }
+    let frames = mesh.recording.take().unwrap();
+    let unicasts = frames.iter().filter(|(_, frame)| frame.to != Mac::BROADCAST).count();
+    assert!((200..220).contains(&unicasts), "{unicasts}");
+}
+
+#[test]
+fn chance_among_a_poor_links_hellos_is_no_news() {
+    let layout = r#""layout": {"line": {"nodes": 2, "delivery": 0.45}}"#;
+    let (_, mut mesh) = played(1, &format!(r#"{layout}, "seconds": 60"#));
+    let versions = |mesh: &mut Simulator| {
+        let version = |frame: &Transmit| {
+            Frame::parse(&frame.bytes).unwrap().tlvs().find_map(|tlv| match tlv {
+                Ok(Tlv::Lsa(lsa)) if lsa.kind == Lsa::LINKS => Some((lsa.origin, lsa.version)),
+                _ => None,
+            })
+        };
+        let frames = mesh.recording.take().unwrap();
+        BTreeSet::from_iter(frames.iter().filter_map(|(_, frame)| version(frame))).len()
+    };
+    mesh.recording = Some(Vec::new());
+    mesh.pass(1800.0);
+    let versions = versions(&mut mesh);
+    assert!(versions < 70, "{versions}");
+}
+
+#[test]
+fn moving_routers_do_not_tell_each_new_neighbour_every_contact_summary() {
+    let scene = r#"{"name": "test", "layout": {"field": {"nodes": 30, "metres": 300}}, "seconds": 40,
+        "flows": [{"count": 3, "per_second": 10}],
+        "events": [{"waypoints": {"metres_per_second": [5, 15]}},
+            {"death": {"at": 1, "busiest_of": [0]}}, {"boot": {"at": 15, "node": 0}}]}"#;
+    let scene = Scene::parse("test", scene).unwrap();
+    let mut mesh = Simulator::new(30, scene.radio, &Settings::default(), 1);
+    mesh.recording = Some(Vec::new());
+    play(&scene, &mut mesh, 1, Span::secs(10)).unwrap();
+    let is_messaging = |tlv: crate::wire::Result<Tlv<'_>>| matches!(tlv, Ok(Tlv::Data(data)) if Datagram::parse(data.payload).is_some());
+    let frames = mesh.recording.take().unwrap().into_iter();
+    let count = frames
+        .filter(|(_, frame)| Frame::parse(&frame.bytes).unwrap().tlvs().any(is_messaging))
+        .count();
+    assert!((30..800).contains(&count), "{count}");
 }

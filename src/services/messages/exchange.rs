@@ -11,6 +11,10 @@ use crate::wire::{KeyOf, List, MessageId, NodeId, Pdu, SummaryEntry, SummaryStam
 /// It doubles with each try, so that a silent neighbour is left alone after half a minute.
 const OFFER_RETRY: Span = Span::millis(400);
 const MAX_OFFERS: u8 = 6;
+/// Among moving routers a neighbour is new every second. Summaries for each would fill the channel,
+/// so they go this seldom to those that have been in this mesh for a while.
+const GOSSIP_PAUSE: Span = Span::secs(30);
+const NEWCOMER_S: u32 = 5;
 /// The answers to one want then fit the queue several times over.
 const WANTS_PER_ROUND: usize = 16;
 /// A message that one neighbour has been asked for is not asked of another for this long.
@@ -41,9 +45,8 @@ impl Messages {
     pub(super) fn make_offers(&mut self, mesh: &MeshView<'_>) {
         let (now, mut due) = (self.now, Vec::new());
         self.offers_at = Time::NEVER;
-        let has_goods = !self.graph.summaries.is_empty()
-            || !self.store.receipts.is_empty()
-            || self.spreading().next().is_some();
+        let has_mail = !self.store.receipts.is_empty() || self.spreading().next().is_some();
+        let has_goods = has_mail || !self.graph.summaries.is_empty();
         for (&id, contact) in self.contacts.known.iter_mut() {
             let is_neighbour =
                 || has_goods && mesh.estimate(id).is_some_and(|estimate| estimate.hops == 1);
@@ -54,18 +57,26 @@ impl Messages {
             {
                 continue;
             }
+            let is_gossip = mesh.is_near_motion
+                && !contact.is_consulted
+                && self.now_s - contact.changed_s > NEWCOMER_S;
+            let has_summaries = !is_gossip || now >= self.gossip_at;
+            if !has_summaries && !has_mail {
+                self.offers_at = self.offers_at.min(self.gossip_at);
+                continue;
+            }
             if now >= contact.offer_at && self.queue.len() + 2 * due.len() < MAX_QUEUED / 2 {
-                due.push((
-                    id,
-                    contact.is_consulted,
-                    contact.settled.is_none() && contact.offers == 0,
-                ));
+                if is_gossip && has_summaries {
+                    self.gossip_at = now + GOSSIP_PAUSE;
+                }
+                let is_first = contact.settled.is_none() && contact.offers == 0;
+                due.push((id, contact.is_consulted, is_first, has_summaries));
                 (contact.offer_at, contact.offers) =
                     (now + OFFER_RETRY * (1 << contact.offers), contact.offers + 1);
             }
             self.offers_at = self.offers_at.min(contact.offer_at.max(now + OFFER_RETRY / 8));
         }
-        for (to, asks_back, is_first) in due {
+        for (to, asks_back, is_first, has_summaries) in due {
             let receipts: Vec<_> = self
                 .store
                 .receipts
@@ -83,6 +94,7 @@ impl Messages {
                 .graph
                 .summaries
                 .keys()
+                .filter(|_| has_summaries)
                 .filter_map(|&owner| self.graph.stamp(self.now_s, owner));
             let mut storage = [Vec::new(), Vec::new()];
             let [summaries, messages] = &mut storage;

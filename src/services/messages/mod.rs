@@ -93,6 +93,7 @@ pub struct Messages {
     queue: VecDeque<(NodeId, Vec<u8>)>,
     /// When each task next needs a turn.
     offers_at: Time,
+    gossip_at: Time,
     dispatch_at: Time,
     next_pdu_at: Time,
     settled_at: Time,
@@ -128,6 +129,7 @@ impl Messages {
             refused: Vec::new(),
             queue: VecDeque::new(),
             offers_at: Time::NEVER,
+            gossip_at: Time::ZERO,
             dispatch_at: Time::NEVER,
             next_pdu_at: Time::ZERO,
             settled_at: Time::ZERO,

@@ -351,3 +351,15 @@ fn a_node_that_reboots_is_known_again_and_a_mesh_can_change_its_profile() {
         assert_eq!(mesh.of_50(0, 3), 50, "{profile:?}");
     }
 }
+
+#[test]
+fn a_private_mesh_has_room_for_as_many_neighbours_as_an_open_one() {
+    let star = Vec::from_iter((1..=140).map(|leaf| [0, leaf]));
+    let mut mesh = mesh_with(crate::mesh::tests::links(141, &star), |mesh| {
+        for machine in &mut mesh.machines {
+            (machine.settings.profile, machine.keys) = (VnAodv, vec![[7; 32]]);
+        }
+    });
+    mesh.pass(5.0);
+    assert_eq!(mesh.node(0).neighbours().len(), 140);
+}
