@@ -33,6 +33,12 @@ pub fn complete(bytes: &mut [u8], ip_at: usize, visit: &mut dyn FnMut(&mut [u8])
     Some(())
 }
 
+/// For `len` bytes of TCP or UDP behind an IPv4 header, with which `packet` begins.
+pub fn pseudo_header(packet: &[u8], len: u16) -> Sum16BitWords {
+    let addresses = Sum16BitWords::new().add_slice(&packet[12..20]);
+    addresses.add_2bytes([0, packet[9]]).add_2bytes(len.to_be_bytes())
+}
+
 fn set_checksum(bytes: &mut [u8], at: usize, sum: Sum16BitWords) -> Option<()> {
     let checksum = sum.add_slice(bytes).to_ones_complement_with_no_zero();
     bytes.get_mut(at..at + 2)?.copy_from_slice(&checksum.to_ne_bytes());
@@ -78,9 +84,7 @@ fn segment(
             6
         };
         transport[checksum_at..checksum_at + 2].fill(0);
-        let pseudo_header =
-            Sum16BitWords::new().add_slice(&network[12..20]).add_2bytes([0, network[9]]);
-        set_checksum(transport, checksum_at, pseudo_header.add_2bytes(len.to_be_bytes()))?;
+        set_checksum(transport, checksum_at, pseudo_header(network, len))?;
         visit(&mut out);
     }
     Some(())

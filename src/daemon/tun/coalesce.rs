@@ -3,7 +3,7 @@
 
 use etherparse::checksum::Sum16BitWords;
 
-use crate::daemon::offload::{NEEDS_CHECKSUM, SEGMENTS_TCP4};
+use crate::daemon::offload::{NEEDS_CHECKSUM, SEGMENTS_TCP4, pseudo_header};
 use crate::daemon::sys::ethernet_socket::OFFLOAD_HEADER_LEN as HEADER_LEN;
 
 const IP_LEN: usize = 20;
@@ -29,18 +29,10 @@ impl<'a> Segment<'a> {
         // The kernel checks no sum of a joined packet.
         let sums = [
             Sum16BitWords::new().add_slice(&packet[..IP_LEN]),
-            pseudo_header(packet).add_slice(&packet[IP_LEN..]),
+            pseudo_header(packet, (packet.len() - IP_LEN) as u16).add_slice(&packet[IP_LEN..]),
         ];
         sums.iter().all(|sum| sum.ones_complement() == 0).then_some(Self { headers, payload })
     }
-}
-
-fn pseudo_header(packet: &[u8]) -> Sum16BitWords {
-    let len = (packet.len() - IP_LEN) as u16;
-    Sum16BitWords::new()
-        .add_slice(&packet[12..IP_LEN])
-        .add_2bytes([0, 6])
-        .add_2bytes(len.to_be_bytes())
 }
 
 fn sequence_of(headers: &[u8]) -> u32 {
@@ -99,7 +91,7 @@ impl Coalescer {
             packet[10..12].fill(0);
             let sums = [
                 Sum16BitWords::new().add_slice(&packet[..IP_LEN]).ones_complement(),
-                !pseudo_header(packet).ones_complement(),
+                !pseudo_header(packet, len - IP_LEN as u16).ones_complement(),
             ];
             packet[10..12].copy_from_slice(&sums[0].to_ne_bytes());
             packet[IP_LEN + CHECKSUM_AT..][..2].copy_from_slice(&sums[1].to_ne_bytes());

@@ -12,7 +12,7 @@ use crate::mesh::link::Link;
 use crate::mesh::link::neighbours::Neighbours;
 use crate::mesh::profile::Arrival;
 use crate::mesh::time::TokenBucket;
-use crate::mesh::{Adjacency, Span, Time};
+use crate::mesh::{Adjacency, Span, Time, is_after};
 use crate::wire::{Boot, List, Log, Lsa, Pull, Tlv};
 
 /// Time for another neighbour's broadcast to fill a gap.
@@ -118,25 +118,22 @@ impl DatabaseSync {
         });
     }
 
-    pub fn hear_log(
+    /// The index of the reader of a neighbour's log, which is new for each of its boots.
+    fn reader_of(
         &mut self,
-        cx: &mut Context,
-        lsdb: &Lsdb,
+        now: Time,
         neighbours: &Neighbours,
         routes: &Routes,
-        link: &Link,
-        log: Log,
-    ) {
-        let (now, peer) = (cx.now(), link.peer);
+        peer: Adjacency,
+        head: u32,
+    ) -> usize {
         let boot = neighbours.get(peer).and_then(|neighbour| neighbour.boot);
-        let has_other_sources = self.has_other_sources;
         let is_current = |reader: &Reader| reader.peer == peer && reader.boot == boot;
-        let index = self.readers.iter().position(is_current).unwrap_or_else(|| {
+        self.readers.iter().position(is_current).unwrap_or_else(|| {
             self.readers.retain(|r| r.peer != peer && neighbours.get(r.peer).is_some());
             // One that is already in reach has had its news from the same mesh as we.
-            let is_stranger = !has_other_sources || routes.get(peer.id).is_none();
-            let (synced, head) =
-                (log.head.wrapping_sub(if is_stranger { ALL_HISTORY } else { 0 }), log.head);
+            let is_stranger = !self.has_other_sources || routes.get(peer.id).is_none();
+            let synced = head.wrapping_sub(if is_stranger { ALL_HISTORY } else { 0 });
             let taken = self.readers.iter().fold(0, |taken, reader| taken | reader.place);
             let pull_at = Time::NEVER;
             self.readers.push(Reader {
@@ -153,7 +150,21 @@ impl DatabaseSync {
                 tries: 0,
             });
             self.readers.len() - 1
-        });
+        })
+    }
+
+    pub fn hear_log(
+        &mut self,
+        cx: &mut Context,
+        lsdb: &Lsdb,
+        neighbours: &Neighbours,
+        routes: &Routes,
+        link: &Link,
+        log: Log,
+    ) {
+        let (now, peer) = (cx.now(), link.peer);
+        let has_other_sources = self.has_other_sources;
+        let index = self.reader_of(now, neighbours, routes, peer, log.head);
         let reader = &mut self.readers[index];
         let has_advanced = !is_after(log.from, reader.synced) && is_after(log.to, reader.synced);
         // One neighbour's whole log is enough, if the others are in the same mesh.
@@ -340,10 +351,6 @@ impl Reader {
 
 fn pull_retry(cx: &Context) -> Span {
     PULL_RETRY + cx.channel().delay() * DELAY_PAUSE
-}
-
-fn is_after(position: u32, other: u32) -> bool {
-    position.wrapping_sub(other) as i32 > 0
 }
 
 fn later_of(position: u32, other: u32) -> u32 {

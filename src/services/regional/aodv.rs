@@ -3,9 +3,9 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::table::{ACTIVE_LIFETIME, MAX_HOPS, Route, is_fresher};
+use super::table::{ACTIVE_LIFETIME, MAX_HOPS, Route};
 use super::turn::{MAX_SOUGHT, Packet, Protocol, Sender, Turn};
-use crate::mesh::{Span, Time, TokenBucket};
+use crate::mesh::{Span, Time, TokenBucket, is_after};
 use crate::services::virtual_node::{Region, describe};
 use crate::wire::{NodeId, RegionId, RoutingPdu, Search, Speaker};
 
@@ -97,7 +97,7 @@ impl Aodv {
     ) {
         let is_better = turn.table.get(destination).is_none_or(|old| {
             let is_as_short = hops < old.hops || hops == old.hops && turn.now >= old.expires;
-            is_fresher(sequence, old.sequence) || sequence == old.sequence && is_as_short
+            is_after(sequence, old.sequence) || sequence == old.sequence && is_as_short
         });
         if is_better && hops <= MAX_HOPS && destination != turn.mesh.identity.id {
             turn.table
@@ -135,7 +135,7 @@ impl Aodv {
 
     /// A destination answers for itself: a router that hears its square may well not hear it.
     fn answer(&mut self, turn: &mut Turn<'_>, from: Sender, search: Search, asked: u32) {
-        let latest = if is_fresher(asked, self.sequence) { asked } else { self.sequence };
+        let latest = if is_after(asked, self.sequence) { asked } else { self.sequence };
         // Odd numbers are left for dead routes.
         self.sequence = (latest | 1).wrapping_add(1);
         let speaker = Speaker { is_router: false, ..turn.speaker };
@@ -181,7 +181,7 @@ impl Protocol for Aodv {
                 let known = turn
                     .table
                     .get(search.destination)
-                    .filter(|route| !is_fresher(sequence, route.sequence));
+                    .filter(|route| !is_after(sequence, route.sequence));
                 match known {
                     _ if is_sought => self.answer(turn, from, search, sequence),
                     Some(route) if now < route.expires && route.next != from.hop => {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::mesh::{Span, Time};
+use crate::mesh::{Span, Time, is_after};
 use crate::services::virtual_node::{Application, MAX_RECORDS, State, Value, VirtualNode};
 use crate::wire::{Field, NodeId, Reader, RegionId};
 
@@ -49,10 +49,6 @@ impl Route {
         let expires = now + ACTIVE_LIFETIME * u32::from(is_valid != 0);
         Some(Self { next, hops, sequence, expires, confirmed_at: Some(now) })
     }
-}
-
-pub fn is_fresher(sequence: u32, other: u32) -> bool {
-    sequence.wrapping_sub(other) as i32 > 0
 }
 
 #[derive(Default)]
@@ -153,6 +149,6 @@ impl Application for Routes {
     fn merge(&self, _: u32, ours: Value, theirs: Value) -> Value {
         let sequence =
             |value| Route::from_value(value, Time::ZERO).map_or(0, |route| route.sequence);
-        if is_fresher(sequence(theirs), sequence(ours)) { theirs } else { ours }
+        if is_after(sequence(theirs), sequence(ours)) { theirs } else { ours }
     }
 }
