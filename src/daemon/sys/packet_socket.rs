@@ -1,5 +1,6 @@
 //! Frames of one EtherType on one device, many to a system call.
 
+use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::{io, mem, ptr};
 
@@ -61,19 +62,14 @@ fn address(device: u32, Mac([a, b, c, d, e, f]): Mac) -> libc::sockaddr_ll {
 
 const NO_SLICE: libc::iovec = libc::iovec { iov_base: ptr::null_mut(), iov_len: 0 };
 
-fn headers(
-    addresses: &mut [libc::sockaddr_ll],
-    slices: &mut [libc::iovec],
-) -> [libc::mmsghdr; BATCH] {
-    // SAFETY: the header is plain integers and pointers, for which zero is valid. Its padding
-    // differs between C libraries, so it cannot be written out.
-    let mut headers: [libc::mmsghdr; BATCH] = unsafe { mem::zeroed() };
-    for ((header, address), slice) in headers.iter_mut().zip(addresses).zip(slices) {
-        header.msg_hdr.msg_name = ptr::from_mut(address).cast();
-        header.msg_hdr.msg_namelen = ADDRESS_LEN;
-        (header.msg_hdr.msg_iov, header.msg_hdr.msg_iovlen) = (slice, 1);
-    }
-    headers
+// SAFETY: the header is plain integers and pointers, for which zero is valid. Its padding
+// differs between C libraries, so it cannot be written out.
+const NO_HEADER: libc::mmsghdr = unsafe { mem::zeroed() };
+
+fn point(header: &mut libc::mmsghdr, address: &mut libc::sockaddr_ll, slice: &mut libc::iovec) {
+    header.msg_hdr.msg_name = ptr::from_mut(address).cast();
+    header.msg_hdr.msg_namelen = ADDRESS_LEN;
+    (header.msg_hdr.msg_iov, header.msg_hdr.msg_iovlen) = (slice, 1);
 }
 
 pub(super) fn bind_to(socket: &OwnedFd, device: u32, protocol: u16) -> io::Result<()> {
@@ -122,32 +118,41 @@ impl PacketSocket {
 
     /// Fills `inbox` with what has arrived, and returns how many frames that is.
     pub fn receive(&self, inbox: &mut Inbox) -> io::Result<usize> {
-        let mut slices = [NO_SLICE; BATCH];
-        for (slice, room) in slices.iter_mut().zip(inbox.bytes.chunks_exact_mut(FRAME_ROOM)) {
+        let (mut headers, mut slices) = ([NO_HEADER; BATCH], [NO_SLICE; BATCH]);
+        let places = slices.iter_mut().zip(&mut inbox.senders).zip(&mut headers);
+        for (((slice, sender), header), room) in
+            places.zip(inbox.bytes.chunks_exact_mut(FRAME_ROOM))
+        {
             *slice = libc::iovec { iov_base: room.as_mut_ptr().cast(), iov_len: room.len() };
+            point(header, sender, slice);
         }
-        let mut headers = headers(&mut inbox.senders, &mut slices);
         // SAFETY: each header points to its own address and buffer in `inbox`, borrowed for the call.
         let count = checked(unsafe {
             libc::recvmmsg(self.as_raw_fd(), headers.as_mut_ptr(), BATCH as _, 0, ptr::null_mut())
         })?;
-        inbox.lens = headers.map(|header| header.msg_len as usize);
+        for (len, header) in inbox.lens.iter_mut().zip(&headers).take(count) {
+            *len = header.msg_len as usize;
+        }
         Ok(count)
     }
 
     /// Sends up to a batch of `frames`, and returns how many the kernel took.
     pub fn send<'a>(&self, frames: impl Iterator<Item = (Mac, &'a [u8])>) -> io::Result<usize> {
-        let (mut addresses, mut slices) = ([address(0, Mac::BROADCAST); BATCH], [NO_SLICE; BATCH]);
+        // Most batches are one frame, and filling the rest costs a router more than routing it.
+        let mut places = [const { MaybeUninit::uninit() }; BATCH];
+        let mut headers = [const { MaybeUninit::uninit() }; BATCH];
         let mut count = 0;
-        for (to, bytes) in frames.take(BATCH) {
-            addresses[count] = address(self.device, to);
-            slices[count] =
+        for ((place, header), (to, bytes)) in places.iter_mut().zip(&mut headers).zip(frames) {
+            let slice =
                 libc::iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
+            let (address, slice) = place.write((address(self.device, to), slice));
+            point(header.write(NO_HEADER), address, slice);
             count += 1;
         }
-        let mut headers = headers(&mut addresses[..count], &mut slices);
-        // SAFETY: the first `count` headers point to live addresses and frames, which are only read.
-        checked(unsafe { libc::sendmmsg(self.as_raw_fd(), headers.as_mut_ptr(), count as _, 0) })
+        let headers = headers.as_mut_ptr().cast();
+        // SAFETY: the first `count` headers are written, and point to live addresses and frames,
+        // which are only read.
+        checked(unsafe { libc::sendmmsg(self.as_raw_fd(), headers, count as _, 0) })
     }
 
     /// How many frames have found the socket's buffer full since the last call.

@@ -5,7 +5,7 @@
 //! `docs/security.md` has the threat model.
 
 pub use lifenet_aead::Key;
-use lifenet_aead::Nonce;
+use lifenet_aead::Subkey;
 
 use crate::mesh::context::Context;
 use crate::mesh::counters::DropReason;
@@ -49,6 +49,8 @@ pub enum Privacy {
 struct Trusted {
     peer: Adjacency,
     session: Session,
+    /// The one that opened its last frame.
+    subkey: Option<Subkey>,
     /// For unicast and for broadcast, which a radio may hold back for longer.
     windows: [Window<8>; 2],
     heard_at: Time,
@@ -67,6 +69,8 @@ pub struct Sessions {
     entropy: Key,
     tokens_drawn: u64,
     session: Session,
+    /// Of the first key and this session, once a frame has needed it.
+    subkey: Option<Subkey>,
     counter: u32,
     trusted: Vec<Trusted>,
     challenges: Vec<Challenge>,
@@ -79,10 +83,9 @@ pub struct Sessions {
 /// Ties a frame to its header and to the addresses that it travels under.
 fn context(header: &[u8], from: Mac, to: Mac) -> [u8; Frame::HEADER_LEN + 12] {
     let mut context = [0; Frame::HEADER_LEN + 12];
-    context
-        .iter_mut()
-        .zip(header.iter().chain(&from.0).chain(&to.0))
-        .for_each(|(out, byte)| *out = *byte);
+    context[..Frame::HEADER_LEN].copy_from_slice(header);
+    context[Frame::HEADER_LEN..][..6].copy_from_slice(&from.0);
+    context[Frame::HEADER_LEN + 6..].copy_from_slice(&to.0);
     context
 }
 
@@ -91,11 +94,10 @@ fn room(cx: &Context) -> usize {
     2 * max_neighbours(cx.profile())
 }
 
-fn nonce(session: Session, counter: u32) -> Nonce {
-    let mut nonce = Nonce::default();
-    nonce[..12].copy_from_slice(&session);
-    nonce[20..].copy_from_slice(&counter.to_be_bytes());
-    nonce
+fn subkey_of(key: &Key, session: Session) -> Subkey {
+    let mut nonce_head = [0; 16];
+    nonce_head[..12].copy_from_slice(&session);
+    Subkey::new(key, &nonce_head)
 }
 
 impl Sessions {
@@ -106,6 +108,7 @@ impl Sessions {
             entropy: keys.entropy,
             tokens_drawn: 0,
             session: Session::default(),
+            subkey: None,
             counter: MAX_COUNTER,
             trusted: Vec::new(),
             challenges: Vec::new(),
@@ -124,13 +127,14 @@ impl Sessions {
     pub fn set_keys(&mut self, keys: &Keys) {
         self.privacy = keys.privacy;
         self.keys.clone_from(&keys.keys);
+        self.subkey = None;
+        self.trusted.iter_mut().for_each(|known| known.subkey = None);
     }
 
     fn draw_token(&mut self) -> [u8; 16] {
         self.tokens_drawn += 1;
-        let (mut nonce, mut token) = (Nonce::default(), [0; 16]);
-        nonce[..8].copy_from_slice(&self.tokens_drawn.to_be_bytes());
-        lifenet_aead::seal(&self.entropy, &nonce, &[], &mut token);
+        let mut token = [0; 16];
+        subkey_of(&self.entropy, Session::default()).seal(self.tokens_drawn, &[], &mut token);
         token
     }
 
@@ -146,13 +150,13 @@ impl Sessions {
         }
         if self.counter >= MAX_COUNTER {
             let [session @ .., _, _, _, _] = self.draw_token();
-            (self.session, self.counter) = (session, 0);
+            (self.session, self.subkey, self.counter) = (session, None, 0);
         }
         self.counter += 1;
-        let (nonce, key) =
-            (nonce(self.session, self.counter), self.keys.first().ok_or(DropReason::SendFailed)?);
+        let key = self.keys.first().ok_or(DropReason::SendFailed)?;
+        let subkey = self.subkey.get_or_insert_with(|| subkey_of(key, self.session));
         let (header, body) = Sealed::prepare(frame);
-        let tag = lifenet_aead::seal(key, &nonce, &context(header, from, to), body);
+        let tag = subkey.seal(self.counter.into(), &context(header, from, to), body);
         Sealed::finish(frame, self.session, self.counter, tag.ok_or(DropReason::SendFailed)?);
         Ok(())
     }
@@ -167,29 +171,30 @@ impl Sessions {
         plain: &mut Vec<u8>,
     ) -> Result<bool, DropReason> {
         let Sealed { header, body, session, counter, tag } = sealed;
-        let (nonce, context) = (nonce(session, counter), context(header, from.mac, to));
-        let mut opens = |key| {
+        let now = cx.now();
+        let known = self.trusted.iter_mut().find(|known| {
+            known.peer == from && known.session == session && now - known.heard_at < TRUST_LIFETIME
+        });
+        let context = context(header, from.mac, to);
+        let opens = |subkey: &Subkey| {
             plain.clear();
             plain.extend_from_slice(body);
-            lifenet_aead::open(key, &nonce, &context, plain, tag)
+            subkey.open(counter.into(), &context, plain, tag)
         };
-        if !self.keys.iter().any(&mut opens) {
-            return Err(DropReason::OtherKey);
-        } else if session == self.session {
+        let last = known.as_ref().and_then(|known| known.subkey);
+        let mut subkeys = last.into_iter().chain(self.keys.iter().map(|k| subkey_of(k, session)));
+        let subkey = subkeys.find(opens).ok_or(DropReason::OtherKey)?;
+        if session == self.session {
             return Err(DropReason::OwnFrame);
         }
 
-        let now = cx.now();
-        let is_current = |known: &&mut Trusted| {
-            known.peer == from && known.session == session && now - known.heard_at < TRUST_LIFETIME
-        };
-        let is_trusted = match self.trusted.iter_mut().find(is_current) {
+        let is_trusted = match known {
             Some(known) => {
                 known.windows[usize::from(to == Mac::BROADCAST)]
                     .insert(counter)
                     .then_some(())
                     .ok_or(DropReason::Replayed)?;
-                known.heard_at = now;
+                (known.subkey, known.heard_at) = (Some(subkey), now);
                 true
             }
             None => false,
@@ -275,7 +280,8 @@ impl Sessions {
             return Err(DropReason::TableFull);
         } else if self.trusted.iter().all(|known| known.peer != peer) {
             let windows = [Window::after(proof.counter), Window::after(proof.counter)];
-            self.trusted.push(Trusted { peer, session: proof.session, windows, heard_at: now });
+            let session = proof.session;
+            self.trusted.push(Trusted { peer, session, subkey: None, windows, heard_at: now });
         }
         Ok(())
     }
@@ -298,19 +304,21 @@ mod tests {
         use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305};
         let mut rng = fastrand::Rng::with_seed(1);
         for len in [0, 1, 15, 64, 129, 321, 513, 1500] {
-            let (key, nonce): (Key, Nonce) =
+            let (key, session): (Key, Session) =
                 (std::array::from_fn(|_| rng.u8(..)), std::array::from_fn(|_| rng.u8(..)));
+            let (subkey, counter) = (subkey_of(&key, session), u64::from(rng.u32(..)));
+            let nonce = [&session[..], &[0; 4], &counter.to_be_bytes()].concat();
             let plain: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
             let (mut ours, mut theirs) = (plain.clone(), plain.clone());
-            let tag = lifenet_aead::seal(&key, &nonce, b"context", &mut ours).unwrap();
+            let tag = subkey.seal(counter, b"context", &mut ours).unwrap();
             let expected = XChaCha20Poly1305::new(&key.into()).encrypt_inout_detached(
-                &nonce.into(),
+                nonce.as_slice().try_into().unwrap(),
                 b"context",
                 theirs.as_mut_slice().into(),
             );
             assert_eq!((&ours, tag), (&theirs, expected.unwrap().into()));
-            assert!(!lifenet_aead::open(&key, &nonce, b"another", &mut theirs, tag));
-            assert!(lifenet_aead::open(&key, &nonce, b"context", &mut ours, tag) && ours == plain);
+            assert!(!subkey.open(counter, b"another", &mut theirs, tag));
+            assert!(subkey.open(counter, b"context", &mut ours, tag) && ours == plain);
         }
     }
 

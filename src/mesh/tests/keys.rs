@@ -126,6 +126,16 @@ fn no_nonce_repeats_across_reboots_and_duplicate_ids() {
 }
 
 #[test]
+fn a_key_that_is_taken_away_opens_nothing_more() {
+    let mut mesh = mesh_with(line(2), lock);
+    assert_eq!(mesh.of_50(0, 1), 50);
+    let keys = Keys { keys: vec![NEW], entropy: [0; 32], privacy: Privacy::Full };
+    mesh.with_node(1, |node, _| node.set_keys(Some(&keys)));
+    assert_eq!(mesh.of_50(0, 1), 0);
+    assert!(mesh.nodes().all(|node| node.oddities().other_key.is_some()));
+}
+
+#[test]
 fn the_key_changes_router_by_router_without_a_loss() {
     let mut mesh = mesh_with(line(4), lock);
     for keys in [vec![OLD, NEW], vec![NEW, OLD], vec![NEW]] {

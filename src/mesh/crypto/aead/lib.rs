@@ -5,29 +5,34 @@
 #![forbid(unsafe_code)]
 
 pub type Key = [u8; 32];
-pub type Nonce = [u8; 24];
 pub type Tag = [u8; 16];
 
-#[inline(never)]
-pub fn seal(key: &Key, nonce: &Nonce, context: &[u8], text: &mut [u8]) -> Option<Tag> {
-    let (key, nonce) = narrow(key, nonce);
-    backend::seal(&key, nonce, context, text)
+/// What a key and the first 16 bytes of a nonce come to. The last 8 bytes are a counter.
+#[derive(Clone, Copy)]
+pub struct Subkey(Key);
+
+impl Subkey {
+    #[inline(never)]
+    pub fn new(key: &Key, nonce_head: &[u8; 16]) -> Self {
+        Self(chacha20::hchacha::<chacha20::R20>(key.into(), nonce_head.into()).into())
+    }
+
+    #[inline(never)]
+    pub fn seal(&self, counter: u64, context: &[u8], text: &mut [u8]) -> Option<Tag> {
+        backend::seal(&self.0, short_nonce(counter), context, text)
+    }
+
+    /// If the tag is wrong, `text` is left as garbage.
+    #[inline(never)]
+    pub fn open(&self, counter: u64, context: &[u8], text: &mut [u8], tag: Tag) -> bool {
+        backend::open(&self.0, short_nonce(counter), context, text, tag)
+    }
 }
 
-/// If the tag is wrong, `text` is left as garbage.
-#[inline(never)]
-pub fn open(key: &Key, nonce: &Nonce, context: &[u8], text: &mut [u8], tag: Tag) -> bool {
-    let (key, nonce) = narrow(key, nonce);
-    backend::open(&key, nonce, context, text, tag)
-}
-
-/// The key and the short nonce of RFC 8439 that a long nonce stands for.
-#[inline(never)]
-fn narrow(key: &Key, nonce: &Nonce) -> (Key, [u8; 12]) {
-    let (mut head, mut short) = ([0; 16], [0; 12]);
-    head.copy_from_slice(&nonce[..16]);
-    short[4..].copy_from_slice(&nonce[16..]);
-    (chacha20::hchacha::<chacha20::R20>(key.into(), &head.into()).into(), short)
+fn short_nonce(counter: u64) -> [u8; 12] {
+    let mut nonce = [0; 12];
+    nonce[4..].copy_from_slice(&counter.to_be_bytes());
+    nonce
 }
 
 /// Vector code in assembly.
@@ -87,13 +92,17 @@ mod backend {
     #[inline(never)]
     fn apply(stream: &mut Stream, block: &mut Block, text: &mut [u8]) {
         let word = |bytes: &[u8]| u32::from_ne_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
-        for piece in text.chunks_mut(64) {
+        let mut pieces = text.chunks_exact_mut(64);
+        for piece in &mut pieces {
             next_block(stream, block);
-            let (words, rest) = piece.split_at_mut(piece.len() & !3);
-            for (bytes, mask) in words.chunks_exact_mut(4).zip(block.0.chunks_exact(4)) {
+            for (bytes, mask) in piece.chunks_exact_mut(4).zip(block.0.chunks_exact(4)) {
                 bytes.copy_from_slice(&(word(bytes) ^ word(mask)).to_ne_bytes());
             }
-            rest.iter_mut().zip(&block.0[words.len()..]).for_each(|(byte, mask)| *byte ^= mask);
+        }
+        let rest = pieces.into_remainder();
+        if !rest.is_empty() {
+            next_block(stream, block);
+            rest.iter_mut().zip(&block.0).for_each(|(byte, mask)| *byte ^= mask);
         }
     }
 
