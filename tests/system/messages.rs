@@ -34,8 +34,10 @@ fn a_bus_ferries_a_message_between_islands_and_restarts_on_the_way() {
     home.start();
     eventually("it is carried", || field(&home, "outbox", "state") == ["carried"]);
     bus.start();
+    assert_eq!(bus.json("status")["messages_in_transit"], 1);
     drive(&bus, "n0", "n2");
     eventually("it has arrived", || field(&away, "inbox", "text") == [text]);
+    eventually("the bus has the receipt", || bus.json("status")["messages_in_transit"] == 0);
     away.start();
     drive(&bus, "n2", "n0");
     eventually("the receipt is back", || field(&home, "outbox", "state") == ["delivered"]);

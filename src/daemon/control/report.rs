@@ -127,6 +127,7 @@ impl Daemon {
             ("mtu", node.packet_mtu().into()),
             ("interfaces", interfaces.collect()),
             ("board", self.board_status()),
+            ("messages_in_transit", node.messages().in_transit().into()),
             ("clients", self.client_ports()),
             ("connectivity", fraction(connectivity, 100).into()),
             ("internet", self.internet()),

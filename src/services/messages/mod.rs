@@ -155,6 +155,10 @@ impl Messages {
         self.store.messages.iter()
     }
 
+    pub fn in_transit(&self) -> usize {
+        self.all().filter(|message| message.state == State::InTransit).count()
+    }
+
     pub fn clock_s(&self) -> u32 {
         self.now_s
     }
