@@ -25,26 +25,43 @@ pub struct PacketSocket {
     device: u32,
 }
 
-/// Room for one batch of received frames.
+/// Room for one batch of received frames. It is all on the heap, so the headers' pointers outlast a move.
 pub struct Inbox {
     bytes: Box<[u8]>,
-    senders: [libc::sockaddr_ll; BATCH],
-    lens: [usize; BATCH],
+    places: Box<[(libc::sockaddr_ll, libc::iovec)]>,
+    headers: Box<[libc::mmsghdr]>,
+    /// How many headers the kernel has written to. Setting up all of them for each batch would
+    /// cost a router more than routing a packet.
+    spent: usize,
 }
 
 impl Default for Inbox {
     fn default() -> Self {
-        let bytes = vec![0; BATCH * FRAME_ROOM].into();
-        Self { bytes, senders: [address(0, Mac::BROADCAST); BATCH], lens: [0; BATCH] }
+        Self {
+            bytes: vec![0; BATCH * FRAME_ROOM].into(),
+            places: vec![(address(0, Mac::BROADCAST), NO_SLICE); BATCH].into(),
+            headers: vec![NO_HEADER; BATCH].into(),
+            spent: BATCH,
+        }
     }
 }
 
 impl Inbox {
     /// A frame's sender, whether it was meant for all, and its bytes.
     pub fn frame(&self, index: usize) -> (Mac, bool, &[u8]) {
-        let libc::sockaddr_ll { sll_addr: [mac @ .., _, _], sll_pkttype, .. } = self.senders[index];
-        let bytes = &self.bytes[index * FRAME_ROOM..][..self.lens[index].min(FRAME_ROOM)];
-        (Mac(mac), sll_pkttype != libc::PACKET_HOST, bytes)
+        let libc::sockaddr_ll { sll_addr: [mac @ .., _, _], sll_pkttype, .. } =
+            self.places[index].0;
+        let len = (self.headers[index].msg_len as usize).min(FRAME_ROOM);
+        (Mac(mac), sll_pkttype != libc::PACKET_HOST, &self.bytes[index * FRAME_ROOM..][..len])
+    }
+
+    fn renew_headers(&mut self) {
+        for index in 0..mem::take(&mut self.spent) {
+            let (sender, slice) = &mut self.places[index];
+            let room = &mut self.bytes[index * FRAME_ROOM..][..FRAME_ROOM];
+            *slice = libc::iovec { iov_base: room.as_mut_ptr().cast(), iov_len: room.len() };
+            point(&mut self.headers[index], sender, slice);
+        }
     }
 }
 
@@ -118,22 +135,13 @@ impl PacketSocket {
 
     /// Fills `inbox` with what has arrived, and returns how many frames that is.
     pub fn receive(&self, inbox: &mut Inbox) -> io::Result<usize> {
-        let (mut headers, mut slices) = ([NO_HEADER; BATCH], [NO_SLICE; BATCH]);
-        let places = slices.iter_mut().zip(&mut inbox.senders).zip(&mut headers);
-        for (((slice, sender), header), room) in
-            places.zip(inbox.bytes.chunks_exact_mut(FRAME_ROOM))
-        {
-            *slice = libc::iovec { iov_base: room.as_mut_ptr().cast(), iov_len: room.len() };
-            point(header, sender, slice);
-        }
+        inbox.renew_headers();
+        let headers = inbox.headers.as_mut_ptr();
         // SAFETY: each header points to its own address and buffer in `inbox`, borrowed for the call.
-        let count = checked(unsafe {
-            libc::recvmmsg(self.as_raw_fd(), headers.as_mut_ptr(), BATCH as _, 0, ptr::null_mut())
+        inbox.spent = checked(unsafe {
+            libc::recvmmsg(self.as_raw_fd(), headers, BATCH as _, 0, ptr::null_mut())
         })?;
-        for (len, header) in inbox.lens.iter_mut().zip(&headers).take(count) {
-            *len = header.msg_len as usize;
-        }
-        Ok(count)
+        Ok(inbox.spent)
     }
 
     /// Sends up to a batch of `frames`, and returns how many the kernel took.

@@ -176,11 +176,7 @@ impl Sessions {
             known.peer == from && known.session == session && now - known.heard_at < TRUST_LIFETIME
         });
         let context = context(header, from.mac, to);
-        let opens = |subkey: &Subkey| {
-            plain.clear();
-            plain.extend_from_slice(body);
-            subkey.open(counter.into(), &context, plain, tag)
-        };
+        let opens = |subkey: &Subkey| subkey.open(counter.into(), &context, body, tag, plain);
         let last = known.as_ref().and_then(|known| known.subkey);
         let mut subkeys = last.into_iter().chain(self.keys.iter().map(|k| subkey_of(k, session)));
         let subkey = subkeys.find(opens).ok_or(DropReason::OtherKey)?;
@@ -317,8 +313,8 @@ mod tests {
                 theirs.as_mut_slice().into(),
             );
             assert_eq!((&ours, tag), (&theirs, expected.unwrap().into()));
-            assert!(!subkey.open(counter, b"another", &mut theirs, tag));
-            assert!(subkey.open(counter, b"context", &mut ours, tag) && ours == plain);
+            assert!(!subkey.open(counter, b"another", &theirs, tag, &mut ours));
+            assert!(subkey.open(counter, b"context", &theirs, tag, &mut ours) && ours == plain);
         }
     }
 

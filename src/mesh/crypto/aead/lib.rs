@@ -4,6 +4,10 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+extern crate alloc;
+
+use alloc::vec::Vec;
+
 pub type Key = [u8; 32];
 pub type Tag = [u8; 16];
 
@@ -22,10 +26,18 @@ impl Subkey {
         backend::seal(&self.0, short_nonce(counter), context, text)
     }
 
-    /// If the tag is wrong, `text` is left as garbage.
+    /// Replaces what `plain` holds. If the tag is wrong, that is garbage.
     #[inline(never)]
-    pub fn open(&self, counter: u64, context: &[u8], text: &mut [u8], tag: Tag) -> bool {
-        backend::open(&self.0, short_nonce(counter), context, text, tag)
+    pub fn open(
+        &self,
+        counter: u64,
+        context: &[u8],
+        text: &[u8],
+        tag: Tag,
+        plain: &mut Vec<u8>,
+    ) -> bool {
+        plain.clear();
+        backend::open(&self.0, short_nonce(counter), context, text, tag, plain)
     }
 }
 
@@ -40,7 +52,7 @@ fn short_nonce(counter: u64) -> [u8; 12] {
 mod backend {
     use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, Nonce, UnboundKey};
 
-    use super::{Key, Tag};
+    use super::{Key, Tag, Vec};
 
     fn cipher(key: &Key) -> Option<LessSafeKey> {
         UnboundKey::new(&CHACHA20_POLY1305, key).ok().map(LessSafeKey::new)
@@ -52,11 +64,19 @@ mod backend {
         tag.as_ref().try_into().ok()
     }
 
-    pub fn open(key: &Key, nonce: [u8; 12], context: &[u8], text: &mut [u8], tag: Tag) -> bool {
+    pub fn open(
+        key: &Key,
+        nonce: [u8; 12],
+        context: &[u8],
+        text: &[u8],
+        tag: Tag,
+        plain: &mut Vec<u8>,
+    ) -> bool {
         let nonce = Nonce::assume_unique_for_key(nonce);
+        plain.extend_from_slice(text);
         cipher(key).is_some_and(|cipher| {
             cipher
-                .open_in_place_separate_tag(nonce, Aad::from(context), tag.into(), text, 0..)
+                .open_in_place_separate_tag(nonce, Aad::from(context), tag.into(), plain, 0..)
                 .is_ok()
         })
     }
@@ -70,7 +90,7 @@ mod backend {
     use poly1305::Poly1305;
     use poly1305::universal_hash::{KeyInit, UniversalHash};
 
-    use super::{Key, Tag};
+    use super::{Key, Tag, Vec};
 
     type Stream = ChaChaCore<R20, Ietf>;
 
@@ -89,20 +109,23 @@ mod backend {
         (stream, Poly1305::new(&core::array::from_fn(|index| block.0[index]).into()))
     }
 
-    #[inline(never)]
-    fn apply(stream: &mut Stream, block: &mut Block, text: &mut [u8]) {
-        let word = |bytes: &[u8]| u32::from_ne_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]);
-        let mut pieces = text.chunks_exact_mut(64);
-        for piece in &mut pieces {
+    /// Puts `from`, or else `to` itself, through the cipher and into `to`.
+    #[inline(always)]
+    fn apply(stream: &mut Stream, block: &mut Block, from: Option<&[u8]>, to: &mut [u8]) {
+        let word = |bytes: &[u8], at: usize| {
+            u32::from_ne_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
+        };
+        for (index, to) in to.chunks_mut(64).enumerate() {
             next_block(stream, block);
-            for (bytes, mask) in piece.chunks_exact_mut(4).zip(block.0.chunks_exact(4)) {
-                bytes.copy_from_slice(&(word(bytes) ^ word(mask)).to_ne_bytes());
+            let from = from.map(|from| &from[64 * index..][..to.len()]);
+            if to.len() == 64 {
+                for at in (0..16).map(|word| 4 * word) {
+                    let masked = word(from.unwrap_or(to), at) ^ word(&block.0, at);
+                    to[at..at + 4].copy_from_slice(&masked.to_ne_bytes());
+                }
+            } else {
+                (0..to.len()).for_each(|at| to[at] = from.unwrap_or(to)[at] ^ block.0[at]);
             }
-        }
-        let rest = pieces.into_remainder();
-        if !rest.is_empty() {
-            next_block(stream, block);
-            rest.iter_mut().zip(&block.0).for_each(|(byte, mask)| *byte ^= mask);
         }
     }
 
@@ -117,15 +140,23 @@ mod backend {
     pub fn seal(key: &Key, nonce: [u8; 12], context: &[u8], text: &mut [u8]) -> Option<Tag> {
         let mut block = Block([0; 64]);
         let (mut stream, mut mac) = begin(key, nonce, &mut block);
-        apply(&mut stream, &mut block, text);
+        apply(&mut stream, &mut block, None, text);
         absorb(&mut mac, context, text);
         Some(mac.finalize().into())
     }
 
-    pub fn open(key: &Key, nonce: [u8; 12], context: &[u8], text: &mut [u8], tag: Tag) -> bool {
+    pub fn open(
+        key: &Key,
+        nonce: [u8; 12],
+        context: &[u8],
+        text: &[u8],
+        tag: Tag,
+        plain: &mut Vec<u8>,
+    ) -> bool {
         let mut block = Block([0; 64]);
         let (mut stream, mut mac) = begin(key, nonce, &mut block);
         absorb(&mut mac, context, text);
-        mac.verify(&tag.into()).map(|()| apply(&mut stream, &mut block, text)).is_ok()
+        plain.resize(text.len(), 0);
+        mac.verify(&tag.into()).map(|()| apply(&mut stream, &mut block, Some(text), plain)).is_ok()
     }
 }
