@@ -48,17 +48,24 @@ pub fn run(keep: bool) -> Result<()> {
     });
     println!("\nThe clinic sends the shelter {} datagrams a second.", scene.flows[0].per_second);
     play.begin(&mut testbed)?;
+    let mut first_hop = String::new();
     for second in 1..=SECONDS {
         play.run_to(&mut testbed, Span::secs(second))?;
         for &(node, _) in play.deaths().iter().filter(|_| cut_at == Some(second - 1)) {
             println!("       *** The {} loses power, with no warning. ***", NAMES[node]);
+            // Each far relay follows its way's first hop in `NAMES`.
+            if !NAMES.windows(2).any(|way| way == [first_hop.as_str(), NAMES[node]]) {
+                println!(
+                    "       The route had just left that way: there may be nothing to repair."
+                );
+            }
         }
+        first_hop = way(&testbed);
         let datagrams = &play.outcome.datagrams;
         let arrived = datagrams.iter().filter(|sent| sent.is_delivered()).count();
         println!(
-            "  {second} s: {:3} sent, {arrived:3} arrived, by way of the {}",
-            datagrams.len(),
-            way(&testbed)
+            "  {second} s: {:3} sent, {arrived:3} arrived, by way of the {first_hop}",
+            datagrams.len()
         );
     }
     let dead: Vec<_> = play.deaths().iter().map(|&(node, _)| node).collect();
