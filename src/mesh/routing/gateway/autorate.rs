@@ -27,6 +27,7 @@ pub struct Autorate {
     cap: Option<Cap>,
     bytes: u64,
     since: Time,
+    was_slowed: bool,
     /// As of the last decision.
     delay: Span,
 }
@@ -38,6 +39,11 @@ impl Autorate {
 
     pub fn note_bytes(&mut self, len: usize) {
         self.bytes += len as u64;
+    }
+
+    /// The shaper is going slowly to drain the buffer, so this period's rate is not the line's.
+    pub fn note_slowdown(&mut self) {
+        self.was_slowed = true;
     }
 
     /// What has passed since the last decision, in kbit/s.
@@ -56,7 +62,7 @@ impl Autorate {
         let is_suspect = rate >= MIN_KBITS && rate > other_rate / 4;
         let is_draining = delay < self.delay - self.delay / 8;
         match &mut self.cap {
-            None if is_suspect && delay > FULL && self.delay > FULL => {
+            None if is_suspect && !self.was_slowed && delay > FULL && self.delay > FULL => {
                 self.cap = Some(Cap {
                     kbits: rate - rate / 4,
                     least: (rate / 3).max(MIN_KBITS),
@@ -73,7 +79,7 @@ impl Autorate {
             }
             cap => *cap = cap.filter(|cap| now - cap.needed_at < MEMORY),
         }
-        (self.bytes, self.since, self.delay) = (0, now, delay);
+        (self.bytes, self.since, self.was_slowed, self.delay) = (0, now, false, delay);
     }
 }
 

@@ -90,6 +90,9 @@ impl Shaper {
         let usual = kbits.map_or(Span::ZERO, |kbits| airtime(&packet, kbits));
         let is_draining = self.arrivals_until - now > EXCESS
             && self.drain_tokens.take(now, usual * DRAIN_SLOWDOWN * DRAIN_REFILL);
+        if is_draining {
+            self.autorate.note_slowdown();
+        }
         let start = if now - self.next_at > BURST { now } else { self.next_at };
         self.next_at = start + usual * if is_draining { DRAIN_SLOWDOWN } else { 1 };
         Some(packet)
@@ -105,24 +108,42 @@ mod tests {
     use super::*;
     use crate::wire::{Boot, NodeId, ProfileKind};
 
-    #[test]
-    fn a_stream_that_heeds_nothing_leaves_most_of_the_cap_usable() {
+    /// Downloads arrive at `line_kbits` for `secs`, while the line's answers are `delay` late.
+    /// Returns the shaper, and what it passed on in kbit/s.
+    fn download(limit_kbits: u32, line_kbits: u64, delay: Span, secs: u64) -> (Shaper, u64) {
         let rng = fastrand::Rng::with_seed(1);
         let mut cx = Context::new(Time::ZERO, NodeId(1), ProfileKind::Adaptive, Boot(1), rng);
-        let (mut shaper, mut bytes) = (Shaper { limit_kbits: Some(512), ..Shaper::new() }, 0);
-        for millis in 0..120_000 {
-            cx.set_time(Time::ZERO + Span::millis(millis));
-            if millis % 10 == 0 {
-                shaper.push_downstream(
-                    &mut cx,
-                    Packet {
-                        arrived: Time::ZERO + Span::millis(millis),
-                        ..Packet::sample(1, 1, 1000)
-                    },
-                );
+        let (mut shaper, mut bytes) =
+            (Shaper { limit_kbits: Some(limit_kbits), ..Shaper::new() }, 0);
+        for millis in 0..secs * 1000 {
+            let now = Time::ZERO + Span::millis(millis);
+            cx.set_time(now);
+            if millis % (8000 / line_kbits) == 0 {
+                let packet = Packet { arrived: now, ..Packet::sample(1, 1, 1000) };
+                shaper.push_downstream(&mut cx, packet);
             }
-            bytes += shaper.pop(&mut cx).map_or(0, |packet| packet.payload.len());
+            bytes += shaper.pop(&mut cx).map_or(0, |packet| packet.payload.len() as u64);
+            shaper.review(now, delay, 0);
         }
-        assert!((370..=512).contains(&(bytes * 8 / 120_000)), "{}", bytes * 8 / 120_000);
+        (shaper, bytes * 8 / (secs * 1000))
+    }
+
+    #[test]
+    fn a_stream_that_heeds_nothing_leaves_most_of_the_cap_usable() {
+        for delay in [Span::ZERO, Span::secs(5)] {
+            let (_, kbits) = download(512, 800, delay, 120);
+            assert!((370..=512).contains(&kbits), "{delay:?}: {kbits}");
+        }
+    }
+
+    #[test]
+    fn the_pace_of_draining_is_not_taken_for_the_lines() {
+        assert_eq!(download(512, 500, Span::secs(2), 10).0.kbits(), Some(512));
+    }
+
+    #[test]
+    fn a_limit_that_is_too_high_is_still_lowered() {
+        let kbits = download(600, 500, Span::secs(2), 7).0.kbits().unwrap();
+        assert!((350..500).contains(&kbits), "{kbits}");
     }
 }
