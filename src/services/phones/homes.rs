@@ -11,6 +11,8 @@ pub const BLOCK_LEN: u16 = 64;
 pub const BLOCKS: u16 = 1024;
 /// In an advert, marks a block that was taken over because its region was out of reach.
 pub const ADOPTED: u16 = 0x8000;
+/// Each costs every new phone a round trip. Two new regions can come between a MAC and its pointer.
+const MAX_RECALLS: usize = 3;
 
 pub fn host_of(address: Ipv4Addr) -> u16 {
     address.to_bits() as u16
@@ -87,10 +89,24 @@ impl Homes {
 
 /// The region that remembers a MAC's address. By rendezvous hashing, a new region takes few from the others.
 pub fn rendezvous(directory: &Directory, mac: Mac) -> Option<RegionId> {
+    ranks(directory, mac).max().map(|(_, region)| region)
+}
+
+/// The region to ask after `asked`. It was the rendezvous until that one came, and the phone's
+/// router may not have lived to move the pointer.
+pub fn former_rendezvous(directory: &Directory, mac: Mac, asked: RegionId) -> Option<RegionId> {
+    let (ranks, asked) = (ranks(directory, mac), rank(checksum(&mac.0), asked));
+    let tried = ranks.clone().filter(|&rank| rank >= asked).count();
+    let (_, region) = ranks.filter(|&rank| rank < asked).max()?;
+    (tried < MAX_RECALLS).then_some(region)
+}
+
+fn ranks(directory: &Directory, mac: Mac) -> impl Iterator<Item = (u32, RegionId)> + Clone {
     let seed = checksum(&mac.0);
-    let weight = |&RegionId(id): &RegionId| {
-        let mixed = (seed ^ id as u32).wrapping_mul(0x9e37_79b1) ^ (id >> 28) as u32;
-        (mixed ^ mixed >> 15).wrapping_mul(0x85eb_ca6b)
-    };
-    directory.regions.iter().map(|known| known.claim.region).max_by_key(weight)
+    directory.regions.iter().map(move |known| rank(seed, known.claim.region))
+}
+
+fn rank(seed: u32, region @ RegionId(id): RegionId) -> (u32, RegionId) {
+    let mixed = (seed ^ id as u32).wrapping_mul(0x9e37_79b1) ^ (id >> 28) as u32;
+    ((mixed ^ mixed >> 15).wrapping_mul(0x85eb_ca6b), region)
 }

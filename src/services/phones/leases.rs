@@ -6,7 +6,7 @@ use log::debug;
 
 use super::dhcp::{CLIENT_PORT, Kind, LEASE_S, Question, SERVER_PORT};
 use super::ethernet::{Arp, ip_frame, udp_packet};
-use super::homes::{is_phone_address, rendezvous};
+use super::homes::{former_rendezvous, is_phone_address, rendezvous};
 use super::table::{Credit, Standing};
 use super::{Phones, Turn};
 use crate::mesh::Span;
@@ -190,6 +190,12 @@ impl Phones {
             {
                 phone.rendezvous = Some(region);
                 self.renew(turn, index, address)
+            }
+            (LeaseRequest::Recall { mac }, Some(LeaseReply::Unknown {})) => {
+                match former_rendezvous(&turn.regions.directory, mac, region) {
+                    None => self.go_on_without_pointer(turn, index),
+                    former => self.call(turn, index, former, LeaseRequest::Recall { mac }),
+                }
             }
             (LeaseRequest::Recall { .. }, _) => self.go_on_without_pointer(turn, index),
             (_, Some(LeaseReply::Granted { address, traits, former, is_extended }))

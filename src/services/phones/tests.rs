@@ -164,6 +164,28 @@ fn a_phone_whose_router_has_died_gets_the_same_address_within_two_seconds() {
 }
 
 #[test]
+fn a_dead_routers_phones_get_their_addresses_back_though_new_routers_have_come() {
+    let mut town = town(ring(6), |mesh| {
+        (4..6).for_each(|router| mesh.machines[router].settings.serves_phones = false)
+    });
+    let phones = [(); 12].map(|()| town.join(0));
+    town.mesh.power(0, false);
+    phones.iter().for_each(|&(phone, _)| town.phones[phone].at = None);
+    for router in 4..6 {
+        town.mesh.power(router, false);
+        town.mesh.machines[router].settings.serves_phones = true;
+        town.mesh.power(router, true);
+    }
+    town.wait(10.0);
+    for (phone, address) in phones {
+        town.phones[phone].at = Some(5);
+        town.restart(phone);
+        town.wait(0.5);
+        assert_eq!(town.phones[phone].address, Some(address));
+    }
+}
+
+#[test]
 fn a_lease_outlives_every_router_that_knew_of_it() {
     let mut town = town(line(6), |_| {});
     let [(phone, address), (other, _)] = [town.join(0), town.join(5)];
