@@ -9,6 +9,8 @@ const RESEND: Span = Span::millis(300);
 const TRIES: u8 = 3;
 /// Until a round trip has been measured, the way may be a long one.
 const FIRST_TRIES: u8 = 5;
+/// A backup that did not know of a longer round trip would take its leader for dead.
+const NOTABLE_ROUND_TRIP: Span = Span::millis(150);
 /// One exchange in this time is all that a quiet region costs.
 pub const CHECK_PERIOD: Span = Span::secs(60);
 
@@ -103,10 +105,13 @@ impl Feed {
         let is_answered = |flight: &Flight| from == self.copied && to <= flight.to;
         let Some(flight) = self.in_flight.filter(is_answered) else { return };
         let sample = now - flight.sent_at;
+        let must_tell = self.round_trip.is_none() && sample > NOTABLE_ROUND_TRIP;
         self.round_trip = Some(self.round_trip.map_or(sample, |old| (old * 3 + sample) / 4));
         (self.copied, self.in_flight, self.tries) = (to, None, 0);
         self.is_ready |= to == flight.to && flight.is_last;
-        if flight.is_checked {
+        if must_tell {
+            self.hurry();
+        } else if flight.is_checked {
             self.check_at = now + CHECK_PERIOD;
         }
     }
