@@ -153,6 +153,11 @@ impl MeshView<'_> {
             .filter(|&id| self.proven_key(id).is_some())
     }
 
+    /// What a node says of itself, though the way to it may not be known yet.
+    pub fn announcement(&self, node: NodeId) -> Option<Announcement> {
+        self.announcements.of(node)
+    }
+
     pub fn in_reach(&self) -> impl Iterator<Item = (NodeId, Announcement)> {
         self.announcements
             .all(self.lsdb)

@@ -35,6 +35,8 @@ fn a_bus_ferries_a_message_between_islands_and_restarts_on_the_way() {
     eventually("it is carried", || field(&home, "outbox", "state") == ["carried"]);
     bus.start();
     assert_eq!(bus.json("status")["messages_in_transit"], 1);
+    // Or it would seem to have left before it had looked.
+    eventually("the bus has found home again", || bus.peers() == 1);
     drive(&bus, "n0", "n2");
     eventually("it has arrived", || field(&away, "inbox", "text") == [text]);
     eventually("the bus has the receipt", || bus.json("status")["messages_in_transit"] == 0);

@@ -28,7 +28,7 @@ use std::collections::VecDeque;
 use super::Ticket;
 use super::journal::{Journal, Mode};
 use crate::mesh::{DropReason, MeshView, Span, Time, TokenBucket};
-use crate::wire::{Datagram, MessageId, Name, NodeId, Pdu, Protocol, PublicKey};
+use crate::wire::{Announcement, Datagram, MessageId, Name, NodeId, Pdu, Protocol, PublicKey};
 pub use carriers::Strategy;
 use contact_graph::ContactGraph;
 use contacts::{Contact, Contacts};
@@ -246,6 +246,10 @@ impl Messages {
     ) -> Result<(), DropReason> {
         let pdu = Pdu::parse(datagram.body).or(Err(DropReason::Malformed))?;
         self.follow(mesh);
+        // It may speak before the next roll, and would be taken for a router without a key.
+        if !self.contacts.has_key(from) {
+            mesh.announcement(from).into_iter().for_each(|about| self.meet(mesh, from, about));
+        }
         match pdu {
             Pdu::Message(message) => self.hear_message(mesh, from, message),
             Pdu::Answer { id, verdict } => self.hear_answer(mesh, from, id, verdict),
@@ -308,13 +312,15 @@ impl Messages {
         pdu_at.min(self.offers_at).min(self.dispatch_at)
     }
 
+    fn meet(&mut self, mesh: &MeshView<'_>, id: NodeId, about: Announcement) {
+        let is_proven = about.key.is_some() && about.key == mesh.proven_key(id);
+        self.contacts.meet(self.now_s, id, about, is_proven);
+    }
+
     pub fn review_reach(&mut self, mesh: &MeshView<'_>) {
         self.follow(mesh);
         self.contacts.make_room(&|id, contact| Self::is_dear(&self.store, mesh, id, contact));
-        for (id, about) in mesh.in_reach() {
-            let is_proven = about.key.is_some() && about.key == mesh.proven_key(id);
-            self.contacts.meet(self.now_s, id, about, is_proven);
-        }
+        mesh.in_reach().for_each(|(id, about)| self.meet(mesh, id, about));
         let mut arrivals = self.contacts.take_roll(self.now_s, &|id| mesh.estimate(id).is_some());
         if arrivals.is_empty() {
             return;

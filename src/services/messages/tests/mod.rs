@@ -104,6 +104,24 @@ fn a_carrier_with_no_history_ferries_it_and_the_receipt_through_power_cuts() {
 }
 
 #[test]
+fn a_receipt_is_taken_from_a_carrier_that_speaks_before_it_is_a_contact() {
+    // Which of the two takes note of the other first depends on when each has started.
+    for phase in 0..10 {
+        let mut mesh = mesh(links(3, &[[1, 2]]));
+        mesh.pass(0.1 * f64::from(phase));
+        mesh.power(0, true);
+        mesh.drive_to(0);
+        mesh.send_text(0, Some(2), "water");
+        mesh.pass(2.0);
+        mesh.drive_to(2);
+        let carrier = mesh.machines[1].identity.id;
+        mesh.with_node(0, |node, now| node.messages_mut(now).forget(carrier, false));
+        mesh.drive_to(0);
+        assert_eq!(mesh.states(0), [State::Delivered], "phase {phase}");
+    }
+}
+
+#[test]
 fn a_message_whose_carrier_dies_goes_again_by_another() {
     let mut mesh = mesh(links(4, &[[0, 2]]));
     mesh.radio.set_link(0, 2, 0.0);
