@@ -67,8 +67,9 @@ impl Guest {
             );
         }
         let mut qemu = Command::new(format!("{REPOSITORY}/target/tools/qemu"));
+        // On a busy host, the kernel takes its emulated timer for a stuck interrupt and says so here.
         qemu.args(flags.split_whitespace())
-            .args(["-append", &format!("console={console} quiet cma=0")]);
+            .args(["-append", &format!("console={console} quiet cma=0 noirqdebug")]);
         let mut qemu = Process(
             qemu.current_dir(&dir.0).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap(),
         );
