@@ -3,9 +3,12 @@
 use crate::api::channel::{Answer, Standing};
 use crate::api::{ErrorKind, Reply, methods};
 use crate::daemon::offload;
-use crate::mesh::{Identity, InterfaceId, KeyPair, Received, Settings, SignatureCheck, Span, Time};
+use crate::mesh::{
+    DatagramHooks, Identity, InterfaceId, KeyPair, Purpose, Received, Settings, SignatureCheck,
+    Span, Time,
+};
 use crate::portal::{http::Request, routes::Routes};
-use crate::services::board::names;
+use crate::services::apps::names;
 use crate::services::messages::Draft;
 use crate::services::phones::Internet;
 use crate::services::phones::dhcp::{Kind, Question};
@@ -13,8 +16,9 @@ use crate::services::phones::dns::{Query, Resolution};
 use crate::services::phones::ethernet::{self, udp_packet};
 use crate::services::{FILES, Node, Services};
 use crate::wire::{
-    Announcement, Boot, Ciphertext, Data, Frame, FrameBuilder, Mac, Mode, NodeId, PHONE_GATEWAY,
-    PHONE_GATEWAY_MAC, PHONE_NETWORK, PacketId, Pdu, Position, ProfileKind, Reader, Tlv,
+    Age, Announcement, Boot, Ciphertext, Data, Datagram, EntryHeader, EntryId, EntryKind, Field,
+    Frame, FrameBuilder, Lane, Mac, Mode, NodeId, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK,
+    PacketId, Pdu, Position, ProfileKind, Protocol, Reader, RecordsPdu, Tlv, emit_counted,
 };
 
 /// What parses must come back the same after being written.
@@ -132,6 +136,54 @@ pub fn stored(bytes: &[u8]) {
     }
 }
 
+/// Datagrams for a desk's record store. The fuzzer cannot sign, so some bytes become the fields of signed records.
+pub fn records(bytes: &[u8]) {
+    let mut pair = Pair::new(ProfileKind::Adaptive, &[]);
+    let settings = Settings { is_desk: true, ..pair.nodes[0].settings().clone() };
+    pair.nodes[0].configure(pair.now, settings);
+    let mut script = Reader(bytes);
+    while let Ok([action, len]) = script.array() {
+        let bytes = script.bytes(usize::from(len).min(script.0.len())).unwrap();
+        let (protocol, body) = match action % 4 {
+            0 => (Protocol::BOARD, bytes.to_vec()),
+            1 => (Protocol::RECORDS, bytes.to_vec()),
+            _ => (Protocol::RECORDS, signed_record(action, bytes).encoded()),
+        };
+        let datagram = Datagram { protocol, body: &body };
+        _ = pair.nodes[0]
+            .update_service(pair.now, |services, mesh| services.receive(mesh, NodeId(2), datagram));
+        pair.pass(Span::millis(len.into()));
+    }
+    for method in [&methods::PEOPLE, &methods::REQUESTS, &methods::READ] {
+        let Ok(crate::api::Request::Board(command)) = method.call().to_request() else {
+            unreachable!()
+        };
+        pair.nodes[0].board_mut(pair.now).submit(command);
+        pair.pass(Span::millis(1));
+        assert!(pair.nodes[0].board_mut(pair.now).poll_answer().is_some());
+    }
+}
+
+/// Few keys and threads, so that records meet.
+fn signed_record(action: u8, bytes: &[u8]) -> RecordsPdu {
+    let keys = KeyPair::from_secret([1 + (action >> 2) % 2; 32]);
+    let mut reader = Reader(bytes);
+    let [kind, about, version, age] = reader.array().unwrap_or_default();
+    let header = EntryHeader {
+        kind: EntryKind(kind % 16),
+        about: EntryId((about % 4).into()),
+        salt: u32::decode(&keys.public().0).unwrap(),
+        key: keys.public(),
+        version: u32::MAX - u32::from(version),
+        origin: NodeId(2),
+    };
+    let mut body = [&header.encoded(), reader.rest()].concat();
+    keys.sign(Purpose::Entry, &body).emit(&mut body);
+    let mut records = Age { seconds: u32::from(age).pow(4), is_exact: action >= 128 }.encoded();
+    emit_counted(&mut records, &body);
+    RecordsPdu::Records { lane: Lane::Bulk, answered: 0, records }
+}
+
 /// A script for two neighbours: frames, datagrams and packets for one of them, and time passing.
 pub fn node(bytes: &[u8]) {
     let Some((&first, rest)) = bytes.split_first() else { return };
@@ -160,7 +212,6 @@ pub fn node(bytes: &[u8]) {
             }
             #[cfg(feature = "regional")]
             4 if profile.is_regional() => {
-                use crate::wire::{Datagram, Field, Protocol};
                 let square = pair.nodes[0].regions().own_region().encoded();
                 let body = [&square[..7], bytes].concat();
                 frame.push(Tlv::Local(
@@ -211,7 +262,7 @@ fn work(node: &mut Node, now: Time) {
         if let Some(computation) = node.poll_computation() {
             node.handle_computed(now, computation.run());
         } else if let Some(write) = node.poll_write() {
-            node.handle_written(now, write.file, Ok(()));
+            node.handle_written(now, &write.file, Ok(()));
         } else {
             return;
         }
@@ -244,7 +295,7 @@ impl Pair {
                 [number; 32],
                 Services::new,
             );
-            for name in FILES {
+            for name in FILES.into_iter().chain(["records-own-0", "board"]) {
                 node.open_file(Time::ZERO, name, if number == 1 { journal } else { &[] });
             }
             node.set_phone_port(Time::ZERO, 0, true);
@@ -300,7 +351,7 @@ mod tests {
 
         #[test]
         fn random_bytes_find_nothing(bytes in prop::collection::vec(prop_oneof![0..16u8, any::<u8>()], 0..400)) {
-            for target in [super::frame, super::config, super::request, super::stored, super::node, super::phone, super::http] {
+            for target in [super::frame, super::config, super::request, super::stored, super::node, super::records, super::phone, super::http] {
                 target(&bytes);
             }
         }

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 
 use super::error::Error;
 use super::pages::Extent;
-use crate::services::board::Code;
+use crate::services::apps::{Code, FormSecret};
 use crate::wire::{EntryId, from_hex, printable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,6 +111,14 @@ impl Arguments {
 
     pub fn code(&self, argument: Argument) -> Result<Code, Error> {
         Code::parse(self.word(argument)).ok_or(Error::BadCode)
+    }
+
+    /// `None` if it is not given.
+    pub fn form(&self, argument: Argument) -> Result<Option<FormSecret>, Error> {
+        match self.word(argument) {
+            "" => Ok(None),
+            word => Ok(Some(FormSecret(from_hex(word).ok_or(Error::BadForm)?))),
+        }
     }
 
     pub fn entry_id(&self, argument: Argument) -> Result<EntryId, Error> {

@@ -66,8 +66,9 @@ pub struct Standing {
     pub has_internet: Option<bool>,
     pub desks: Desks,
     pub has_seen_portal: bool,
-    /// Then the board may lack what others hold, and may refuse a post.
+    /// Then it refuses new names and messages.
     pub is_board_full: bool,
+    pub board_percent_used: u8,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::config::POSITION;
-use crate::services::board;
+use crate::services::apps;
 use crate::services::messages::SendError;
 
 #[derive(Debug)]
@@ -23,6 +23,7 @@ pub enum Error {
         limit: usize,
     },
     BadCode,
+    BadForm,
     BadId,
     BadCursor,
     BadPosition,
@@ -38,7 +39,7 @@ pub enum Error {
     RouterNotMissing,
     UnknownMessage,
     Mail(SendError),
-    Board(board::Error),
+    Board(apps::Error),
     Busy,
 }
 
@@ -51,14 +52,17 @@ pub enum ErrorKind {
     Unavailable,
     Full,
     CodeUsedUp,
+    /// It may be at a router that is out of reach.
+    NotHeldHere,
 }
 
 impl Error {
     pub fn kind(&self) -> ErrorKind {
         match self {
             Self::Busy | Self::Mail(_) => ErrorKind::Unavailable,
-            Self::Board(board::Error::Full) => ErrorKind::Full,
-            Self::Board(board::Error::CodeUsedUp) => ErrorKind::CodeUsedUp,
+            Self::Board(apps::Error::Full) => ErrorKind::Full,
+            Self::Board(apps::Error::CodeUsedUp) => ErrorKind::CodeUsedUp,
+            Self::Board(apps::Error::NotHeldHere) => ErrorKind::NotHeldHere,
             Self::Board(_) | Self::UnknownRouter(_) | Self::UnknownMessage => ErrorKind::NotFound,
             _ => ErrorKind::Invalid,
         }
@@ -71,8 +75,8 @@ impl From<SendError> for Error {
     }
 }
 
-impl From<board::Error> for Error {
-    fn from(error: board::Error) -> Self {
+impl From<apps::Error> for Error {
+    fn from(error: apps::Error) -> Self {
         Self::Board(error)
     }
 }
@@ -96,6 +100,7 @@ impl fmt::Display for Error {
                 write!(f, "the {argument} is longer than {limit} characters")
             }
             Self::BadCode => write!(f, "a code has twelve letters and digits"),
+            Self::BadForm => write!(f, "a form is named by 32 random hex digits"),
             Self::BadId => write!(f, "an id has sixteen hex digits"),
             Self::BadCursor => write!(f, "after must be empty, or the next of the page before"),
             Self::BadPosition => write!(f, "a position is {POSITION}, or off"),

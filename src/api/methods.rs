@@ -7,8 +7,9 @@ use super::method::Role::{Phone, Reader, Root, Staff};
 use super::method::{Call, Method, Operand, Tool};
 use super::request::{NewMessage, Request};
 use crate::config::parse_position;
-use crate::services::board::{Command, HelpForm, PersonKind, Progress};
+use crate::services::apps::{Command, HelpForm, PersonKind, Poster, Progress, Sender};
 use crate::services::messages::MAX_LIFETIME_S;
+use crate::wire::from_hex;
 
 /// The three days that relief agencies tell people to manage alone.
 const DEFAULT_LIFETIME_S: u32 = 3 * 86_400;
@@ -39,6 +40,10 @@ pub mod argument {
     pub const AFTER: Argument = Argument::new("after", Word);
     pub const ID: Argument = Argument::new("id", Word);
     pub const CODE: Argument = Argument::new("code", Word);
+    /// In the place of a code: a secret that stands for one form, from which the board makes codes.
+    pub const FORM: Argument = Argument::new("form", Word);
+    /// The `edition` that a change was made to.
+    pub const SEEN: Argument = Argument::new("seen", Word);
     pub const URGENT: Argument = Argument::new("urgent", Flag);
     pub const POSITION: Argument = Argument::new("position", Word);
     pub const ROUTER: Argument = Argument::new("name", Word);
@@ -62,7 +67,7 @@ pub mod argument {
     pub const WHAT: Argument = Argument::new("what", Word);
     pub const NOW: Argument = Argument::new("now", Word);
 }
-use argument::{AFTER, CODE, ID, NAME, NOTE, QUERY, ROUTER, TEXT, URGENT};
+use argument::{AFTER, CODE, FORM, ID, NAME, NOTE, QUERY, ROUTER, SEEN, TEXT, URGENT};
 
 const fn word(label: &'static str, argument: Argument) -> Operand {
     Operand { label, argument, takes_rest: false }
@@ -223,22 +228,39 @@ const UNHIDE: Method = Method::new("unhide", &[Staff], &[ID], |given| {
 
 // People, at the portal.
 
-pub const SAFE: Method =
-    Method::new("safe", &[Phone], &[CODE, NAME, NOTE], |given| post(given, Some(PersonKind::Safe)))
-        .writing();
-
-pub const LOOKING: Method = Method::new("looking", &[Phone], &[CODE, NAME, NOTE], |given| {
-    post(given, Some(PersonKind::Sought))
+pub const SAFE: Method = Method::new("safe", &[Phone], &[CODE, FORM, NAME, NOTE], |given| {
+    post(given, new_poster(given, PersonKind::Safe)?)
 })
 .writing();
 
-pub const UPDATE: Method =
-    Method::new("update", &[Phone], &[CODE, NAME, NOTE], |given| post(given, None)).writing();
+pub const LOOKING: Method = Method::new("looking", &[Phone], &[CODE, FORM, NAME, NOTE], |given| {
+    post(given, new_poster(given, PersonKind::Sought)?)
+})
+.writing();
 
-fn post(given: &Arguments, kind: Option<PersonKind>) -> Result<Request, Error> {
+pub const UPDATE: Method = Method::new("update", &[Phone], &[CODE, SEEN, NAME, NOTE], |given| {
+    let seen = from_hex(given.word(SEEN)).map(u64::from_be_bytes);
+    post(given, Poster::Change { code: given.code(CODE)?, seen })
+})
+.writing();
+
+fn sender(given: &Arguments) -> Result<Sender, Error> {
+    match given.form(FORM)? {
+        Some(form) => Ok(Sender::Form(form)),
+        None => given.code(CODE).map(Sender::Code),
+    }
+}
+
+fn new_poster(given: &Arguments, kind: PersonKind) -> Result<Poster, Error> {
+    Ok(match sender(given)? {
+        Sender::Form(form) => Poster::Form { kind, form },
+        Sender::Code(code) => Poster::New { kind, code },
+    })
+}
+
+fn post(given: &Arguments, poster: Poster) -> Result<Request, Error> {
     Ok(Request::Board(Command::Post {
-        kind,
-        code: given.code(CODE)?,
+        poster,
         name: given.required_text(NAME)?,
         note: given.text(NOTE)?,
     }))
@@ -261,9 +283,10 @@ pub const SHOW: Method = Method::new("show", &[Phone], &[ID], |given| {
     Ok(Request::Board(Command::Show(given.entry_id(ID)?)))
 });
 
-pub const REPLY: Method = Method::new("reply", &[Phone], &[ID, NAME, TEXT], |given| {
+pub const REPLY: Method = Method::new("reply", &[Phone], &[ID, FORM, NAME, TEXT], |given| {
     Ok(Request::Board(Command::Reply {
         to: given.entry_id(ID)?,
+        form: given.form(FORM)?,
         name: given.text(NAME)?,
         text: given.required_text(TEXT)?,
     }))
@@ -273,9 +296,9 @@ pub const REPLY: Method = Method::new("reply", &[Phone], &[ID, NAME, TEXT], |giv
 pub const HELP: Method = Method::new(
     "help",
     &[Phone],
-    &[CODE, argument::NEED, argument::PEOPLE, argument::WHERE, argument::CONTACT, URGENT],
+    &[CODE, FORM, argument::NEED, argument::PEOPLE, argument::WHERE, argument::CONTACT, URGENT],
     |given| {
-        let code = given.code(CODE)?;
+        let sender = sender(given)?;
         let form = HelpForm {
             is_urgent: given.flag(URGENT),
             need: given.required_text(argument::NEED)?,
@@ -283,7 +306,7 @@ pub const HELP: Method = Method::new(
             place: given.text(argument::WHERE)?,
             contact: given.text(argument::CONTACT)?,
         };
-        Ok(Request::Board(Command::Help { code, form }))
+        Ok(Request::Board(Command::Help { sender, form }))
     },
 )
 .writing();

@@ -1,7 +1,7 @@
 //! What the daemon can be asked, with its arguments checked.
 
 use super::pages::Extent;
-use crate::services::board;
+use crate::services::apps;
 use crate::wire::Position;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub enum Request {
     Position(Option<Position>),
     Notices,
     BoardStatus,
-    Board(board::Command),
+    Board(apps::Command),
     /// A DNS name, for a phone.
     Resolve(String),
     /// Nothing. A page with no content of its own still needs to know how the router stands.

@@ -11,7 +11,7 @@ use super::{client, desk, messages, prometheus, status};
 use crate::api::methods::{self, argument};
 use crate::api::reply::SAVED_FIELD;
 use crate::api::{Call, Method, Request};
-use crate::services::board::Command;
+use crate::services::apps::Command;
 use crate::wire::Message;
 
 const NOT_SAVED: &str = "It counts, but this router cannot save it, so a power cut may undo it. See `lifenet doctor`.\n";

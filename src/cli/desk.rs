@@ -1,7 +1,7 @@
 //! The desk's commands, for a person.
 
 use super::table::{ago, indented, spelt, table, text};
-use crate::services::board::{Hidden, Matches, PeoplePage, Person, RequestsPage};
+use crate::services::apps::{Hidden, Matches, PeoplePage, Person, RequestsPage};
 
 pub fn requests(page: &RequestsPage) -> String {
     if !page.desk {

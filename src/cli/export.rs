@@ -4,7 +4,7 @@ use super::client;
 use super::table::spelt;
 use crate::api::Call;
 use crate::api::methods::argument::AFTER;
-use crate::services::board::{HelpRequest, PeoplePage, Person, PersonKind, RequestsPage};
+use crate::services::apps::{HelpRequest, PeoplePage, Person, PersonKind, RequestsPage};
 
 /// The byte order mark has Excel read it as UTF-8.
 const CSV_START: &str =

@@ -265,7 +265,7 @@ pub const OPTIONS: &[Spec] = &[
         shape: Shape::Number,
         default: "",
         allowed: "a whole number of megabytes from 1 to 32",
-        apply: |config, value| set(&mut config.board_megabytes, Some(number(value, 1..=32)?)),
+        apply: |config, value| set(&mut config.board_megabytes, Some(number(value, 1..=64)?)),
     },
     Spec {
         name: "hosts_file",

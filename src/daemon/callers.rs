@@ -165,7 +165,7 @@ impl Callers {
 
 fn standing(router: &Router, phone: Ipv4Addr) -> Standing {
     let node = &router.node;
-    let known_desks = &node.board().desks;
+    let known_desks = &node.board().summary.desks;
     let desks = if node.settings().is_desk {
         Desks::Here
     } else if known_desks.is_empty() {
@@ -181,6 +181,7 @@ fn standing(router: &Router, phone: Ipv4Addr) -> Standing {
         has_internet: router.internet_for_phones().is_usable(),
         desks,
         has_seen_portal: node.phones().has_seen_portal(phone),
-        is_board_full: node.board().is_full(),
+        is_board_full: node.board().status.is_full,
+        board_percent_used: node.board().status.percent_used,
     }
 }

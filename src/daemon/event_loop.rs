@@ -238,7 +238,7 @@ impl Daemon {
         match done {
             Done::Computed(computed) => node.handle_computed(now, computed),
             Done::Saved => {}
-            Done::Written(file, result) => node.handle_written(now, file, result),
+            Done::Written(file, result) => node.handle_written(now, &file, result),
             Done::IdentitySaved(identity, result) => {
                 storage.note_identity_saved(now, *identity, result)
             }
@@ -262,12 +262,14 @@ impl Daemon {
         self.router.node.review_missing(now);
         self.router.save_missing(now, true);
         self.router.node.messages_mut(now).save_clock();
-        self.router.node.board_mut(now).save_clock(now);
+        self.router.node.board_mut(now).stop();
+        let gives_up_at = now + LAST_WRITE_PATIENCE;
         loop {
-            self.router.storage.start_writes(&mut self.router.node);
-            let Some(done) = self.router.storage.worker.collect(LAST_WRITE_PATIENCE) else {
-                return;
-            };
+            self.start_work();
+            let patience = gives_up_at - self.poller.now();
+            let writer = &mut self.router.storage.worker;
+            let done = writer.collect(patience).or_else(|| self.calculator.collect(patience));
+            let Some(done) = done.filter(|_| patience > Span::ZERO) else { return };
             self.take_result(now, done);
         }
     }

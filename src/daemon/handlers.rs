@@ -51,7 +51,7 @@ pub fn handle(
             Reply::Done
         }
         Request::Notices => Reply::Notices(reports::notices(router, phone.is_none())),
-        Request::BoardStatus => Reply::BoardStatus(reports::board_status(router)),
+        Request::BoardStatus => Reply::BoardStatus(reports::board_status(router, now)),
         Request::Board(command) => {
             let ticket = router.node.board_mut(now).submit(command).ok_or(Error::Busy)?;
             return Ok(Outcome::FromBoard(ticket));

@@ -14,11 +14,13 @@ use super::storage::Storage;
 use crate::config::{self, Config};
 use crate::mesh::{Reading, Settings, Span, Time, Verdict};
 use crate::services::phones::Internet;
-use crate::services::{Node, Services, board};
+use crate::services::{Node, Services, records};
 use crate::wire::{NodeId, Position, digest};
 
 /// Chores ride on the wake-ups that happen anyway, at most this often.
 pub const CHORE_PERIOD: Span = Span::millis(50);
+/// A time server may set the clock at any moment.
+const TIME_PERIOD: Span = Span::secs(60);
 
 pub struct Router {
     source: config::Source,
@@ -31,14 +33,15 @@ pub struct Router {
     pub keys: MeshKeys,
     pub storage: Storage,
     chores_at: Time,
+    read_time_at: Time,
 }
 
 fn board_capacity(config: &Config) -> usize {
     match config.board_megabytes {
         Some(megabytes) => usize::from(megabytes) << 20,
-        None => {
-            board::capacity_for(nix::sys::sysinfo::sysinfo().map_or(0, |system| system.ram_total()))
-        }
+        None => records::capacity_for(
+            nix::sys::sysinfo::sysinfo().map_or(0, |system| system.ram_total()),
+        ),
     }
 }
 
@@ -72,6 +75,7 @@ impl Router {
             keys: MeshKeys::default(),
             storage,
             chores_at: now,
+            read_time_at: now,
         };
         router.apply_config(now, router.config.mesh.position);
         while router.keys.is_changing() {
@@ -136,6 +140,10 @@ impl Router {
             return false;
         }
         self.chores_at = now + CHORE_PERIOD;
+        if now >= self.read_time_at {
+            self.read_time_at = now + TIME_PERIOD;
+            self.node.board_mut(now).set_host_time(now, super::host::time::readings());
+        }
         if self.host.resurvey(now, &self.config.mesh.uplink.probes) {
             self.ports.rebind(now, &mut self.node, &self.host.survey, poller);
             self.clients.rebind(now, &mut self.node, &mut self.host, poller);

@@ -15,7 +15,7 @@ const STACK_BYTES: usize = 256 << 10;
 
 pub enum Done {
     Computed(Computed),
-    Written(&'static str, Result<(), String>),
+    Written(String, Result<(), String>),
     /// A write that nobody waits for.
     Saved,
     IdentitySaved(Box<Identity>, Result<(), String>),

@@ -13,7 +13,7 @@ use super::routing::estimate::Estimate;
 use super::routing::gateway::GatewayChoice;
 use super::routing::lsdb::Lsdb;
 use super::{Identity, Settings, Span, Time};
-use crate::wire::{Announcement, Datagram, Lsa, NodeId, PHONE_NETWORK, PublicKey};
+use crate::wire::{Announcement, Datagram, Digests, Lsa, NodeId, PHONE_NETWORK, PublicKey, Share};
 
 /// All that a node needs from the services that run on it.
 pub trait Hooks: DatagramHooks + PhoneHooks + KeyHooks + RegionHooks + HelloHooks {}
@@ -80,11 +80,14 @@ pub trait RegionHooks {
     fn poll_drop(&mut self) -> Option<DropReason>;
 }
 
-/// Hellos carry a digest of the board, so neighbours that agree need send nothing more.
+/// Hellos carry digests of the records, so neighbours that agree need send nothing more.
 pub trait HelloHooks {
-    fn board_digest(&self) -> Option<u64>;
+    fn digests(&self) -> Option<Digests>;
 
-    fn hear_board_digest(&mut self, now: Time, from: NodeId, digest: u64);
+    fn hear_digests(&mut self, from: NodeId, digests: Digests);
+
+    /// For this node's announcement.
+    fn share(&self) -> Share;
 }
 
 /// An IP packet that a service sends on for a phone.
@@ -172,14 +175,6 @@ impl MeshView<'_> {
     pub fn claims(&self) -> impl Iterator<Item = (NodeId, &[u8])> {
         let all = self.lsdb.all(Lsa::REGIONS).map(|(id, stored)| (id, &*stored.body));
         all.filter(|&(id, _)| id != self.identity.id && self.way_to_emulator(id).is_some())
-    }
-
-    /// The nodes that have a proven key, and so are newer than version 0.1.
-    pub fn keyed(&self) -> impl Iterator<Item = NodeId> {
-        self.lsdb
-            .all(Lsa::ANNOUNCEMENT)
-            .map(|(id, _)| id)
-            .filter(|&id| self.proven_key(id).is_some())
     }
 
     /// What a node says of itself, though the way to it may not be known yet.

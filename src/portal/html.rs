@@ -115,14 +115,17 @@ impl<'a> Page<'a> {
         self.put("<button class=\"{}\">{}</button></form>", &[class, self.words(button)]);
     }
 
-    pub fn ago(&self, seconds: u32) -> String {
+    /// With `is_at_least`, it may be longer ago.
+    pub fn ago(&self, seconds: u32, is_at_least: bool) -> String {
         let (key, count) = match seconds {
+            ..120 if is_at_least => return self.words("time_unknown").into(),
             ..120 => ("just_now", 0),
             120..7200 => ("minutes_ago", seconds / 60),
             7200..172_800 => ("hours_ago", seconds / 3600),
             _ => ("days_ago", seconds / 86_400),
         };
-        self.words(key).replace("{}", &count.to_string())
+        let ago = self.words(key).replace("{}", &count.to_string());
+        if is_at_least { self.words("at_least").replace("{}", &ago) } else { ago }
     }
 
     pub fn finish(mut self, status: u16) -> Response {

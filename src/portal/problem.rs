@@ -10,6 +10,7 @@ pub enum Problem {
     Busy,
     Full,
     CodeUsedUp,
+    NotHeldHere,
 }
 
 impl Problem {
@@ -20,7 +21,7 @@ impl Problem {
             Self::TooLong => 413,
             Self::TooFast => 429,
             Self::CodeUsedUp => 409,
-            Self::Busy => 503,
+            Self::Busy | Self::NotHeldHere => 503,
             Self::Full => 507,
         }
     }
@@ -36,6 +37,7 @@ impl Problem {
             Self::Busy => "busy",
             Self::Full => "full",
             Self::CodeUsedUp => "used_up",
+            Self::NotHeldHere => "not_held_here",
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::api::channel::{Answer, Standing};
 use crate::api::methods::{self, argument};
 use crate::api::{Argument, Call, Error, ErrorKind, Method, Reply};
 use crate::mesh::Time;
-use crate::services::board::{self, Code, Served};
+use crate::services::apps::{self, Code, FormSecret, Served};
 use crate::wire::{digest, to_hex};
 
 /// In bytes. A form's nonce is the secret from which its code follows.
@@ -193,18 +193,17 @@ impl Routes {
     }
 
     fn read_form(&mut self, now: Time, visit: &mut Visit, form: Form) -> Result<Call, Problem> {
-        let code = if form.takes_code() {
-            self.typed_code(now, visit)?
-        } else {
-            self.new_code(visit, form)
-        };
-        visit.code = Some(code);
-
+        if form.takes_code() {
+            visit.code = Some(self.typed_code(now, visit)?);
+        }
         let request = &visit.request;
         let mut call = form.method().call();
         for &field in form.method().arguments {
             call = match field {
-                argument::CODE => call.with(field, code.to_string()),
+                argument::CODE => call.with(field, visit.code.map(|code| code.to_string())),
+                argument::FORM => {
+                    call.with(field, self.form_secret(visit, form).map(|secret| to_hex(&secret.0)))
+                }
                 argument::ID => call.with(field, request.entry_id()),
                 argument::URGENT => call.with(field, !request.field(field.name).is_empty()),
                 _ => call.with(field, request.field(field.name)),
@@ -238,25 +237,25 @@ impl Routes {
         Ok(code)
     }
 
-    /// A form that is sent twice gets the same code, at any router. Someone who goes back and types
-    /// another name, need or contact gets another, since that may be for another person.
-    fn new_code(&mut self, visit: &Visit, form: Form) -> Code {
+    /// A form that is sent again has the same one, at any router.
+    fn form_secret(&mut self, visit: &Visit, form: Form) -> Option<FormSecret> {
         let request = &visit.request;
-        let main_text = form.main_field().map_or("", |field| request.field(field.name));
-        let contact = request.field(argument::CONTACT.name);
         if let Some(nonce) = whole_nonce(request) {
-            let parts =
-                ["lifenet form code 1", nonce, &request.path, main_text, contact].join("\0");
-            return Code::from_secret(&[parts.as_bytes()]);
+            let parts = ["lifenet form 1", nonce, &request.path].join("\0");
+            return Some(FormSecret(digest(&[parts.as_bytes()])));
         }
         // A nonce of a client's own making may be easy to guess, and need not be its alone.
         let nonce = match request.field("nonce") {
+            // The board then tells a message by its words.
+            "" if form == Form::Message => return None,
             "" => self.nonce(),
             given => given.to_owned(),
         };
+        let main_text = form.main_field().map_or("", |field| request.field(field.name));
+        let contact = request.field(argument::CONTACT.name);
         let parts =
             [&visit.phone.to_string(), &nonce, &request.path, main_text, contact].join("\0");
-        Code::from_secret(&[&self.secret, parts.as_bytes()])
+        Some(FormSecret(digest(&[&self.secret, parts.as_bytes()])))
     }
 
     /// A form comes back with what was typed in it.
@@ -269,10 +268,10 @@ impl Routes {
         };
         let page = match (visit.posted_form(), visit.code) {
             (None, _) => pages::sorry(request, problem),
-            (Some(Form::Safe), _) => pages::safe(request, &nonce, shown),
+            (Some(Form::Safe), _) => pages::safe(request, &nonce, None, shown),
             (Some(Form::Looking), _) => pages::looking(request, &nonce, shown),
             (Some(Form::Help), _) => pages::help(request, &nonce, None, shown),
-            (Some(Form::Message), _) => pages::message_form(request, None, shown),
+            (Some(Form::Message), _) => pages::message_form(request, &nonce, None, shown),
             (Some(Form::Update), Some(code)) if problem != Problem::WrongCode => {
                 pages::change(request, code, problem)
             }
@@ -291,6 +290,7 @@ impl Routes {
             (Err(ErrorKind::Unavailable), _) => Problem::Busy,
             (Err(ErrorKind::Full), _) => Problem::Full,
             (Err(ErrorKind::CodeUsedUp), _) => Problem::CodeUsedUp,
+            (Err(ErrorKind::NotHeldHere), _) => Problem::NotHeldHere,
             (Err(ErrorKind::NotFound), Route::Form(form)) if form.takes_code() => {
                 self.limits.take(now, visit.phone, Action::WrongCode);
                 Problem::WrongCode
@@ -307,7 +307,9 @@ impl Routes {
             (_, Reply::Board(served)) => return self.page_from_board(visit, standing, served),
             (Route::Home, Reply::Notices(list)) => pages::home(request, standing, &list.notices),
             (Route::Notices, Reply::Notices(list)) => pages::notices(request, &list.notices),
-            (Route::Form(Form::Safe), Reply::Done) => pages::safe(request, &self.nonce(), None),
+            (Route::Form(Form::Safe), Reply::Done) => {
+                pages::safe(request, &self.nonce(), Some(standing), None)
+            }
             (Route::Form(Form::Looking), Reply::Done) => {
                 pages::looking(request, &self.nonce(), None)
             }
@@ -323,27 +325,33 @@ impl Routes {
     fn page_from_board(&mut self, visit: &Visit, standing: &Standing, served: &Served) -> Response {
         let request = &visit.request;
         let is_saved = served.is_saved;
-        let page = match (visit.route, &served.reply, visit.code) {
-            (Route::Search, board::Reply::Matches(matches), _) => {
-                pages::search(request, &self.nonce(), standing, matches)
-            }
-            (Route::Form(Form::Message), _, _) if request.is_post => {
-                pages::receipt(request, "leave_message", "message_left", standing, is_saved)
-            }
-            (Route::Form(Form::Message), board::Reply::Entry(shown), _) => {
-                pages::message_form(request, Some(&shown.entry), None)
-            }
-            (Route::Form(Form::Delete), _, _) => {
-                pages::receipt(request, "delete", "deleted", standing, is_saved)
-            }
-            (_, board::Reply::OwnEntry(own), Some(code)) => {
-                pages::own_entry(request, code, standing, own, is_saved)
-            }
-            (_, board::Reply::OwnRequest(own), Some(code)) => {
-                pages::own_request(request, code, standing, own, is_saved)
-            }
-            _ => return self.refuse(visit, Problem::Busy),
+        let given_code = match &served.reply {
+            apps::Reply::OwnEntry(own) => own.code.as_deref(),
+            apps::Reply::OwnRequest(own) => own.code.as_deref(),
+            _ => None,
         };
+        let page =
+            match (visit.route, &served.reply, visit.code.or(given_code.and_then(Code::parse))) {
+                (Route::Search, apps::Reply::Matches(matches), _) => {
+                    pages::search(request, &self.nonce(), standing, matches, served.is_whole)
+                }
+                (Route::Form(Form::Message), _, _) if request.is_post => {
+                    pages::receipt(request, "leave_message", "message_left", standing, is_saved)
+                }
+                (Route::Form(Form::Message), apps::Reply::Entry(shown), _) => {
+                    pages::message_form(request, &self.nonce(), Some(&shown.entry), None)
+                }
+                (Route::Form(Form::Delete), _, _) => {
+                    pages::receipt(request, "delete", "deleted", standing, is_saved)
+                }
+                (_, apps::Reply::OwnEntry(own), Some(code)) => {
+                    pages::own_entry(request, code, standing, own, is_saved)
+                }
+                (_, apps::Reply::OwnRequest(own), Some(code)) => {
+                    pages::own_request(request, code, standing, own, is_saved)
+                }
+                _ => return self.refuse(visit, Problem::Busy),
+            };
         page.finish(200)
     }
 }

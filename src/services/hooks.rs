@@ -7,7 +7,7 @@ use crate::mesh::{
     DatagramHooks, DropReason, HelloHooks, KeyHooks, MeshView, PhoneHooks, RegionHooks, Relayed,
     Summary, Time,
 };
-use crate::wire::{Datagram, NodeId, PublicKey};
+use crate::wire::{Datagram, Digests, NodeId, PublicKey, Share};
 
 impl DatagramHooks for Services {
     fn receive(
@@ -90,11 +90,15 @@ impl RegionHooks for Services {
 }
 
 impl HelloHooks for Services {
-    fn board_digest(&self) -> Option<u64> {
-        self.board.digest()
+    fn digests(&self) -> Option<Digests> {
+        self.board.status.digests
     }
 
-    fn hear_board_digest(&mut self, now: Time, from: NodeId, digest: u64) {
-        self.board.hear_digest(now, from, digest);
+    fn hear_digests(&mut self, from: NodeId, digests: Digests) {
+        self.board.hear_digests(from, digests);
+    }
+
+    fn share(&self) -> Share {
+        self.board.status.share
     }
 }

@@ -3,36 +3,38 @@
 //! Each implements [`runtime::Service`]. [`hooks`] joins them to the mesh, and [`node`] to the
 //! daemon and the simulator.
 
-pub mod board;
+pub mod apps;
 pub mod directory;
 mod hooks;
 pub mod messages;
 mod node;
 mod on_regions;
 pub mod phones;
+pub mod records;
 #[cfg(feature = "regional")]
 mod regional;
 pub mod runtime;
 pub mod virtual_node;
 
 use crate::wire::NodeId;
-use board::Board;
+use apps::Board;
 use messages::Messages;
 #[cfg(feature = "lab")]
 pub use node::Computation;
 pub use node::{Computed, Node};
 use on_regions::OnRegions;
 use phones::Phones;
+use records::Records;
 use runtime::Service;
 pub use runtime::Ticket;
 use virtual_node::VirtualNodes;
 
-/// What the services keep in the state directory.
-pub const FILES: [&str; 2] = [messages::FILE, board::FILE];
+/// The files that are opened even if they are not there yet. The records have more.
+pub const FILES: [&str; 2] = [messages::FILE, records::STATE_FILE];
 
 pub struct Services {
     messages: Messages,
-    board: Board,
+    board: Records<Board>,
     on_regions: OnRegions,
 }
 
@@ -42,7 +44,7 @@ impl Services {
         let regions = VirtualNodes::new(&mut other_rng);
         Self {
             messages: Messages::new(id, rng),
-            board: Board::new(other_rng.fork()),
+            board: Records::new(other_rng.fork()),
             on_regions: OnRegions::new(regions, Phones::new(other_rng)),
         }
     }

@@ -3,10 +3,11 @@
 use std::net::Ipv4Addr;
 
 use super::Services;
-use super::board::Board;
+use super::apps::Board;
 use super::directory::{Directory, Whereabouts};
 use super::messages::Messages;
 use super::phones::{self, Phones};
+use super::records::Records;
 use super::runtime::jobs::{AnyJob, AnyOutcome};
 use super::runtime::journal::{Write, WriteResult};
 use super::virtual_node::VirtualNodes;
@@ -86,11 +87,11 @@ impl Node {
         self.directory_mut(now).review_missing(departed);
     }
 
-    pub fn board(&self) -> &Board {
+    pub fn board(&self) -> &Records<Board> {
         &self.service().board
     }
 
-    pub fn board_mut(&mut self, now: Time) -> &mut Board {
+    pub fn board_mut(&mut self, now: Time) -> &mut Records<Board> {
         &mut self.service_mut(now).board
     }
 
@@ -175,10 +176,27 @@ impl Node {
         }
     }
 
-    /// Goes on from what an earlier run left in one of [`super::FILES`]. False if some of it was damaged.
+    /// Those of the state directory's files that are for [`Self::open_file`], in the order for it.
+    pub fn files_to_open(&mut self, present: Vec<String>) -> Vec<String> {
+        let mut names = Vec::from(super::FILES.map(String::from));
+        self.with_service(|services, _| {
+            for name in present {
+                let mut all = services.all_mut().filter_map(|service| service.storage());
+                if !names.contains(&name) && all.any(|stored| stored.keeps(&name)) {
+                    names.push(name);
+                }
+            }
+        });
+        names
+    }
+
+    /// Goes on from what an earlier run left in a file. False if some of it was damaged.
     pub fn open_file(&mut self, now: Time, name: &str, bytes: &[u8]) -> bool {
-        let mut files = self.service_mut(now).all_mut().filter_map(|service| service.storage());
-        files.find(|stored| stored.file() == name).is_some_and(|stored| stored.open(now, bytes))
+        self.update_service(now, |services, mesh| {
+            let mut all = services.all_mut().filter_map(|service| service.storage());
+            all.find(|stored| stored.keeps(name))
+                .is_some_and(|stored| stored.open(mesh, name, bytes))
+        })
     }
 
     /// Each is owed a call of [`Self::handle_written`].
@@ -191,7 +209,7 @@ impl Node {
     pub fn handle_written(&mut self, now: Time, file: &str, result: WriteResult) {
         self.update_service(now, |services, mesh| {
             for stored in services.all_mut().filter_map(|service| service.storage()) {
-                if stored.file() == file {
+                if stored.keeps(file) {
                     stored.handle_written(mesh, result.clone());
                 } else if result.is_err() {
                     stored.make_room(now);

@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use super::codec::{Field, Reader, SECTION_HEADER_LEN, emit_section};
 use super::{
     Boot, Error, IPV4, IPV6, Name, NodeId, PHONE_NETWORK, PerFamily, Prefix, PublicKey, Result,
-    Signature,
+    Share, Signature,
 };
 
 const NAME: u8 = 1;
@@ -20,12 +20,14 @@ const SIGNATURE: u8 = 9;
 const RIVAL: u8 = 10;
 const FORMER_ID: u8 = 11;
 const PLACE: u8 = 12;
+const SHARE: u8 = 13;
 
 const IPV4_IS_FIXED: u8 = 0x01;
 const GATEWAY_V4: u8 = 0x02;
 const GATEWAY_V6: u8 = 0x04;
 const ID_IS_PROVISIONAL: u8 = 0x08;
 const SERVES_PHONES: u8 = 0x10;
+const KEEPS_RECORDS: u8 = 0x20;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcement {
@@ -55,6 +57,8 @@ pub struct Announcement {
     pub place: Option<Name>,
     /// On the wire it also has the phones' network, so that routers of version 0.1 route to it.
     pub serves_phones: bool,
+    /// What it holds of the records. Routers before version 0.3 do not say.
+    pub share: Option<Share>,
 }
 
 /// Something on the internet that answers.
@@ -120,6 +124,7 @@ impl Announcement {
             former_id: None,
             place: None,
             serves_phones: false,
+            share: None,
         }
     }
 
@@ -148,6 +153,7 @@ impl Announcement {
             gateway: [flags & GATEWAY_V4 != 0, flags & GATEWAY_V6 != 0],
             id_is_provisional: flags & ID_IS_PROVISIONAL != 0,
             serves_phones: flags & SERVES_PHONES != 0,
+            share: if flags & KEEPS_RECORDS != 0 { Some(Share::WHOLE) } else { None },
             ..Self::new(boot, ipv4.into(), ipv6.into())
         };
         while let Some((kind, mut value)) = reader.section()? {
@@ -171,6 +177,7 @@ impl Announcement {
                 KEY => announcement.key = Some(value.field()?),
                 RIVAL => announcement.rival = Some(value.field()?),
                 FORMER_ID => announcement.former_id = Some(value.field()?),
+                SHARE => announcement.share = Some(value.field()?),
                 _ => {}
             }
         }
@@ -198,7 +205,8 @@ impl Announcement {
                 | flag(self.gateway[IPV4], GATEWAY_V4)
                 | flag(self.gateway[IPV6], GATEWAY_V6)
                 | flag(self.id_is_provisional, ID_IS_PROVISIONAL)
-                | flag(self.serves_phones, SERVES_PHONES),
+                | flag(self.serves_phones, SERVES_PHONES)
+                | flag(self.share.is_some(), KEEPS_RECORDS),
         );
         emit_section(&mut out, NAME, |out| out.extend_from_slice(self.name.as_str().as_bytes()));
         if self.serves_phones {
@@ -223,6 +231,7 @@ impl Announcement {
         emit_optional(&mut out, KEY, self.key);
         emit_optional(&mut out, RIVAL, self.rival);
         emit_optional(&mut out, FORMER_ID, self.former_id);
+        emit_optional(&mut out, SHARE, self.share.filter(|&share| share != Share::WHOLE));
         if let Some(place) = &self.place {
             emit_section(&mut out, PLACE, |out| out.extend_from_slice(place.as_str().as_bytes()));
         }

@@ -1,4 +1,4 @@
-//! The board: its signed entries, and how two routers find the ones that they differ by.
+//! The signed entry that every record travels as, and how routers of version 0.2 reconcile them.
 
 use super::codec::{Field, Reader, emit_counted, wire_enum, wire_number, wire_struct};
 use super::{Error, NodeId, PublicKey, Result, Signature, digest};
@@ -10,17 +10,16 @@ wire_number! {
 }
 
 impl EntryKind {
-    /// Signed by a person's code: name, note, router's name.
     pub const SAFE: Self = Self(1);
     pub const SOUGHT: Self = Self(2);
-    /// The others are signed by a router. This one is sealed to the entry that it is about.
     pub const REPLY: Self = Self(3);
-    /// A request for help, sealed to one router.
     pub const REQUEST: Self = Self(4);
-    /// What a desk has done about one: its state, and its answer sealed to the code and to the desk.
     pub const PROGRESS: Self = Self(5);
     pub const DESK: Self = Self(6);
     pub const HIDING: Self = Self(7);
+    /// Version 0.2 passes these on without reading them.
+    pub const GRANT: Self = Self(8);
+    pub const READ_MARKS: Self = Self(9);
 }
 
 impl std::fmt::Display for EntryId {
@@ -44,7 +43,7 @@ wire_struct! {
 
 impl EntryHeader {
     /// All but the version and the origin.
-    pub const UNCHANGING_LEN: usize = Self::LEN - u32::LEN - NodeId::LEN;
+    const UNCHANGING_LEN: usize = Self::LEN - u32::LEN - NodeId::LEN;
 
     pub fn id(&self) -> EntryId {
         let unchanging = &self.encoded()[..Self::UNCHANGING_LEN];
@@ -96,11 +95,36 @@ wire_struct! {
     }
 }
 
+impl IdRange {
+    pub const ALL: Self = Self { prefix: 0, depth: 0 };
+    pub const MAX_DEPTH: u8 = 15;
+
+    pub fn part(self, digit: u8) -> Self {
+        let depth = self.depth.min(Self::MAX_DEPTH) + 1;
+        Self { prefix: self.prefix | u64::from(digit) << (64 - 4 * u32::from(depth)), depth }
+    }
+
+    pub fn last(self) -> u64 {
+        self.prefix | u64::MAX.checked_shr(4 * u32::from(self.depth)).unwrap_or(0)
+    }
+
+    pub fn contains(self, id: EntryId) -> bool {
+        (self.prefix..=self.last()).contains(&id.0)
+    }
+}
+
 wire_struct! {
     /// Of two copies, the one with the higher stamp stands.
     Edition {
         id: EntryId,
         stamp: u64,
+    }
+}
+
+impl Edition {
+    /// What it adds to a digest, or to the checksum of a range.
+    pub fn weight(self) -> u64 {
+        (self.id.0 ^ self.stamp).rotate_left(self.stamp as u32).wrapping_add(self.id.0)
     }
 }
 

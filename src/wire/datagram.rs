@@ -12,6 +12,7 @@ impl Protocol {
     pub const BOARD: Self = Self(4);
     #[cfg(feature = "regional")]
     pub const ROUTING: Self = Self(5);
+    pub const RECORDS: Self = Self(6);
 }
 
 /// The protocol number follows.

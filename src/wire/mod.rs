@@ -16,6 +16,7 @@ mod keys;
 mod message;
 mod messages;
 mod phones;
+mod records;
 #[cfg(feature = "regional")]
 mod regional;
 mod regions;
@@ -41,6 +42,9 @@ pub use messages::{KeyOf, Pdu, Receipt, SignedReceipt, SummaryEntry, SummaryStam
 pub use phones::{
     Beacon, LeaseReply, LeaseRequest, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK, PORTAL_PORT,
     RoamingPdu, Traits,
+};
+pub use records::{
+    Age, Digests, Lane, LaneDigests, Offer, Reading, RecordKey, RecordsPdu, Share, Slices,
 };
 #[cfg(feature = "regional")]
 pub use regional::{RoutingPdu, Search, Speaker, Vector};

@@ -172,6 +172,7 @@ fn fragment_bytes() {
 #[test]
 fn announcement_bytes() {
     let announcement = Announcement {
+        share: Some(Share { slices: Slices(0x0ff0), is_lacking: true }),
         boot: Boot(7),
         ipv4: [10, 77, 1, 2].into(),
         ipv4_is_fixed: true,

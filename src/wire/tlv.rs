@@ -48,8 +48,8 @@ pub enum Tlv<'a> {
     Challenge(u128),
     Proof(u128),
     Stall(Stall),
-    /// Beside a hello: the digest of the sender's board.
-    Board(u64),
+    /// Beside a hello: the digests of the sender's records.
+    Board(super::Digests),
     /// A datagram for whoever takes the frame.
     #[cfg(feature = "regional")]
     Local(&'a [u8]),

@@ -7,7 +7,7 @@ mod status;
 
 use serde::{Deserialize, Serialize};
 
-use crate::services::board;
+use crate::services::apps;
 use crate::services::phones::dns::Resolution;
 pub use mail::*;
 pub use status::*;
@@ -16,7 +16,7 @@ pub use status::*;
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Reply {
     Done,
-    Board(board::Served),
+    Board(apps::Served),
     Notices(Notices),
     /// `None` leaves the name to the host's resolver.
     Resolved(Option<Resolution>),
@@ -55,20 +55,25 @@ impl Reply {
 
 /// The field that is added, as `false`, to a reply of the board's that is not on flash.
 pub const SAVED_FIELD: &str = "saved";
+/// The same, for a reply that may lack what only routers out of reach hold.
+pub const WHOLE_FIELD: &str = "whole";
 
-fn board_line(served: &board::Served) -> Vec<u8> {
+fn board_line(served: &apps::Served) -> Vec<u8> {
     let mut json = match &served.reply {
-        board::Reply::Done => serde_json::json!({}),
-        board::Reply::Entry(reply) => to_json(reply),
-        board::Reply::OwnEntry(reply) => to_json(reply),
-        board::Reply::OwnRequest(reply) => to_json(reply),
-        board::Reply::Matches(reply) => to_json(reply),
-        board::Reply::People(reply) => to_json(reply),
-        board::Reply::Requests(reply) => to_json(reply),
-        board::Reply::Hidden(reply) => to_json(reply),
+        apps::Reply::Done => serde_json::json!({}),
+        apps::Reply::Entry(reply) => to_json(reply),
+        apps::Reply::OwnEntry(reply) => to_json(reply),
+        apps::Reply::OwnRequest(reply) => to_json(reply),
+        apps::Reply::Matches(reply) => to_json(reply),
+        apps::Reply::People(reply) => to_json(reply),
+        apps::Reply::Requests(reply) => to_json(reply),
+        apps::Reply::Hidden(reply) => to_json(reply),
     };
     if !served.is_saved {
         json[SAVED_FIELD] = false.into();
+    }
+    if !served.is_whole {
+        json[WHOLE_FIELD] = false.into();
     }
     json.to_string().into()
 }

@@ -180,6 +180,12 @@ pub struct BoardStatus {
     pub percent_used: u8,
     /// This router's own entries that are not on its flash.
     pub unsaved: usize,
+    /// Of the names. Other routers are asked for the rest.
+    pub percent_held: u8,
+    /// Whether new names and messages are refused.
+    pub full: bool,
+    /// Seconds since 1970, if some router has had them from a time server.
+    pub date_s: Option<u64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

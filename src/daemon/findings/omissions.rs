@@ -25,7 +25,7 @@ pub fn omissions(router: &Router) -> Vec<Finding> {
             "Run `lifenet-setup --share on`, or set gateway to auto.",
         );
     }
-    if router.node.board().summary.desks == 0 && !config.mesh.is_desk {
+    if router.node.board().summary.desks.is_empty() && !config.mesh.is_desk {
         findings.add(
             "no_desk",
             "No router is a help desk, so requests for help reach nobody.".into(),

@@ -54,15 +54,18 @@ pub fn check_room(router: &Router, findings: &mut Findings) {
             "Delete some, on the Messages page or with `lifenet delete`.",
         );
     }
-    if node.board().problem().is_some() && node.board().unsaved_count() > 0 {
+    if node.board().status.problem.is_some() && node.board().status.unsaved > 0 {
         findings.add(
             "posts_unsaved",
-            sentence("Entries of the board that this router should keep, and cannot save: %s.", &[&node.board().unsaved_count()]),
+            sentence("Entries of the board that this router should keep, and cannot save: %s.", &[&node.board().status.unsaved]),
             "Keep its power on, and keep it in reach of another router. They are saved as soon as there is room.",
         );
     }
-    let problems =
-        [router.storage.problem.as_deref(), node.messages().problem(), node.board().problem()];
+    let problems = [
+        router.storage.problem.as_deref(),
+        node.messages().problem(),
+        node.board().status.problem.as_deref(),
+    ];
     if let Some(problem) = problems.into_iter().flatten().next() {
         findings.add(
             "storage",

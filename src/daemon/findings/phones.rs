@@ -6,13 +6,12 @@ use crate::daemon::host::fitness::Unfit;
 use crate::daemon::router::Router;
 use crate::mesh::{Span, Time};
 use crate::services::phones::Segment;
+use crate::services::records::FILLING_PERCENT;
 use crate::wire::PHONE_NETWORK;
+use crate::wire::Slices;
 
 /// A fault that has passed is spoken of for this long.
 const MEMORY: Span = Span::secs(120);
-
-/// Early enough to find a larger router.
-const BOARD_FILLING_PERCENT: u8 = 75;
 
 pub fn check(router: &Router, now: Time, findings: &mut Findings) {
     for (number, port) in router.clients.ports.iter().enumerate() {
@@ -142,17 +141,32 @@ fn check_portal(router: &Router, findings: &mut Findings) {
 }
 
 fn check_board(router: &Router, findings: &mut Findings) {
-    let board = router.node.board();
-    if board.is_full() {
+    let board = &router.node.board().status;
+    if board.lacks_help {
+        findings.add(
+            "requests_dropped",
+            "This router has no room for all requests for help. It turns away the newest from the router that has taken the most.".into(),
+            "Mark finished requests as done. If one router is being flooded, switch its portal off. A desk needs a router with more memory.",
+        );
+    }
+    if board.share.slices != Slices::ALL {
+        let percent = format!("{}%", board.share.slices.count() * 100 / 16);
+        findings.add(
+            "board_partial",
+            sentence("This router holds %s of the names, and asks other routers for the rest.", &[&percent]),
+            "Keep a router with more memory in reach, and export the people from that one. If this router has memory to spare, raise board_memory.",
+        );
+    }
+    if board.is_full {
         findings.add(
             "board_full",
-            "The board is full. Requests for help are still taken. Names and messages are refused, or push out the oldest of the router that has taken the most.".into(),
-            "Export the people now, with `lifenet people --pfif`. If one router is being flooded, switch its portal off.",
+            "The board is full of what this router has taken. Requests for help are still taken. New names and messages are refused.".into(),
+            "Send people to another router. If this one is being flooded, switch its portal off.",
         );
-    } else if board.percent_used() >= BOARD_FILLING_PERCENT {
+    } else if board.percent_used >= FILLING_PERCENT && board.share.slices == Slices::ALL {
         findings.add(
             "board_filling",
-            sentence("The board takes %s of the memory that it may.", &[&format!("{}%", board.percent_used())]),
+            sentence("The board takes %s of the memory that it may.", &[&format!("{}%", board.percent_used)]),
             "Mark finished requests as done, and export the people with `lifenet people --pfif`. If this router has memory to spare, raise board_memory.",
         );
     }

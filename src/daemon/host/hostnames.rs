@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::punycode;
-use crate::services::board::names::fold;
+use crate::services::apps::names::fold;
 use crate::wire::{Name, NodeId};
 
 /// Leaves room for a number within DNS's 63 bytes.

@@ -9,6 +9,7 @@ mod punycode;
 mod resolver;
 mod routing;
 mod socket_probe;
+pub mod time;
 pub mod uplink;
 
 use std::net::IpAddr;

@@ -90,7 +90,7 @@ pub fn notices(router: &Router, shows_hidden: bool) -> Notices {
     let trusts_itself = router.config.mesh.trust.includes(node.identity().key());
     let mut listed = Vec::new();
     for message in node.messages().all() {
-        let is_hidden = node.board().is_hidden(EntryId(message.envelope.id.0));
+        let is_hidden = node.board().summary.is_hidden(EntryId(message.envelope.id.0));
         if message.is_for_everyone() && message.life_s(now_s) > 0 && (shows_hidden || !is_hidden) {
             let is_official =
                 message.is_official() || (trusts_itself && message.state != State::Inbox);

@@ -40,7 +40,7 @@ fn head(router: &Router, now: Time, hostnames: &Hostnames, peers: &[Peer]) -> St
         mtu: node.packet_mtu(),
         interfaces: interfaces(router),
         clients: client_ports(router),
-        board: board_status(router),
+        board: board_status(router, now),
         messages_in_transit: node.messages().in_transit(),
         connectivity: connectivity(router, peers),
         internet: internet(router),
@@ -57,16 +57,19 @@ fn head(router: &Router, now: Time, hostnames: &Hostnames, peers: &[Peer]) -> St
     }
 }
 
-pub fn board_status(router: &Router) -> BoardStatus {
+pub fn board_status(router: &Router, now: Time) -> BoardStatus {
     let board = router.node.board();
     BoardStatus {
-        entries: board.len(),
-        desks: board.summary.desks,
+        entries: board.status.records,
+        desks: board.summary.desks.len(),
         is_desk: router.config.mesh.is_desk,
         unread: board.summary.unread,
         portal: router.portal.is_up(),
-        percent_used: board.percent_used(),
-        unsaved: board.unsaved_count(),
+        percent_used: board.status.percent_used,
+        unsaved: board.status.unsaved,
+        percent_held: (board.status.share.slices.count() * 100 / 16) as u8,
+        full: board.status.is_full,
+        date_s: board.status.date_s(now),
     }
 }
 

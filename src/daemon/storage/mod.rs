@@ -12,7 +12,7 @@ use log::{info, warn};
 use super::sys::privileges::entropy;
 use super::worker::{Done, Worker};
 use crate::mesh::{Identity, KeyPair, Span, Time, TokenBucket};
-use crate::services::{FILES, Node};
+use crate::services::Node;
 use identity::Stored;
 use state_dir::StateDir;
 
@@ -80,8 +80,8 @@ impl Storage {
 
     pub fn open_files(&self, now: Time, node: &mut Node) {
         if let Some(dir) = &self.dir {
-            for name in FILES {
-                journal::open(now, node, dir, name);
+            for name in node.files_to_open(dir.file_names()) {
+                journal::open(now, node, dir, &name);
             }
         }
         node.directory_mut(now).open_missing(&|name| self.read(name));
@@ -92,7 +92,10 @@ impl Storage {
         let Some(dir) = &self.dir else { return };
         while let Some(write) = node.poll_write() {
             let dir = dir.clone();
-            self.worker.submit(move || Done::Written(write.file, journal::write(&dir, write)));
+            self.worker.submit(move || {
+                let result = journal::write(&dir, &write);
+                Done::Written(write.file, result)
+            });
         }
     }
 

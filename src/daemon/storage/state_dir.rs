@@ -10,6 +10,7 @@ use nix::fcntl::{Flock, FlockArg};
 
 /// With less free, `uci commit` fails.
 const RESERVE: u64 = 64 << 10;
+const DRAFT_SUFFIX: &str = ".new";
 
 /// A directory that this process alone uses.
 pub struct StateDir {
@@ -30,13 +31,18 @@ impl StateDir {
 
     /// A power cut in the middle of [`Self::replace`] leaves one, which would take room for ever.
     fn remove_drafts(&self) {
-        for name in crate::services::FILES {
-            _ = fs::remove_file(self.draft_of(name));
+        for name in self.file_names().iter().filter(|name| name.ends_with(DRAFT_SUFFIX)) {
+            _ = fs::remove_file(self.path.join(name));
         }
     }
 
+    pub fn file_names(&self) -> Vec<String> {
+        let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()
+    }
+
     fn draft_of(&self, name: &str) -> PathBuf {
-        self.path.join(format!("{name}.new"))
+        self.path.join(format!("{name}{DRAFT_SUFFIX}"))
     }
 
     pub fn path(&self) -> &Path {
@@ -61,6 +67,11 @@ impl StateDir {
     /// After a power cut the file holds either all of the old bytes or all of the new.
     pub fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         self.ensure_room(bytes.len() as u64)?;
+        self.renew(name, bytes)
+    }
+
+    /// The same, for a file that gives back at once what it takes of the reserve.
+    pub fn renew(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         let draft = self.draft_of(name);
         let mut options = OpenOptions::new();
         let mut file = options.write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
@@ -71,6 +82,14 @@ impl StateDir {
         }
         fs::rename(draft, self.path.join(name))?;
         self.lock.sync_all()
+    }
+
+    /// It may be gone already.
+    pub fn remove(&self, name: &str) -> io::Result<()> {
+        match fs::remove_file(self.path.join(name)) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            _ => self.lock.sync_all(),
+        }
     }
 
     /// Keeps a file that cannot be read, in case a person or a later version can.

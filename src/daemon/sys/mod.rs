@@ -1,6 +1,7 @@
 //! System calls. All of the crate's `unsafe` is below this module.
 #![allow(unsafe_code)]
 
+pub mod clock;
 pub mod ethernet_socket;
 pub mod netlink;
 pub mod packet_socket;

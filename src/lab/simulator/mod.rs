@@ -1,5 +1,6 @@
 //! The real protocol core on the radio model, in virtual time. One seed, one history.
 
+pub mod disk;
 pub mod phones;
 mod tcp;
 pub mod workers;
@@ -17,10 +18,11 @@ use crate::lab::scene::{Arrival, Stage, address_of, node_at};
 use crate::mesh::{
     Identity, InterfaceId, Key, KeyPair, Keys, Privacy, Received, Settings, Time, Transmit,
 };
-use crate::services::{FILES, Node, Services};
+use crate::services::{Node, Services};
 use crate::wire::Name;
+use disk::Disk;
 use tcp::Connection;
-use workers::{Disk, Verdicts, Workers};
+use workers::{Verdicts, Workers};
 
 const PORT: u16 = 7777;
 const MTU: u16 = 1500;
@@ -32,6 +34,8 @@ pub struct Machine {
     pub settings: Settings,
     pub keys: Vec<Key>,
     pub disk: Disk,
+    /// For its records, in bytes, if not the least that a router gives them.
+    pub memory: Option<usize>,
     /// While it is set, no signature is made or checked.
     pub is_calculator_stalled: bool,
     workers: Workers,
@@ -87,6 +91,7 @@ impl Simulator {
             },
             keys: Vec::new(),
             disk: Disk::default(),
+            memory: None,
             is_calculator_stalled: false,
             workers: Workers::new(),
             interfaces: vec![(index, MTU)],
@@ -307,7 +312,7 @@ impl Stage for Simulator {
         for &(station, _) in &machine.interfaces {
             self.radio.set_dark(station, !is_on);
         }
-        machine.workers = Workers::new();
+        machine.workers.cut_power(&mut machine.disk, &mut self.rng);
         if let Some(node) = machine.node.take() {
             machine.identity = node.identity().clone();
         }
@@ -324,12 +329,12 @@ impl Stage for Simulator {
                 );
             }
             node.set_phone_port(Time::ZERO, 0, machine.settings.serves_phones);
-            for name in FILES {
-                node.open_file(
-                    Time::ZERO,
-                    name,
-                    machine.disk.files.get(name).map_or(&[], Vec::as_slice),
-                );
+            if let Some(memory) = machine.memory {
+                node.board_mut(Time::ZERO).set_capacity(memory);
+            }
+            let files = &machine.disk.files;
+            for name in node.files_to_open(files.keys().cloned().collect()) {
+                node.open_file(Time::ZERO, &name, files.get(&name).map_or(&[], Vec::as_slice));
             }
             let entropy = std::array::from_fn(|_| self.rng.u8(..));
             if machine.keys.is_empty() {

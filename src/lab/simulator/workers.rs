@@ -3,50 +3,16 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use super::disk::Disk;
 use crate::mesh::{SignatureCheck, Span, Time};
 use crate::services::runtime::jobs::PUBLIC_KEY_OPERATION;
-use crate::services::runtime::journal::{Mode, Write, WriteResult, erase};
+use crate::services::runtime::journal::Write;
 use crate::services::{Computation, Computed, Node};
 use crate::wire::NodeId;
 
 /// Estimates for NOR flash: a sync, and then 256 bytes in a millisecond.
 const WRITE_LATENCY: Span = Span::millis(10);
 const WRITE_PER_BYTE: Span = Span::micros(4);
-
-/// A router's flash.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Disk {
-    pub files: HashMap<&'static str, Vec<u8>>,
-    /// While it is set, no write ends.
-    pub is_stalled: bool,
-    pub is_full: bool,
-    /// For all files together.
-    pub capacity: Option<usize>,
-}
-
-impl Disk {
-    fn write(&mut self, write: Write) -> WriteResult {
-        if write.mode == Mode::Erase {
-            if let Some(file) = self.files.get_mut(write.file) {
-                erase(file, &write.bytes);
-            }
-            return Ok(());
-        }
-        let is_kept = |name: &str| name != write.file || write.mode != Mode::Replace;
-        let kept: usize =
-            self.files.iter().filter(|(name, _)| is_kept(name)).map(|(_, file)| file.len()).sum();
-        if self.is_full || self.capacity.is_some_and(|capacity| kept + write.bytes.len() > capacity)
-        {
-            return Err("the disk is full".into());
-        }
-        let file = self.files.entry(write.file).or_default();
-        if write.mode == Mode::Replace {
-            file.clear();
-        }
-        file.extend(write.bytes);
-        Ok(())
-    }
-}
 
 /// The announcements that some node has checked, which all the others would find the same.
 #[derive(Default)]
@@ -129,8 +95,16 @@ impl Workers {
             return false;
         }
         let Some(write) = self.writes.pop_finished(now) else { return false };
-        node.handle_written(now, write.file, disk.write(write));
+        let file = write.file.clone();
+        node.handle_written(now, &file, disk.write(write));
         true
+    }
+
+    pub fn cut_power(&mut self, disk: &mut Disk, rng: &mut fastrand::Rng) {
+        if let Some((_, write)) = self.writes.0.pop_front() {
+            disk.cut(write, rng);
+        }
+        *self = Self::new();
     }
 }
 
@@ -145,6 +119,9 @@ fn run(computation: Computation, verdicts: &mut Verdicts) -> (Span, Computed) {
             });
             (PUBLIC_KEY_OPERATION * signatures, Computed::Announcements(checked))
         }
-        Computation::Service { ref job, .. } => (job.duration, computation.run()),
+        Computation::Service { owner, job } => {
+            let outcome = job.run();
+            (outcome.duration, Computed::Service { owner, outcome })
+        }
     }
 }

@@ -22,6 +22,8 @@ pub enum Purpose {
     Message,
     Receipt,
     Entry,
+    /// A router says that it took a record which someone else has signed.
+    Attestation,
 }
 
 impl Purpose {
@@ -30,6 +32,7 @@ impl Purpose {
             Self::Announcement => b"lifenet announcement 1\0",
             Self::Message => b"lifenet message 1\0",
             Self::Entry => b"lifenet entry 1\0",
+            Self::Attestation => b"lifenet attestation 1\0",
             Self::Receipt => b"lifenet receipt 1\0",
         };
         [label, statement].concat()

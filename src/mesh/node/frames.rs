@@ -60,8 +60,8 @@ impl<S: Hooks> Node<S> {
                 }
                 _ if frame.profile != self.cx.profile() => return Err(DropReason::OtherProfile),
                 Tlv::Hop(hop) if hop.receiver != self.cx.id() => break,
-                Tlv::Board(digest) if self.profile.estimate(from.id).is_some() => {
-                    self.service.hear_board_digest(now, from.id, digest)
+                Tlv::Board(digests) if self.profile.estimate(from.id).is_some() => {
+                    self.service.hear_digests(from.id, digests)
                 }
                 Tlv::Broadcast(packet) => self.broadcasts.receive(
                     &mut self.cx,

@@ -17,8 +17,8 @@ impl<S: Hooks> Node<S> {
             }
             let extend = |hello: &mut FrameBuilder| {
                 self.profile.extend_hello(&self.tables.lsdb, hello);
-                if let Some(digest) = self.service.board_digest() {
-                    hello.push(Tlv::Board(digest));
+                if let Some(digests) = self.service.digests() {
+                    hello.push(Tlv::Board(digests));
                 }
             };
             self.hellos.send(
@@ -83,6 +83,10 @@ impl<S: Hooks> Node<S> {
             self.announce();
         }
         self.with_service(S::tick);
+        if self.announcer.share != self.service.share() {
+            self.announcer.share = self.service.share();
+            self.announce();
+        }
         self.update_frame_limits();
         self.update_book();
         self.announcer.settle_clash(

@@ -9,7 +9,7 @@ use super::rivalry::{Concession, Rivalry};
 use crate::mesh::base::context::Context;
 use crate::mesh::crypto::identity::{Identity, ipv6_of, random_ipv4};
 use crate::mesh::{KeyPair, Settings, Span, Time};
-use crate::wire::{Announcement, Boot, Field, Lsa, NodeId, PerFamily, ProbeTarget};
+use crate::wire::{Announcement, Boot, Field, Lsa, NodeId, PerFamily, ProbeTarget, Share};
 
 /// Long enough for news of a move to arrive, so that only one node moves.
 const MOVE_PAUSE: Span = Span::secs(1);
@@ -33,6 +33,7 @@ pub struct Announcer {
     alone_at: Time,
     /// What has answered through the uplinks that it offers.
     pub targets: PerFamily<Option<ProbeTarget>>,
+    pub share: Share,
     may_change_at: Time,
 }
 
@@ -48,6 +49,7 @@ impl Announcer {
             named_at: Time::ZERO,
             alone_at: Time::ZERO,
             targets: [None; 2],
+            share: Share::WHOLE,
             may_change_at: Time::ZERO,
         }
     }
@@ -77,6 +79,7 @@ impl Announcer {
             former_id: self.former_id,
             place: settings.place.clone(),
             serves_phones: settings.serves_phones,
+            share: Some(self.share),
         }
     }
 
@@ -139,6 +142,7 @@ impl Announcer {
             Identity { is_provisional: keys.is_none(), ..Identity::random(cx.rng(), keys) };
         *self = Self {
             former_id,
+            share: self.share,
             may_change_at: cx.now() + NEW_ID_PAUSE,
             ..Self::new(identity, self.entropy)
         };

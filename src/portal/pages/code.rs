@@ -4,7 +4,7 @@ use super::parts::{list, signed_text, with_problem};
 use crate::portal::html::Page;
 use crate::portal::http::Request;
 use crate::portal::problem::Problem;
-use crate::services::board::{Code, Note};
+use crate::services::apps::{Code, Note};
 
 /// With room for any spacing.
 const MAX_TYPED: usize = 40;
@@ -40,6 +40,10 @@ pub fn replies(page: &mut Page<'_>, code: Code, notes: &[Note]) {
 
 fn note(page: &mut Page<'_>, note: &Note) {
     page.put("<article>", &[]);
-    signed_text(page, &note.text, &note.name, note.age_s);
+    signed_text(page, &note.text, &note.name, &page.ago(note.age_s, note.age_at_least));
+    for text in &note.earlier {
+        let words = [page.words("before_change"), text];
+        page.put("<p class=\"small\">{}</p><p class=\"words\" dir=\"auto\">{}</p>", &words);
+    }
     page.put("</article>", &[]);
 }

@@ -1,6 +1,6 @@
 //! The first page, and the notices.
 
-use super::parts::{list, signed_text};
+use super::parts::{list, signed_text, warn_if_filling};
 use crate::api::channel::{Desks, Standing};
 use crate::api::reply::Notice;
 use crate::portal::checks::Visitor;
@@ -16,6 +16,7 @@ pub fn home<'a>(request: &'a Request, standing: &Standing, notices: &[Notice]) -
     page.link("big", "/people", "find");
     page.link("big help", "/help", "help");
     router(&mut page, standing);
+    warn_if_filling(&mut page, standing);
     let internet = match standing.has_internet {
         Some(true) => "internet",
         Some(false) => "no_internet",
@@ -82,6 +83,6 @@ fn notice(page: &mut Page<'_>, notice: &Notice) {
     if notice.urgent {
         page.say("<p><strong>{}</strong></p>", "urgent");
     }
-    signed_text(page, &notice.text, &notice.name, notice.age_s);
+    signed_text(page, &notice.text, &notice.name, &page.ago(notice.age_s, false));
     page.put("</article>", &[]);
 }

@@ -7,7 +7,7 @@ use crate::api::methods::argument::{CONTACT, NEED, PEOPLE, WHERE};
 use crate::portal::html::Page;
 use crate::portal::http::Request;
 use crate::portal::problem::Problem;
-use crate::services::board::{Code, OwnRequest, Progress};
+use crate::services::apps::{Code, OwnRequest, Progress};
 
 /// What to tell someone whose request cannot get to a desk now.
 fn desk_warning(standing: &Standing) -> Option<&'static str> {

@@ -4,6 +4,7 @@ use crate::api::channel::Standing;
 use crate::portal::html::Page;
 use crate::portal::http::Request;
 use crate::portal::problem::Problem;
+use crate::services::records::FILLING_PERCENT;
 
 /// A page that starts with what was wrong with its form, if anything was.
 pub fn with_problem<'a>(
@@ -30,11 +31,21 @@ pub fn warn_if_alone(page: &mut Page<'_>, standing: &Standing, consequence: &str
     }
 }
 
+/// Says so before someone has typed in vain.
+pub fn warn_if_filling(page: &mut Page<'_>, standing: &Standing) {
+    if standing.is_board_full {
+        alert(page, "takes_no_names");
+    } else if standing.board_percent_used >= FILLING_PERCENT {
+        let words = page.words("filling").replace("{}", &standing.board_percent_used.to_string());
+        page.put("<p class=\"small\" id=\"filling\">{}</p>", &[&words]);
+    }
+}
+
 /// The body of a notice, a message or a desk's answer.
-pub fn signed_text(page: &mut Page<'_>, text: &str, author: &str, age_s: u32) {
+pub fn signed_text(page: &mut Page<'_>, text: &str, author: &str, ago: &str) {
     page.put(
         "<p class=\"words\" dir=\"auto\">{}</p><p class=\"small\"><bdi>{}</bdi> · {}</p>",
-        &[text, author, &page.ago(age_s)],
+        &[text, author, ago],
     );
 }
 

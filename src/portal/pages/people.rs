@@ -1,31 +1,50 @@
 //! Saying that one is safe, looking for someone, and leaving them a message.
 
 use super::code::{code_box, replies};
-use super::parts::{alert, list, warn_if_alone, with_problem};
+use super::parts::{alert, list, warn_if_alone, warn_if_filling, with_problem};
 use crate::api::channel::Standing;
 use crate::api::methods::argument::{NAME, NOTE, QUERY, TEXT};
 use crate::portal::html::Page;
 use crate::portal::http::Request;
 use crate::portal::problem::Problem;
-use crate::services::board::{Code, Matches, OwnEntry, Person, PersonKind};
+use crate::services::apps::{Code, Matches, OwnEntry, Person, PersonKind};
 
 fn describe(page: &mut Page<'_>, person: &Person) {
     let state = match person.kind {
         PersonKind::Safe => "is_safe",
         PersonKind::Sought => "is_sought",
     };
-    page.put(
-        "<p><strong><bdi>{}</bdi></strong><br>{}</p><p class=\"words\" dir=\"auto\">{}</p>\
-         <p class=\"small\">{} <bdi>{}</bdi> · {}</p>",
-        &[
-            &person.name,
-            page.words(state),
-            &person.note,
-            page.words("written_at"),
-            &person.router,
-            &page.ago(person.age_s),
-        ],
+    page.put("<p><strong><bdi>{}</bdi></strong><br>{}</p>", &[&person.name, page.words(state)]);
+    note_with_source(
+        page,
+        &person.note,
+        &person.router,
+        &page.ago(person.age_s, person.age_at_least),
     );
+    rivals(page, person);
+}
+
+fn note_with_source(page: &mut Page<'_>, note: &str, router: &str, ago: &str) {
+    let router = if router.is_empty() { page.words("router_unknown") } else { router };
+    page.put(
+        "<p class=\"words\" dir=\"auto\">{}</p><p class=\"small\">{} <bdi>{}</bdi> · {}</p>",
+        &[note, page.words("written_at"), router, ago],
+    );
+}
+
+fn rivals(page: &mut Page<'_>, person: &Person) {
+    for rival in &person.rivals {
+        page.put(
+            "<p class=\"rival\">{} <strong><bdi>{}</bdi></strong></p>",
+            &[page.words("also_written"), &rival.name],
+        );
+        note_with_source(
+            page,
+            &rival.note,
+            &rival.router,
+            &page.ago(rival.age_s, rival.age_at_least),
+        );
+    }
 }
 
 fn found_person(page: &mut Page<'_>, person: &Person) {
@@ -45,8 +64,16 @@ fn person_fields(page: &mut Page<'_>, kind: PersonKind, name: &str, note: &str) 
 }
 
 /// `nonce` makes a form that is sent twice one entry.
-pub fn safe<'a>(request: &'a Request, nonce: &str, problem: Option<Problem>) -> Page<'a> {
+pub fn safe<'a>(
+    request: &'a Request,
+    nonce: &str,
+    standing: Option<&Standing>,
+    problem: Option<Problem>,
+) -> Page<'a> {
     let mut page = with_problem(request, "safe", problem);
+    if let Some(standing) = standing {
+        warn_if_filling(&mut page, standing);
+    }
     page.begin_form("post", "/safe", &[("nonce", nonce)]);
     person_fields(&mut page, PersonKind::Safe, request.field("name"), request.field("note"));
     page.end_form(Some("read_by_all"), "safe", "send");
@@ -70,6 +97,7 @@ pub fn search<'a>(
     nonce: &str,
     standing: &Standing,
     matches: &Matches,
+    is_whole: bool,
 ) -> Page<'a> {
     let query = request.field("q");
     let mut page = Page::new(request, "find");
@@ -82,14 +110,14 @@ pub fn search<'a>(
     let Some(count) = matches.count else { return page };
 
     let shown = list(&mut page, &matches.people, found_person);
-    if count == 0 {
+    if count == 0 && is_whole {
         page.say("<p class=\"box\" role=\"status\">{}</p>", "nobody_found");
     } else if shown < count {
         page.say("<p class=\"box\" role=\"status\">{}</p>", "many_found");
     }
     warn_if_alone(&mut page, standing, "may_be_missing");
-    if standing.is_board_full {
-        page.say("<p class=\"box alert\">{}</p>", "holds_part");
+    if !is_whole {
+        alert(&mut page, "holds_part");
     }
     page.say("<h2>{}</h2>", "looking");
     looking_form(&mut page, nonce, query);
@@ -98,6 +126,7 @@ pub fn search<'a>(
 
 pub fn message_form<'a>(
     request: &'a Request,
+    nonce: &str,
     to: Option<&Person>,
     problem: Option<Problem>,
 ) -> Page<'a> {
@@ -107,7 +136,7 @@ pub fn message_form<'a>(
         describe(&mut page, person);
         page.put("</article>", &[]);
     }
-    page.begin_form("post", "/message", &[("id", request.entry_id())]);
+    page.begin_form("post", "/message", &[("id", request.entry_id()), ("nonce", nonce)]);
     page.input(NAME, "your_name", request.field("name"));
     page.required_input(TEXT, "your_message", request.field("text"));
     page.end_form(Some("read_by_one"), "", "send");
@@ -125,6 +154,12 @@ pub fn own_entry<'a>(
     if !is_saved {
         alert(&mut page, "not_saved");
     }
+    if let Some(name) = &own.replaced_name {
+        page.put(
+            "<p class=\"box\" id=\"amended\">{}</p>",
+            &[&page.words("replaces_entry").replace("{}", name)],
+        );
+    }
     code_box(&mut page, code);
     warn_if_alone(&mut page, standing, "will_wait");
     replies(&mut page, code, &own.replies);
@@ -133,18 +168,30 @@ pub fn own_entry<'a>(
         list(&mut page, &own.people, found_person);
     }
     page.say("<h2>{}</h2>", "your_entry");
-    change_form(&mut page, code, own.entry.kind, &own.entry.name, &own.entry.note);
+    rivals(&mut page, &own.entry);
+    change_form(&mut page, code, &own.edition, own.entry.kind, &own.entry.name, &own.entry.note);
     page.begin_form("post", "/delete", &[("code", &code.to_string())]);
     page.end_form(None, "plain", "delete");
     page
 }
 
-fn change_form(page: &mut Page<'_>, code: Code, kind: PersonKind, name: &str, note: &str) {
+fn change_form(
+    page: &mut Page<'_>,
+    code: Code,
+    seen: &str,
+    kind: PersonKind,
+    name: &str,
+    note: &str,
+) {
     let kind_field = match kind {
         PersonKind::Safe => "safe",
         PersonKind::Sought => "sought",
     };
-    page.begin_form("post", "/update", &[("code", &code.to_string()), ("kind", kind_field)]);
+    page.begin_form(
+        "post",
+        "/update",
+        &[("code", &code.to_string()), ("kind", kind_field), ("seen", seen)],
+    );
     person_fields(page, kind, name, note);
     page.end_form(Some("read_by_all"), "", "change");
 }
@@ -154,6 +201,7 @@ pub fn change(request: &Request, code: Code, problem: Problem) -> Page<'_> {
     let mut page = with_problem(request, "your_entry", Some(problem));
     let kind =
         if request.field("kind") == "sought" { PersonKind::Sought } else { PersonKind::Safe };
-    change_form(&mut page, code, kind, request.field("name"), request.field("note"));
+    let seen: String = request.field("seen").chars().take(2 * size_of::<u64>()).collect();
+    change_form(&mut page, code, &seen, kind, request.field("name"), request.field("note"));
     page
 }

@@ -165,11 +165,11 @@ impl Messages {
 }
 
 impl Stored for Messages {
-    fn file(&self) -> &'static str {
-        FILE
+    fn keeps(&self, file: &str) -> bool {
+        file == FILE
     }
 
-    fn open(&mut self, now: Time, file: &[u8]) -> bool {
+    fn open(&mut self, mesh: &MeshView<'_>, _: &str, file: &[u8]) -> bool {
         let entries = file.strip_prefix(HEADER).or(file.strip_prefix(HEADER_1));
         let are_whole = entry::read(entries.unwrap_or(file), &mut |clock_s, entry| {
             let clock_s = clock_s.min(Clock::MAX_STORED_S);
@@ -178,7 +178,7 @@ impl Stored for Messages {
         });
         let is_sound = are_whole && (entries.is_some() || file.is_empty());
         self.clock = Clock::starting_at(self.file.written_s);
-        self.set_time(now);
+        self.set_time(mesh.now);
         self.directory.resume();
         let needed_len = self.store.snapshot_len() + CONTACT_ENTRY_LEN * self.directory.len();
         self.file.journal.open(file.len(), needed_len);

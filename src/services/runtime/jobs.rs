@@ -19,6 +19,11 @@ pub trait Job: Send + 'static {
     fn duration(&self) -> Span;
 
     fn run(self) -> Self::Outcome;
+
+    /// What it has taken beyond that, for work that it found only as it ran.
+    fn overrun(_: &Self::Outcome) -> Span {
+        Span::ZERO
+    }
 }
 
 /// A service keeps its waiting work itself, and hands out one job at a time. So it decides what
@@ -33,12 +38,14 @@ pub trait Computes {
 }
 
 pub struct AnyJob {
-    #[cfg_attr(not(feature = "lab"), allow(dead_code))]
-    pub duration: Span,
     work: Box<dyn FnOnce() -> AnyOutcome + Send>,
 }
 
-pub struct AnyOutcome(Box<dyn Any + Send>);
+pub struct AnyOutcome {
+    #[cfg_attr(not(feature = "lab"), allow(dead_code))]
+    pub duration: Span,
+    outcome: Box<dyn Any + Send>,
+}
 
 impl AnyJob {
     pub fn run(self) -> AnyOutcome {
@@ -57,14 +64,16 @@ pub trait JobSource {
 impl<S: Computes> JobSource for S {
     fn poll_any_job(&mut self, mesh: &MeshView<'_>) -> Option<AnyJob> {
         let job = self.poll_job(mesh)?;
-        Some(AnyJob {
-            duration: job.duration(),
-            work: Box::new(move || AnyOutcome(Box::new(job.run()))),
-        })
+        let work = move || {
+            let planned = job.duration();
+            let outcome = job.run();
+            AnyOutcome { duration: planned + S::Job::overrun(&outcome), outcome: Box::new(outcome) }
+        };
+        Some(AnyJob { work: Box::new(work) })
     }
 
     fn handle_any_outcome(&mut self, mesh: &MeshView<'_>, outcome: AnyOutcome) {
-        match outcome.0.downcast() {
+        match outcome.outcome.downcast() {
             Ok(outcome) => self.handle_outcome(mesh, *outcome),
             Err(_) => unreachable!("an outcome goes back to the service whose job it was"),
         }

@@ -33,7 +33,7 @@ impl Simulator {
     }
 
     fn journal(&mut self, node: usize) -> &mut Vec<u8> {
-        self.machines[node].disk.files.entry(FILE).or_default()
+        self.machines[node].disk.files.entry(FILE.into()).or_default()
     }
 
     fn only_message(&self, node: usize) -> &StoredMessage {

@@ -1,7 +1,6 @@
 //! Files that grow by checksummed entries, and are written anew when they have doubled.
 //! A service only asks for [`Write`]s. Its caller makes them, and says how each went.
 
-mod erasure;
 #[cfg(test)]
 mod tests;
 
@@ -9,7 +8,6 @@ use std::collections::VecDeque;
 
 use crate::mesh::{MeshView, Time, checksum};
 use crate::wire::{Error, Field, Reader, Result, emit_counted};
-pub use erasure::{Erasure, erase};
 
 /// No UTF-8 text holds these bytes, so a message cannot pose as an entry.
 const MARK: [u8; 2] = [0xff, 0xfe];
@@ -27,23 +25,24 @@ pub enum Mode {
     /// Append, if there is any room.
     Update,
     Replace,
-    /// The bytes are [`Erasure`]s. This takes no room, and so also works on a full disk.
-    Erase,
+    /// Replace a small file by one that is hardly longer. It may borrow the room that is left to the system.
+    Renew,
+    Remove,
 }
 
 /// Once it is reported done, it must outlive a power cut.
 pub struct Write {
-    pub file: &'static str,
+    pub file: String,
     pub mode: Mode,
     pub bytes: Vec<u8>,
 }
 
-/// A service that keeps a file in the state directory.
+/// A service that keeps files in the state directory.
 pub trait Stored {
-    fn file(&self) -> &'static str;
+    fn keeps(&self, file: &str) -> bool;
 
-    /// Goes on from what an earlier run left in the file. False if some of it was damaged.
-    fn open(&mut self, now: Time, bytes: &[u8]) -> bool;
+    /// Goes on from what an earlier run left in a file. False if some of it was damaged.
+    fn open(&mut self, mesh: &MeshView<'_>, file: &str, bytes: &[u8]) -> bool;
 
     /// There is no more until [`Self::handle_written`] has been called.
     fn poll_write(&mut self, mesh: &MeshView<'_>) -> Option<Write>;
@@ -52,6 +51,11 @@ pub trait Stored {
 
     /// Another service's write has failed, so this one gives up what it can spare.
     fn make_room(&mut self, _now: Time) {}
+}
+
+/// Where a file is copied that could not all be read, in case a person or a later version can.
+pub fn damaged(file: &str) -> String {
+    format!("{file}.damaged")
 }
 
 /// The error is the system's own text, which is only ever shown.
@@ -221,12 +225,12 @@ impl<F> Journal<F> {
         } else {
             std::mem::take(&mut pending.entries)
         };
-        if mode == Mode::Replace || (self.len == 0 && mode != Mode::Erase) {
+        if mode == Mode::Replace || self.len == 0 {
             bytes.reserve_exact(self.header.len());
             bytes.splice(..0, self.header.iter().copied());
         }
         self.writing = Some((pending, bytes.len()));
-        Some(Write { file: self.file, mode, bytes })
+        Some(Write { file: self.file.into(), mode, bytes })
     }
 
     /// Returns the commit that has ended, well or badly, if the write was one.
@@ -239,8 +243,6 @@ impl<F> Journal<F> {
             }
             // The old journal still stands. It is tried again when that has grown once more.
             (Mode::Replace, Err(_)) => self.compact_len = self.len / 2,
-            (Mode::Erase, Ok(())) => {}
-            (Mode::Erase, Err(_)) => self.wants_rewrite = true,
             (_, Ok(())) => {
                 self.len += len;
                 self.problem = None;

@@ -1,0 +1,199 @@
+//! Asking for help, and seeing how far a request has got.
+//!
+//! A form that is sent again with changes makes another edition, which names the one that it amends.
+//! An edition is a request in itself, so a desk of version 0.2 gets it too, and nothing is overwritten.
+
+use super::case::{Case, Mark, case_id, mark_of};
+use super::reports::Reports;
+use super::{Help, sealing};
+use crate::mesh::KeyPair;
+use crate::services::apps::Result;
+use crate::services::apps::code::{Code, FormSecret};
+use crate::services::apps::command::{HelpForm, Progress, Sender};
+use crate::services::apps::desks::Desks;
+use crate::services::apps::fields::{join, keys_from, mac, open, seal, text};
+use crate::services::apps::reply::{Error, Note, OwnRequest};
+use crate::services::records::{Claim, Draft, Record, Store};
+use crate::wire::{Age, EntryKind, Field, RecordKey};
+
+/// Opening a code derives a key for each.
+pub const MAX_EDITIONS: usize = 20;
+/// Each takes a router a hundredth of a second to open.
+const MAX_ANSWERS: usize = 24;
+
+/// The first edition's keys are the code's, and each later one's follow from those before.
+fn next_keys(store: &Store, keys: &KeyPair) -> KeyPair {
+    keys_from(store, keys.derive(&[b"lifenet amendment 1"]))
+}
+
+fn mark_for(keys: &KeyPair, form: &HelpForm) -> Mark {
+    mac(keys, b"lifenet form 1", &Case::compose(&keys.public(), form, "", None))
+}
+
+/// Tells whether two forms have the same contact, and the same need and place, without showing them.
+/// No contact is all zeros.
+fn traits_for(keys: &KeyPair, form: &HelpForm) -> [[u8; 4]; 2] {
+    let contact = mac(keys, b"lifenet contact 1", form.contact.as_bytes());
+    let matter =
+        mac(keys, b"lifenet matter 1", &join(&[form.need.as_bytes(), form.place.as_bytes()]));
+    [if form.contact.is_empty() { [0; 4] } else { contact }, matter]
+}
+
+fn copies<'a>(store: &'a Store, keys: &KeyPair) -> impl Iterator<Item = &'a Record> + use<'a> {
+    store.standing(case_id(&keys.public()), EntryKind::REQUEST)
+}
+
+/// The keys of each edition that has left a trace, the first one first, and those for the next.
+fn editions_of(store: &Store, first: &KeyPair) -> (Vec<KeyPair>, KeyPair) {
+    let (mut editions, mut keys) = (Vec::new(), first.clone());
+    while editions.len() < MAX_EDITIONS && !store.thread(case_id(&keys.public())).is_empty() {
+        let next = next_keys(store, &keys);
+        editions.push(std::mem::replace(&mut keys, next));
+    }
+    (editions, keys)
+}
+
+/// Another contact with another need or place is most likely a neighbour at the same phone.
+fn is_anothers(store: &Store, edition: &KeyPair, form: &HelpForm) -> bool {
+    let [contact, matter] = traits_for(edition, form);
+    copies(store, edition).any(|copy| {
+        let [_, _, _, _, traits] = copy.fields();
+        let Some((former_contact, former_matter)) = traits.split_first_chunk() else {
+            return false;
+        };
+        ![contact, *former_contact].contains(&[0; 4])
+            && contact != *former_contact
+            && matter != former_matter
+    })
+}
+
+fn code_for_form(store: &Store, secret: FormSecret, form: &HelpForm) -> Result<Code> {
+    let is_free_or_theirs = |code: &Code| {
+        let (editions, _) = editions_of(store, &code.keys(store));
+        editions.last().is_none_or(|latest| !is_anothers(store, latest, form))
+    };
+    Ok(secret.codes().find(is_free_or_theirs).ok_or(Error::CodeUsedUp)?)
+}
+
+impl Help {
+    pub fn ask(
+        &mut self,
+        store: &mut Store,
+        desks: &Desks,
+        sender: Sender,
+        form: &HelpForm,
+    ) -> Result<OwnRequest> {
+        let (code, is_new_code) = match sender {
+            Sender::Code(code) => (code, false),
+            Sender::Form(secret) => (code_for_form(store, secret, form)?, true),
+        };
+        let (mut editions, next) = editions_of(store, &code.keys(store));
+        let is_repeat = editions.last().is_some_and(|latest| {
+            let mark = Some(mark_for(latest, form));
+            copies(store, latest).any(|copy| mark_of(copy) == mark)
+        });
+        if !is_repeat {
+            if editions.len() == MAX_EDITIONS {
+                return Err(Error::CodeUsedUp.into());
+            }
+            if !store.has_room(if form.is_urgent { Claim::UrgentHelp } else { Claim::Help }) {
+                return Err(Error::Full.into());
+            }
+            let key = self
+                .write_request(store, desks, &next, editions.last(), form)
+                .ok_or(Error::Full)?;
+            for desk in &desks.serving {
+                store.push(key, desk.router);
+            }
+            editions.push(next);
+        }
+        let view = view_editions(store, desks, &editions).ok_or(Error::UnknownCodeOrId)?;
+        Ok(OwnRequest { code: is_new_code.then(|| code.to_string()), ..view })
+    }
+
+    fn write_request(
+        &mut self,
+        store: &mut Store,
+        desks: &Desks,
+        keys: &KeyPair,
+        amended: Option<&KeyPair>,
+        form: &HelpForm,
+    ) -> Option<RecordKey> {
+        let case = case_id(&keys.public());
+        let router = store.host.settings.name.as_str();
+        let plain = Case::compose(&keys.public(), form, router, amended.map(KeyPair::public));
+        let (salt, reading_key) = self.keys.present(store, desks);
+        let fields: [&[u8]; 5] = [
+            &seal(store, &reading_key, case, &plain)?,
+            &mark_for(keys, form),
+            &[form.is_urgent.into()],
+            &sealing::id_of(&reading_key).encoded(),
+            &traits_for(keys, form).concat(),
+        ];
+        store.publish(Draft { kind: EntryKind::REQUEST, about: case, salt, fields: &fields })
+    }
+}
+
+/// `None` if these are the keys of no request.
+pub fn view_request(store: &mut Store, desks: &Desks, keys: &KeyPair) -> Option<OwnRequest> {
+    let (editions, _) = editions_of(store, keys);
+    view_editions(store, desks, &editions)
+}
+
+/// It is as old as its first edition, has got as far as its latest, and has the answers to all.
+fn view_editions(store: &mut Store, desks: &Desks, editions: &[KeyPair]) -> Option<OwnRequest> {
+    let latest = editions.last()?;
+    let first = store.thread(case_id(&editions[0].public()));
+    let age = first
+        .iter()
+        .map(|record| store.age(record))
+        .max_by_key(|age| age.seconds)
+        .unwrap_or(Age::NEW);
+    let copy = copies(store, latest).max_by_key(|copy| copy.is_own);
+    let progress =
+        Reports::on(store, desks, case_id(&latest.public())).furthest(copy.and_then(mark_of));
+    let replies = answers_to(store, desks, editions);
+    match copy {
+        // A desk's flash may be as full as this one.
+        Some(copy)
+            if progress == Progress::Waiting || (progress != Progress::Done && copy.is_own) =>
+        {
+            store.vouch(copy.key)
+        }
+        None if progress == Progress::Waiting => return None,
+        _ => {}
+    }
+    Some(OwnRequest {
+        progress,
+        age_s: age.seconds,
+        age_at_least: !age.is_exact,
+        replies,
+        amended: editions.len() > 1,
+        code: None,
+    })
+}
+
+/// The oldest first. A report repeats its desk's last answer, which counts from its first time.
+fn answers_to(store: &Store, desks: &Desks, editions: &[KeyPair]) -> Vec<Note> {
+    let mut sealed_answers: Vec<(&KeyPair, &Record)> = Vec::new();
+    for keys in editions {
+        let case = case_id(&keys.public());
+        for latest in Reports::on(store, desks, case).0 {
+            let mut previous = &[][..];
+            for report in store.editions(case, latest.key.id) {
+                let [_, _, sealed] = report.fields();
+                if !sealed.is_empty() && std::mem::replace(&mut previous, sealed) != sealed {
+                    sealed_answers.push((keys, report));
+                }
+            }
+        }
+    }
+    let mut notes: Vec<Note> = Vec::new();
+    for &(keys, report) in &sealed_answers[sealed_answers.len().saturating_sub(MAX_ANSWERS)..] {
+        let [_, desk, sealed] = report.fields();
+        let Some(answer) = open(store, keys, report.key.thread, sealed) else { continue };
+        let note = Note::new(text(desk), text(&answer), store.age(report));
+        notes.insert(notes.partition_point(|other| other.age_s >= note.age_s), note);
+    }
+    notes
+}

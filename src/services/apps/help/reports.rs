@@ -1,0 +1,61 @@
+//! What the desks have said about a request.
+//!
+//! A report's fields are the progress, the desk's name, its answer sealed to the sender and to itself,
+//! and the marks of the forms that it is about.
+
+use super::case::Mark;
+use crate::services::apps::command::Progress;
+use crate::services::apps::desks::Desks;
+use crate::services::records::{Record, Store};
+use crate::wire::{EntryId, EntryKind, PublicKey};
+
+/// A report that names this many forms is about every form, so that it cannot grow without bound.
+pub const MAX_MARKS: usize = 8;
+
+pub fn progress_of(report: &Record) -> Progress {
+    let [progress] = report.fields();
+    Progress::parse(progress)
+}
+
+pub fn has_answer(report: &Record) -> bool {
+    let [_, _, for_sender] = report.fields();
+    !for_sender.is_empty()
+}
+
+/// Routers that are cut off from each other may take different forms under one code. A report is about
+/// those that its desk had. Version 0.2 has no marks, and knows of one form only.
+fn is_about(report: &Record, mark: Option<Mark>) -> bool {
+    let [_, _, _, _, marks] = report.fields();
+    let Some(mark) = mark else { return true };
+    marks.is_empty()
+        || marks.len() >= MAX_MARKS * mark.len()
+        || marks.chunks(mark.len()).any(|named| named == mark)
+}
+
+/// The latest of each desk that is heeded. With no `mark`, the methods look at those on any form.
+pub struct Reports<'a>(pub Vec<&'a Record>);
+
+impl<'a> Reports<'a> {
+    pub fn on(store: &'a Store, desks: &Desks, case: EntryId) -> Self {
+        let reports = store.standing(case, EntryKind::PROGRESS);
+        Self(reports.filter(|report| desks.heeds(report.header().key)).collect())
+    }
+
+    fn about(&self, mark: Option<Mark>) -> impl Iterator<Item = &'a Record> {
+        self.0.iter().copied().filter(move |report| is_about(report, mark))
+    }
+
+    pub fn furthest(&self, mark: Option<Mark>) -> Progress {
+        self.about(mark).map(progress_of).max().unwrap_or(Progress::Waiting)
+    }
+
+    /// How far one desk has got.
+    pub fn progress_at(&self, desk: PublicKey, mark: Option<Mark>) -> Progress {
+        let report = self.about(mark).find(|report| report.header().key == desk);
+        report.map_or(Progress::Waiting, progress_of)
+    }
+
+    pub fn closing(&self, mark: Option<Mark>) -> Option<&'a Record> {
+        self.about(mark).find(|report| progress_of(report) == Progress::Done)
+    }
+}

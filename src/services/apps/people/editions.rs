@@ -1,0 +1,114 @@
+//! What a person's entry says now, from all its editions.
+//!
+//! Each edition names those that its writer had seen. One that no other names still stands, so edits that
+//! were made apart stand side by side until the next edit settles them.
+
+use crate::services::apps::command::PersonKind;
+use crate::services::apps::fields::text;
+use crate::services::apps::hiding::Hidings;
+use crate::services::apps::reply::{Person, RivalEdition};
+use crate::services::apps::worth::LIFETIME_S;
+use crate::services::records::{Record, Store};
+use crate::wire::{EntryKind, Field};
+
+/// As many as the store keeps editions.
+const MAX_NAMED: usize = 32;
+const MAX_RIVALS: usize = 3;
+
+/// The first byte of an edition's lineage. The checksums of the editions that it replaces follow.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    FirstForm = 1,
+    Change = 2,
+}
+
+fn lineage_of(edition: &Record) -> &[u8] {
+    let [_, _, _, lineage] = edition.fields();
+    lineage
+}
+
+fn checksum_of(edition: &Record) -> [u8; 4] {
+    (edition.key.stamp as u32).to_be_bytes()
+}
+
+fn named_by(edition: &Record) -> impl Iterator<Item = &[u8]> {
+    lineage_of(edition).get(1..).unwrap_or_default().chunks_exact(u32::LEN)
+}
+
+pub fn is_from_first_form(edition: &Record) -> bool {
+    lineage_of(edition).first() == Some(&(Source::FirstForm as u8))
+}
+
+/// For an edition that replaces these, and all that they have replaced.
+pub fn lineage(source: Source, replaced: &[&Record]) -> Vec<u8> {
+    let mut named: Vec<Vec<u8>> = Vec::new();
+    for edition in replaced.iter().rev() {
+        for checksum in [&checksum_of(edition)[..]].into_iter().chain(named_by(edition)) {
+            if named.len() < MAX_NAMED && named.iter().all(|other| other != checksum) {
+                named.push(checksum.into());
+            }
+        }
+    }
+    [vec![source as u8], named.concat()].concat()
+}
+
+pub fn is_person(record: &Record) -> bool {
+    matches!(record.kind(), EntryKind::SAFE | EntryKind::SOUGHT)
+        && record.key.id == record.key.thread
+        && !record.is_empty()
+}
+
+pub fn name_of(edition: &Record) -> &str {
+    let [name] = edition.fields();
+    std::str::from_utf8(name).unwrap_or_default()
+}
+
+pub fn says(edition: &Record, name: &str, note: &str) -> bool {
+    edition.fields() == [name, note].map(str::as_bytes)
+}
+
+/// The latest first. `editions` are in the store's order.
+pub fn standing<'a>(editions: &[&'a Record]) -> Vec<&'a Record> {
+    let mut standing: Vec<&Record> = Vec::new();
+    for (index, &edition) in editions.iter().enumerate().rev() {
+        // Version 0.2 names none, and replaces all.
+        let replaces = |later: &&Record| {
+            lineage_of(later).is_empty()
+                || named_by(later).any(|named| named == checksum_of(edition))
+        };
+        let is_repeated = standing.iter().any(|other| other.fields::<2>() == edition.fields());
+        if is_person(edition) && !is_repeated && !editions[index + 1..].iter().any(replaces) {
+            standing.push(edition);
+        }
+    }
+    standing
+}
+
+/// The name of the router that took it, unless another router is known by that name.
+fn router_of(store: &Store, edition: &Record) -> String {
+    let [_, _, router] = edition.fields().map(text);
+    if store.routers.contradict(edition, &router) { String::new() } else { router }
+}
+
+/// `shown` is one of those that are `standing`.
+pub fn describe(store: &Store, hidings: &Hidings, shown: &Record, standing: &[&Record]) -> Person {
+    let rival = |edition: &&Record| {
+        let [name, note] = edition.fields().map(text);
+        let (router, age) = (router_of(store, edition), store.age(edition));
+        RivalEdition { name, note, router, age_s: age.seconds, age_at_least: !age.is_exact }
+    };
+    let rivals = standing.iter().filter(|edition| edition.key != shown.key);
+    let RivalEdition { name, note, router, age_s, age_at_least } = rival(&shown);
+    Person {
+        id: shown.key.id.to_string(),
+        kind: if shown.kind() == EntryKind::SAFE { PersonKind::Safe } else { PersonKind::Sought },
+        name,
+        note,
+        router,
+        age_s,
+        age_at_least,
+        life_s: LIFETIME_S.saturating_sub(age_s),
+        hidden: hidings.is_hidden(shown.key.id),
+        rivals: rivals.take(MAX_RIVALS).map(rival).collect(),
+    }
+}

@@ -1,0 +1,154 @@
+//! What people do at simulated routers, and what the tests look at there.
+
+use serde_json::{Value, json};
+
+use crate::api::{Reply, Request, methods};
+use crate::lab::simulator::Simulator;
+use crate::mesh::Counter;
+use crate::services::apps::{Command, Error};
+use crate::services::records::Store;
+use crate::wire::{EntryHeader, EntryId, EntryKind, NodeId, PublicKey};
+
+pub const CODE: &str = "AAAA-BBBB-CCCC";
+pub const FORM: &str = "0123456789abcdef0123456789abcdef";
+pub const DAY_S: u32 = 86_400;
+
+pub fn code(number: usize) -> String {
+    format!("{number:012}")
+}
+
+pub fn command(question: &Value) -> Command {
+    let call = methods::parse_call(question.to_string().as_bytes()).unwrap();
+    let Ok(Request::Board(command)) = call.to_request() else { panic!("{question}") };
+    command
+}
+
+/// No other is within a slip of it.
+pub fn name(number: usize) -> String {
+    format!("Person{number}x{number}x{number}")
+}
+
+pub fn safe(number: usize) -> Value {
+    json!({"command": "safe", "code": code(number), "name": name(number), "note": "at the school"})
+}
+
+pub fn open(number: usize) -> Value {
+    json!({"command": "open", "code": code(number)})
+}
+
+impl Simulator {
+    pub fn try_ask(&mut self, router: usize, question: Value) -> Result<Value, Error> {
+        let command = command(&question);
+        let ticket =
+            self.with_node(router, |node, now| node.board_mut(now).submit(command)).flatten();
+        let answer = self.wait_for(router, |node, now| {
+            let mut answers = std::iter::from_fn(|| node.board_mut(now).poll_answer());
+            answers.find(|&(answered, _)| Some(answered) == ticket).map(|(_, answer)| answer)
+        });
+        Ok(serde_json::from_slice(&Reply::Board(answer?).into_line()).unwrap())
+    }
+
+    #[track_caller]
+    pub fn ask(&mut self, router: usize, question: Value) -> Value {
+        self.try_ask(router, question).unwrap()
+    }
+
+    /// Returns the entry's id.
+    pub fn post(&mut self, router: usize, code: &str, name: &str) -> Value {
+        let question =
+            json!({"command": "safe", "code": code, "name": name, "note": "at the school"});
+        self.ask(router, question)["entry"]["id"].clone()
+    }
+
+    pub fn search(&mut self, router: usize, name: &str) -> Value {
+        self.ask(router, json!({"command": "search", "q": name}))
+    }
+
+    pub fn notes_of(&mut self, router: usize, name: &str) -> Vec<Value> {
+        let answer = self.search(router, name);
+        answer["people"].as_array().unwrap().iter().map(|person| person["note"].clone()).collect()
+    }
+
+    pub fn progress(&mut self, router: usize) -> Value {
+        self.ask(router, json!({"command": "open", "code": CODE}))["progress"].clone()
+    }
+
+    pub fn requests(&mut self, desk: usize) -> Vec<Value> {
+        let (mut requests, mut after) = (Vec::new(), Value::Null);
+        loop {
+            let page = self.ask(desk, json!({"command": "requests", "after": after}));
+            requests.extend(page["requests"].as_array().unwrap().iter().cloned());
+            after = page["next"].clone();
+            if after.is_null() {
+                return requests;
+            }
+        }
+    }
+
+    pub fn reboot(&mut self, router: usize) {
+        self.power(router, false);
+        self.power(router, true);
+    }
+
+    pub fn with_store<T>(&mut self, router: usize, action: impl Fn(&mut Store) -> T) -> T {
+        self.wait_for(router, |node, now| node.board_mut(now).with_store(&action))
+    }
+
+    pub fn count(&mut self, router: usize, kind: EntryKind) -> usize {
+        self.with_store(router, |store| {
+            store.records_from(EntryId(0)).filter(|record| record.kind() == kind).count()
+        })
+    }
+
+    /// People with no signature, which is not checked again once they are in a store.
+    pub fn stock(&mut self, router: usize, numbers: std::ops::Range<u32>) {
+        self.with_store(router, |store| {
+            for salt in numbers.clone() {
+                let (kind, key) = (EntryKind::SAFE, PublicKey([9; 32]));
+                let header = EntryHeader {
+                    kind,
+                    about: EntryId(0),
+                    salt,
+                    key,
+                    version: 1,
+                    origin: NodeId(7),
+                };
+                store
+                    .stock(&[header.statement(&[b"Some Body", &[b'x'; 60]]), vec![0; 64]].concat());
+            }
+        });
+        self.pass(0.01);
+    }
+
+    pub fn sizes(&self) -> Vec<usize> {
+        self.nodes().map(|node| node.board().status.records).collect()
+    }
+
+    /// For the routers that are on.
+    pub fn pass_days(&mut self, days: u32) {
+        for router in 0..self.machines.len() {
+            if self.machines[router].node.is_some() {
+                self.with_store(router, |store| store.skip_time(days * DAY_S));
+            }
+        }
+        self.pass(20.0);
+    }
+
+    pub fn files_have(&self, router: usize, words: &str) -> bool {
+        let mut files = self.machines[router].disk.files.values();
+        files.any(|file| file.windows(words.len()).any(|bytes| bytes == words.as_bytes()))
+    }
+
+    /// The bytes that all routers send for their services, and write, in this time.
+    pub fn cost_of(&mut self, seconds: f64) -> (u64, usize) {
+        let total = |mesh: &Self| {
+            let written: usize =
+                mesh.machines.iter().map(|machine| machine.disk.written_bytes).sum();
+            (mesh.counter(Counter::UpkeepBytes), written)
+        };
+        let before = total(self);
+        self.pass(seconds);
+        let after = total(self);
+        (after.0 - before.0, after.1 - before.1)
+    }
+}

@@ -1,0 +1,86 @@
+//! The lane of each kind of record, and how long it is worth keeping.
+//!
+//! An open request stays until a desk closes it. A deletion and a closing stay for as long as there
+//! is room, since a router that has slept for any time may bring back what they ended.
+
+use super::command::Progress;
+use super::desks::Desks;
+use super::help::{Help, Reports, has_answer, is_marked_urgent, mark_of, progress_of};
+use crate::services::records::{Class, Record, Store, Worth};
+use crate::wire::{EntryKind, Lane};
+
+const DAY_S: u32 = 86_400;
+/// People look for each other for weeks.
+pub const LIFETIME_S: u32 = 30 * DAY_S;
+/// The sender of a request has this long to see that it is closed.
+const AFTER_CLOSING_S: u32 = 7 * DAY_S;
+
+pub fn classify(record: &Record) -> Class {
+    let (lane, is_history) = match record.kind() {
+        EntryKind::SAFE | EntryKind::SOUGHT | EntryKind::REPLY => (Lane::Bulk, true),
+        EntryKind::REQUEST if is_marked_urgent(record) => (Lane::Urgent, true),
+        EntryKind::REQUEST => (Lane::Help, true),
+        // No request can be read without it.
+        EntryKind::GRANT => (Lane::Urgent, false),
+        EntryKind::PROGRESS => {
+            (Lane::Help, has_answer(record) || progress_of(record) == Progress::Done)
+        }
+        EntryKind::DESK | EntryKind::HIDING => (Lane::Help, false),
+        EntryKind::READ_MARKS => (Lane::Local, false),
+        _ => (Lane::Bulk, false),
+    };
+    Class { lane, is_history }
+}
+
+fn by_lifetime(store: &Store, record: &Record) -> Worth {
+    if store.held_s(record) >= LIFETIME_S {
+        Worth::Expired
+    } else if store.age(record).seconds >= LIFETIME_S {
+        Worth::Old
+    } else {
+        Worth::Live
+    }
+}
+
+fn spent_after(store: &Store, record: &Record, life_s: u32) -> Worth {
+    if store.age(record).seconds >= life_s { Worth::Spent } else { Worth::Live }
+}
+
+pub fn of(store: &Store, desks: &Desks, help: &Help, record: &Record) -> Worth {
+    match record.kind() {
+        _ if record.is_tombstone() => spent_after(store, record, LIFETIME_S),
+        EntryKind::REQUEST => of_request(store, desks, record),
+        EntryKind::PROGRESS => of_report(store, desks, record),
+        EntryKind::GRANT if help.is_key_in_use(record.key.thread) => Worth::Live,
+        // A desk's closings count only while its record is there.
+        EntryKind::DESK | EntryKind::READ_MARKS => Worth::Live,
+        _ => by_lifetime(store, record),
+    }
+}
+
+fn after(store: &Store, closing: &Record) -> Worth {
+    if store.held_s(closing) >= AFTER_CLOSING_S { Worth::Expired } else { Worth::Spent }
+}
+
+fn of_request(store: &Store, desks: &Desks, request: &Record) -> Worth {
+    let closing = Reports::on(store, desks, request.key.thread).closing(mark_of(request));
+    closing.map_or(Worth::Live, |closing| after(store, closing))
+}
+
+fn of_report(store: &Store, desks: &Desks, report: &Record) -> Worth {
+    let case = report.key.thread;
+    let reports = Reports::on(store, desks, case);
+    let mut requests = store.standing(case, EntryKind::REQUEST);
+    if progress_of(report) == Progress::Done {
+        // It must outlast what it has closed.
+        return if requests.next().is_some() {
+            Worth::Live
+        } else {
+            spent_after(store, report, AFTER_CLOSING_S)
+        };
+    }
+    if requests.any(|request| reports.closing(mark_of(request)).is_none()) {
+        return Worth::Live;
+    }
+    reports.closing(None).map_or(by_lifetime(store, report), |closing| after(store, closing))
+}
