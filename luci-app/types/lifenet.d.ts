@@ -19,7 +19,7 @@ interface Checkup { findings: Finding[]; radio: Radio }
 type Options = Record<string, string | number | string[] | null>;
 interface Status {
 	version: string; uptime_s: number; profile: string; private: boolean;
-	node: Router; peers: Peer[]; neighbours: Neighbour[]; findings: Finding[];
+	board: Board; node: Router; peers: Peer[]; neighbours: Neighbour[]; findings: Finding[];
 	omissions: Finding[]; missing: MissingRouter[]; missing_count: number;
 	regions: Region[]; phones: { ipv4: string }[]; clients: { device: string; state: string }[];
 	internet: { uplink: string; gateway: string | null; names: boolean | null };
@@ -40,13 +40,15 @@ interface Message {
 interface Contact { id: string; name: string; label: string; in_reach: boolean; place: string | null }
 interface HelpRequest {
 	earlier?: { need: string; people: string; where: string; contact: string; answer: string | null }[];
-	id: string; urgent: boolean; unread: boolean; age_s: number; progress: string;
+	id: string; urgent: boolean; unread: boolean; age_s: number; age_at_least?: boolean; progress: string;
 	need: string; people: string; where: string; contact: string; router: string; answer: string | null;
 }
-interface Posting { id: string; name: string; age_s: number; hidden: boolean; official?: boolean }
+interface Posting { id: string; name: string; age_s: number; age_at_least?: boolean; hidden: boolean; official?: boolean }
+interface Person extends Posting { kind: string; note: string; rivals?: { name: string; note: string }[] }
+interface Board { entries: number; unread: number; percent_used?: number; percent_held?: number }
 interface Answers {
-	board: { unread: number }; requests: { desk: boolean; count: number; requests: HelpRequest[] };
-	notices: { notices: (Posting & { text: string })[] }; people: { people: (Posting & { kind: string; note: string })[] };
+	board: Board; requests: { desk: boolean; count: number; unopened?: number; requests: HelpRequest[] };
+	notices: { notices: (Posting & { text: string })[] }; people: { people: Person[]; whole?: boolean };
 	export: { text: string; next: string | null }; read: object; answer: object; done: object; hide: object; unhide: object;
 	status: Status; topology: Topology; doctor: Checkup; radio: Radio; options: Options; dismiss: object;
 	inbox: { messages: Message[] }; outbox: { messages: Message[] }; contacts: { contacts: Contact[] };

@@ -172,7 +172,7 @@ const DELETE: Method =
 
 // The desk.
 
-const BOARD: Method = Method::new("board", &[Reader], &[], |_| Ok(Request::BoardStatus));
+pub const BOARD: Method = Method::new("board", &[Reader], &[], |_| Ok(Request::BoardStatus));
 
 pub const NOTICES: Method = Method::new("notices", &[Phone, Reader], &[], |_| Ok(Request::Notices));
 

@@ -9,7 +9,7 @@ use super::arguments::Arguments;
 use super::export::{self, Format};
 use super::{client, desk, messages, prometheus, status};
 use crate::api::methods::{self, argument};
-use crate::api::reply::SAVED_FIELD;
+use crate::api::reply::{SAVED_FIELD, WHOLE_FIELD};
 use crate::api::{Call, Method, Request};
 use crate::services::apps::Command;
 use crate::wire::Message;
@@ -68,7 +68,8 @@ fn make(mut call: Call, arguments: &Arguments) -> Result<String, String> {
             show(&reply, desk::requests)
         }
         Request::Board(Command::ListPeople { .. }) => show(&reply, desk::people),
-        Request::Board(Command::Search { .. }) => show(&reply, desk::matches),
+        Request::Board(Command::Search { .. }) => Ok(show(&reply, desk::matches)?
+            + if reply[WHOLE_FIELD] == false { desk::PARTIAL } else { "" }),
         Request::Board(Command::Hide { .. }) => show(&reply, desk::hidden),
         _ => Ok(String::new()),
     }

@@ -3,12 +3,22 @@
 use super::table::{ago, indented, spelt, table, text};
 use crate::services::apps::{Hidden, Matches, PeoplePage, Person, RequestsPage};
 
+pub const PARTIAL: &str = "This router holds only some of the names, so this may not be all.\n";
+
+fn age(seconds: u32, is_at_least: bool) -> String {
+    if is_at_least { format!("at least {}", ago(seconds)) } else { ago(seconds) }
+}
+
+fn router(name: &str) -> String {
+    text(if name.is_empty() { "an unknown router" } else { name })
+}
+
 pub fn requests(page: &RequestsPage) -> String {
     if !page.desk {
         return "This router is no desk. Set the option desk to on, and requests come here.\n"
             .into();
     }
-    if page.requests.is_empty() {
+    if page.requests.is_empty() && page.unopened == 0 {
         return "No requests.\n".into();
     }
     let mut out = String::new();
@@ -21,8 +31,8 @@ pub fn requests(page: &RequestsPage) -> String {
         }
         out += &format!(
             "Taken at {}, {}, {} ({})\n",
-            text(&request.router),
-            ago(request.age_s),
+            router(&request.router),
+            age(request.age_s, request.age_at_least),
             spelt(request.progress),
             request.id,
         );
@@ -47,6 +57,9 @@ pub fn requests(page: &RequestsPage) -> String {
             }
         }
     }
+    if page.unopened > 0 {
+        out += &format!("{} more are still being opened. Ask again in a moment.\n", page.unopened);
+    }
     if page.next.is_some() {
         out += "There are more. Use --csv for all.\n";
     }
@@ -58,7 +71,7 @@ pub fn matches(matches: &Matches) -> String {
 }
 
 pub fn people(page: &PeoplePage) -> String {
-    people_table(&page.people, page.next.is_some())
+    people_table(&page.people, page.next.is_some()) + if page.partial { PARTIAL } else { "" }
 }
 
 fn people_table(people: &[Person], has_more: bool) -> String {
@@ -66,10 +79,10 @@ fn people_table(people: &[Person], has_more: bool) -> String {
         [
             person.id.clone(),
             if person.hidden { "hidden".into() } else { spelt(person.kind) },
-            ago(person.age_s),
-            text(&person.router),
+            age(person.age_s, person.age_at_least),
+            router(&person.router),
             text(&person.name),
-            text(&person.note.replace('\n', " ")),
+            text(&person.notes().replace('\n', " ")),
         ]
     });
     let mut out = table(["ID", "STATE", "WHEN", "AT", "NAME", "NOTE"], rows);

@@ -3,12 +3,14 @@
 use super::client;
 use super::table::spelt;
 use crate::api::Call;
+use crate::api::methods::BOARD;
 use crate::api::methods::argument::AFTER;
+use crate::api::reply::BoardStatus;
 use crate::services::apps::{HelpRequest, PeoplePage, Person, PersonKind, RequestsPage};
 
 /// The byte order mark has Excel read it as UTF-8.
 const CSV_START: &str =
-    "\u{feff}id,time,urgent,progress,need,people,where,contact,router,answer\r\n";
+    "\u{feff}id,time,urgent,progress,need,people,where,contact,router,answer,time_is_exact\r\n";
 
 const PFIF_START: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<pfif:pfif xmlns:pfif=\"http://zesty.ca/pfif/1.4\">\n";
 const PFIF_END: &str = "</pfif:pfif>\n";
@@ -34,8 +36,10 @@ pub struct Piece {
 
 pub fn whole(socket: &str, mut call: Call, format: Format) -> Result<String, String> {
     let mut file = String::new();
+    let board: BoardStatus = client::ask(socket, &BOARD.call())?;
+    let now_s = board.date_s.unwrap_or_else(system_clock_s);
     loop {
-        let piece = piece(socket, &call, format, system_clock_s())?;
+        let piece = piece(socket, &call, format, now_s)?;
         file += &piece.text;
         match piece.next {
             Some(next) => call = call.with(AFTER, next),
@@ -50,6 +54,12 @@ pub fn piece(socket: &str, call: &Call, format: Format, now_s: u64) -> Result<Pi
     match format {
         Format::RequestsAsCsv => {
             let page: RequestsPage = client::ask(socket, call)?;
+            if page.unopened > 0 {
+                return Err(format!(
+                    "{} requests are still being opened; try again in a moment",
+                    page.unopened
+                ));
+            }
             if is_first {
                 text += CSV_START;
             }
@@ -60,6 +70,11 @@ pub fn piece(socket: &str, call: &Call, format: Format, now_s: u64) -> Result<Pi
             let page: PeoplePage = client::ask(socket, call)?;
             if is_first {
                 text += PFIF_START;
+                if page.partial {
+                    text +=
+                        "<!-- The router that wrote this file holds only some of the names. -->\n";
+                    eprint!("{}", super::desk::PARTIAL);
+                }
             }
             let shown = page.people.iter().filter(|person| !person.hidden);
             text.extend(shown.map(|person| pfif_record(person, now_s)));
@@ -132,6 +147,7 @@ fn csv_row(request: &HelpRequest, now_s: u64) -> String {
         cell(&request.contact),
         cell(&request.router),
         cell(request.answer.as_deref().unwrap_or_default()),
+        if request.age_at_least { "no" } else { "yes" }.into(),
     ];
     cells.join(",") + "\r\n"
 }
@@ -148,7 +164,8 @@ fn elements(indent: &str, fields: &[(&str, &str)], out: &mut String) {
 }
 
 fn pfif_record(person: &Person, now_s: u64) -> String {
-    let Person { id, kind, name, note, router, .. } = person;
+    let Person { id, kind, name, router, .. } = person;
+    let note = person.notes();
     let record = format!("{DOMAIN}/person.{id}");
     let date = written_at(person.age_s, now_s);
     let expiry = utc(now_s.saturating_add(person.life_s.into()));
@@ -169,7 +186,8 @@ fn pfif_record(person: &Person, now_s: u64) -> String {
     elements("  ", &fields, &mut out);
     out += "  <pfif:note>\n";
     let note_record = format!("{DOMAIN}/note.{id}");
-    let text = format!("{remark} {note}\n(Written at the router {router}.)");
+    let doubt = if person.age_at_least { " It may be older than its date." } else { "" };
+    let text = format!("{remark} {note}\n(Written at the router {router}.{doubt})");
     let fields = [
         ("note_record_id", note_record.as_str()),
         ("person_record_id", &record),

@@ -64,6 +64,15 @@ fn summary(status: &Status) -> String {
             ports.map(|port| format!("{} ({})", text(&port.device), spelt(port.state))).collect();
         out += &format!("Phones:        {} on {}\n", status.phones.len(), ports.join(", "));
     }
+    if status.board.entries > 0 {
+        let board = &status.board;
+        out += &format!("Board:         {} records, {}% full", board.entries, board.percent_used);
+        // An older daemon does not say.
+        if (1..100).contains(&board.percent_held) {
+            out += &format!(", with {}% of the names", board.percent_held);
+        }
+        out += "\n";
+    }
     if status.board.unread > 0 {
         out += &format!("Desk:          {} unread; see `lifenet requests`\n", status.board.unread);
     }

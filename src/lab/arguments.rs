@@ -35,7 +35,8 @@ Usage: lifenet-lab COMMAND [FLAGS]
   footprint [DAEMON]   Measure one daemon in meshes of 10, 100 and 1000 nodes.
   portal [DAEMON]      Search 10000 entries from 100 phones, on a router that relays.
   instructions DAEMON  Count what a MIPS daemon executes to relay, and to join 1000 nodes.
-  records DAEMON       Count what it executes to start and to search, with 20,000 people.
+  records DAEMON       Measure a router with 20,000 people: memory, a rush, its start and searches.
+  census               Simulate a town of 100,000 people on routers of three sizes.
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
   soak strangers       That month, with a router replaced by a new one every hour.
   thesis               Repeat the experiments of the LifeNet thesis.
@@ -111,6 +112,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         }
         ("instructions", [binary]) => speed::instructions::run(binary)?,
         ("records", [binary]) => speed::records::run(binary)?,
+        ("census", []) => super::experiments::census::run(100_000)?,
         ("soak", []) => soak::real()?,
         ("soak", [kind]) if kind == "month" => soak::simulated(false)?,
         ("soak", [kind]) if kind == "strangers" => soak::simulated(true)?,

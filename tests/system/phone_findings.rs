@@ -78,20 +78,22 @@ fn a_board_warns_as_it_fills_and_then_refuses_names_in_plain_words() {
     eventually("it serves", || router.json("status")["clients"][0]["state"] == "serving");
     router.expect_ping("10.76.0.1");
     assert!(!router.has_finding("board_filling"));
-    // Each takes some 1.7 KB.
+    // Each takes some 2.2 KB.
     let post = |phones: std::ops::Range<u32>| {
         router.thread(|| phones.map(post_long_entry).collect::<Vec<_>>()).join().unwrap()
     };
-    assert!(post(0..500).iter().all(|page| page.contains("It is saved")));
+    assert!(post(0..340).iter().all(|page| page.contains("It is saved")));
     router.expect_advice("board_filling", "board_memory");
     assert!(!router.has_finding("board_full"));
+    let phone = Phone::at(&router, "phone");
+    assert!(phone.sees("/", "% full"));
 
-    let pages = post(500..700);
+    let pages = post(340..540);
     let saved = pages.iter().filter(|page| page.contains("It is saved")).count();
-    assert!(pages[199].contains("This router is full") && pages[199].contains("value=\"699 "));
-    router.expect_advice("board_full", "lifenet people --pfif");
-    assert_eq!(router.json("status")["board"]["entries"], 500 + saved);
-    assert!(Phone::at(&router, "phone").sees("/people?q=ana", "some names may be missing"));
+    assert!(pages[199].contains("This router is full") && pages[199].contains("value=\"539 "));
+    router.expect_advice("board_full", "another router");
+    assert_eq!(router.json("status")["board"]["entries"], 340 + saved);
+    assert!(phone.sees("/safe", "no new names"));
 }
 
 /// Any number of phones on one cable, each known by a number, that speak just enough DHCP.

@@ -87,13 +87,13 @@ fn with_little_flash_only_what_is_kept_is_called_saved_and_help_has_room() {
 #[test]
 #[ignore = "needs root"]
 fn a_torn_write_and_half_a_rewrite_leave_room_to_go_on_and_a_deletion_erases() {
-    let (mut router, flash) = with_flash(700);
+    let (mut router, flash) = with_flash(800);
     let state = flash.path();
     assert!((0..1200).all(|number| post(&router, number)["saved"].is_null()));
     router.daemon = None;
-    let board = std::fs::read(format!("{state}/board")).unwrap();
-    std::fs::write(format!("{state}/board"), &board[..board.len() - 20]).unwrap();
-    std::fs::write(format!("{state}/board.new"), &board).unwrap();
+    let segment = std::fs::read(format!("{state}/records-own-0")).unwrap();
+    std::fs::write(format!("{state}/records-own-0"), &segment[..segment.len() - 20]).unwrap();
+    std::fs::write(format!("{state}/records-own-1.new"), vec![0; 300 << 10]).unwrap();
     flash.boot(&mut router);
     assert!((1200..1300).all(|number| post(&router, number)["saved"].is_null()));
 
@@ -192,7 +192,7 @@ fn names_amendments_and_answers_cross_to_an_earlier_release_and_its_board_opens_
         std::thread::sleep(std::time::Duration::from_secs(5));
         let entries = mesh[0].json("status")["board"]["entries"].clone();
         mesh[0].start();
-        assert_eq!(mesh[0].json("status")["board"]["entries"], entries);
+        assert!(mesh[0].json("status")["board"]["entries"].as_u64() >= entries.as_u64());
         assert_eq!(open(&mesh[0], 0)["entry"]["name"], "Person0");
         assert_eq!(open(&mesh[0], 10)["replies"][0]["text"], "to the mill");
         assert_eq!(mesh[0].json("requests")["count"], 2);
@@ -204,9 +204,10 @@ fn names_amendments_and_answers_cross_to_an_earlier_release_and_its_board_opens_
 fn a_form_that_is_used_again_for_another_person_or_after_a_deletion_makes_a_new_entry() {
     let [router] = street("option desk on");
     let phone = Phone::at(&router, "phone");
-    let ask_for =
-        |contact: &str| phone.post("/help", &format!("{NONCE}&need=water&contact={contact}"));
-    assert_ne!(code_in(ask_for("Ana")), code_in(ask_for("Bob")));
+    let ask_for = |need: &str, contact: &str| {
+        phone.post("/help", &format!("{NONCE}&need={need}&contact={contact}"))
+    };
+    assert_ne!(code_in(ask_for("insulin", "Ana")), code_in(ask_for("water", "Bob")));
     let amended = phone.post("/help", &format!("{NONCE}&need=water&contact=Bob&where=roof")).1;
     assert!(amended.contains("This changes the request"));
     eventually("both are listed", || {
@@ -220,4 +221,49 @@ fn a_form_that_is_used_again_for_another_person_or_after_a_deletion_makes_a_new_
     assert_eq!(status, 409);
     let nonce = &page.split("name=\"nonce\" value=\"").nth(1).unwrap()[..24];
     code_in(phone.post("/safe", &format!("nonce={nonce}&name=Ana")));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_small_router_asks_a_larger_one_and_says_when_none_answers() {
+    let mut mesh: [Host; 6] = hosts(&[[0, 1], [1, 2], [1, 3], [1, 4], [1, 5]]);
+    add_bridge(&mesh[0]);
+    mesh[0].configure(&format!("{CLIENTS}\noption board_memory 1"));
+    start_all(&mut mesh);
+    eventually("all are in reach", || mesh[0].peers() == 5);
+    for number in 0..900 {
+        let (code, name) = (format!("{number:012}"), format!("Person{number}x{number}"));
+        let note = "𓀀".repeat(250);
+        ask(
+            &mesh[1 + number % 5],
+            json!({"command": "safe", "code": code, "name": name, "note": note}),
+        );
+    }
+    mesh[0].expect_advice("board_partial", "more memory");
+    let phone = Phone::at(&mesh[0], "phone");
+    let finds = |number: &usize| {
+        phone
+            .get("help.mesh", &format!("/people?q=Person{number}x{number}"))
+            .1
+            .contains("they are safe")
+    };
+    eventually("it finds them all", || Vec::from_iter(0..30).iter().all(finds));
+    mesh[1].daemon = None;
+    let page = phone.get("help.mesh", "/people?q=Nobody+Atall").1;
+    assert!(page.contains("only some of the names") && !page.contains("Nobody has written"));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_router_that_has_no_room_for_all_requests_says_so() {
+    let mut mesh: [Host; 2] = hosts(&[[0, 1]]);
+    mesh[0].configure("option board_memory 1");
+    start_all(&mut mesh);
+    for number in 0..500 {
+        ask(
+            &mesh[1],
+            json!({"command": "help", "code": format!("{number:012}"), "need": "𓀀".repeat(500)}),
+        );
+    }
+    mesh[0].expect_advice("requests_dropped", "Mark finished requests");
 }

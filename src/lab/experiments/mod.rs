@@ -1,6 +1,7 @@
 //! What the lab measures: one module for each of its commands.
 
 pub mod bench;
+pub mod census;
 pub mod demo;
 pub mod dissemination;
 pub mod ferry;

@@ -71,6 +71,17 @@ pub struct Person {
     pub rivals: Vec<RivalEdition>,
 }
 
+impl Person {
+    /// Its note and those of its rivals, for a place that has room for one text.
+    pub fn notes(&self) -> String {
+        let mut notes = self.note.clone();
+        for rival in &self.rivals {
+            notes += &format!("\n(Also written: {}. {})", rival.name, rival.note);
+        }
+        notes
+    }
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct RivalEdition {

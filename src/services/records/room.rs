@@ -136,7 +136,7 @@ impl Room {
             Claim::Post => own.bulk < self.capacity / 2 && own.total() < self.most_for_bulk(),
             Claim::Change => own.bulk < self.most_for_bulk() && own.total() < self.capacity,
             Claim::Help => own.help < for_help / 4 * 3,
-            Claim::UrgentHelp => own.help < for_help + self.capacity / 8,
+            Claim::UrgentHelp => own.help < for_help || own.total() < self.capacity / 4 * 5,
         }
     }
 
@@ -163,7 +163,7 @@ impl Room {
         self.barred.clear();
         self.share.is_lacking = false;
         if now_s.saturating_sub(self.narrowed_s) >= NARROW_S {
-            let lacked = slices_in_turn(own_id).filter(|&slice| !self.holds(slice)).next_back();
+            let lacked = slices_in_turn(own_id).rfind(|&slice| !self.holds(slice));
             self.share.slices.0 |= lacked.map_or(0, |slice| slice.0);
         }
         before != (self.share, 0)

@@ -7,6 +7,7 @@ pub mod instructions;
 mod load;
 pub mod portal;
 pub mod records;
+mod rush;
 mod wired;
 
 use std::process::Command;

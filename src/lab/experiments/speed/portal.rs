@@ -99,7 +99,7 @@ fn on_each_phone(hub: &Host, work: fn(usize) -> Result<Vec<f64>>) -> Result<Vec<
 }
 
 /// The milliseconds that a page takes. Phones are told apart by their loopback addresses.
-fn fetch(phone: usize, request: &str, expected: &str) -> Result<f64> {
+pub fn fetch(phone: usize, request: &str, expected: &str) -> Result<f64> {
     let started = Instant::now();
     let mut page = String::new();
     let own = SocketAddrV4::new(Ipv4Addr::from_bits(0x7f01_0001 + phone as u32), 0);

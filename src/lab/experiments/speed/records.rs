@@ -1,23 +1,29 @@
 //! `lifenet-lab records`: what a town's names cost a router with 64 MB, in memory and in MIPS instructions.
 
 use std::os::unix::net::UnixStream;
+use std::process::Command;
+use std::thread::sleep;
+use std::time::Duration;
 
 use serde_json::Value;
 
-use super::footprint::{ask_status, hub_and_spokes};
+use super::footprint::ask_status;
 use super::instructions::{Counter, wait_until};
-use super::lifenet;
 use super::wired::Host;
-use crate::api::methods::{SAFE, SEARCH, argument};
+use super::{lifenet, rush};
+use crate::api::methods::{self, HELP, READ, REQUESTS, SAFE, SEARCH, argument};
 use crate::api::{Call, Lines};
+use crate::lab::scene::address_of;
 use crate::lab::testbed::namespace;
 use crate::lab::{Explain, Result, process_status, require};
+use crate::services::records::capacity_for;
 
 const PEOPLE: usize = 20_000;
+const PEOPLE_WITH_256_MB: usize = 100_000;
+const REQUEST_COUNT: usize = 3000;
+const DESKS: usize = 6;
 const SEARCHES: usize = 20;
-const NOTE: &str = "In the school gym, with my two children";
-/// What such a router gives the board by itself.
-const AS_WITH_64_MB: [&str; 2] = ["--set", "board_memory=7"];
+pub const NOTE: &str = "In the school gym, with my two children";
 
 /// One of `count` invented words. As with real names, the commonest has some 3% of all bearers.
 fn word(rng: &mut fastrand::Rng, kind: u64, count: u64) -> String {
@@ -30,7 +36,7 @@ fn word(rng: &mut fastrand::Rng, kind: u64, count: u64) -> String {
     (0..spelling.usize(3..5)).map(|_| SYLLABLES[spelling.usize(..SYLLABLES.len())]).collect()
 }
 
-fn name(person: usize) -> String {
+pub fn name(person: usize) -> String {
     let rng = &mut fastrand::Rng::with_seed(person as u64);
     format!("{} {}", word(rng, 0, 3000), word(rng, 1, 10_000))
 }
@@ -55,36 +61,145 @@ fn search(host: &Host, query: &str) -> Result<()> {
     Ok(())
 }
 
+/// With the memory that a router of so many megabytes gives the board by itself.
+fn router(host: &Host, node: usize, megabytes: u64) -> Command {
+    let memory = capacity_for((megabytes << 20) / 10 * 9) >> 20;
+    let mut command = lifenet(host, node, None);
+    command.args(["--set", &format!("board_memory={memory}")]);
+    command
+}
+
+fn post(host: &Host, person: usize) -> Result<Value> {
+    let call = SAFE.call().with(argument::CODE, format!("{person:012}"));
+    ask(host, call.with(argument::NAME, name(person)).with(argument::NOTE, NOTE))
+}
+
+fn ask_for_help(host: &Host, number: usize) -> Result<Value> {
+    let call = HELP
+        .call()
+        .with(argument::CODE, format!("A{number:011}"))
+        .with(argument::URGENT, number % 10 == 0);
+    let call = call
+        .with(argument::NEED, "Drinking water and insulin for my father")
+        .with(argument::PEOPLE, "4");
+    ask(
+        host,
+        call.with(argument::WHERE, "The blue house behind the mill")
+            .with(argument::CONTACT, name(number)),
+    )
+}
+
+fn wait_for_copies(hosts: &[Host]) -> Result<()> {
+    for _ in 0..600 {
+        let lists =
+            hosts.iter().map(|desk| ask(desk, REQUESTS.call())).collect::<Result<Vec<_>>>()?;
+        let sizes = hosts.iter().map(people_found).collect::<Result<Vec<_>>>()?;
+        if lists.iter().all(|list| list["count"] == REQUEST_COUNT)
+            && sizes.iter().all(|&size| size == PEOPLE)
+        {
+            return Ok(());
+        }
+        sleep(Duration::from_secs(2));
+    }
+    Err("the desks have not all got everything".into())
+}
+
+fn people_found(host: &Host) -> Result<usize> {
+    let (mut count, mut after) = (0, String::new());
+    loop {
+        let page = ask(host, methods::PEOPLE.call().with(argument::AFTER, after))?;
+        count += page["people"].as_array().map_or(0, Vec::len);
+        let Some(next) = page["next"].as_str() else { return Ok(count) };
+        after = next.into();
+    }
+}
+
+/// Six desks, of which the first also has a portal. Each takes a part of the names and requests.
+fn fill_town() -> Result<Host> {
+    let mut hosts =
+        (0..DESKS).map(|node| Host::create(address_of(node).into())).collect::<Result<Vec<_>>>()?;
+    let (hub, spokes) = hosts.split_at_mut(1);
+    spokes.iter_mut().try_for_each(|spoke| hub[0].wire(spoke))?;
+    hosts[0].ip("link add phones up type bridge")?;
+    for (node, host) in hosts.iter_mut().enumerate() {
+        let mut command = router(host, node, 64);
+        command
+            .args(["--set", "desk=on"])
+            .args(["--set", "clients=phones"].iter().filter(|_| node == 0));
+        host.start(command)?;
+        wait_until(|| ask_status(host).is_ok())?;
+    }
+    for person in 0..PEOPLE {
+        post(&hosts[person % DESKS], person)?;
+    }
+    for number in 0..REQUEST_COUNT {
+        ask_for_help(&hosts[number % DESKS], number)?;
+    }
+    wait_for_copies(&hosts)?;
+    for desk in &hosts {
+        ask(desk, READ.call())?;
+        sleep(Duration::from_secs(10));
+    }
+    Ok(hosts.swap_remove(0))
+}
+
+fn peak_kb(host: &Host) -> usize {
+    host.pids().into_iter().map(|pid| process_status(pid, "VmHWM")).sum()
+}
+
+fn fill_large_router() -> Result<()> {
+    let mut host = Host::create(address_of(0).into())?;
+    host.devices.push("lo".into());
+    host.start(router(&host, 0, 256))?;
+    wait_until(|| ask_status(&host).is_ok())?;
+    let mut seconds = Vec::new();
+    for half in [0..PEOPLE_WITH_256_MB / 2, PEOPLE_WITH_256_MB / 2..PEOPLE_WITH_256_MB] {
+        let before_ns = host.cpu_ns();
+        half.into_iter().try_for_each(|person| post(&host, person).map(drop))?;
+        seconds.push(format!("{:.0}", (host.cpu_ns() - before_ns) as f64 / 1e9));
+    }
+    println!("| With 256 MB: people kept, of {PEOPLE_WITH_256_MB} | {} |", people_found(&host)?);
+    println!("| Its peak memory, KB | {} |", peak_kb(&host));
+    println!(
+        "| Its processor time for the first half and the second, s | {} |",
+        seconds.join(" and ")
+    );
+    Ok(())
+}
+
 pub fn run(binary: &str) -> Result<()> {
     require("ip", "install iproute2")?;
     namespace::leave_host_network()?;
-    let mut hosts = hub_and_spokes()?;
-    let host = &mut hosts[0];
-    let command_for = |host: &Host| {
-        let mut command = lifenet(host, 0, None);
-        command.args(AS_WITH_64_MB);
-        command
-    };
-    host.start(command_for(host))?;
-    wait_until(|| ask_status(host).is_ok())?;
-    let empty_kb = process_status(host.pid(), "VmRSS");
-    for person in 0..PEOPLE {
-        let call = SAFE.call().with(argument::CODE, format!("{person:012}"));
-        ask(host, call.with(argument::NAME, name(person)).with(argument::NOTE, NOTE))?;
-    }
-    let growth_kb = process_status(host.pid(), "VmHWM").saturating_sub(empty_kb);
+    let host = &mut fill_town()?;
+    println!("| With {PEOPLE} people and {REQUEST_COUNT} requests | |\n| --- | --- |");
+    let board = ask_status(host)?["board"].take();
+    println!(
+        "| Records, and how full the board is | {}, {}% |",
+        board["entries"], board["percent_used"]
+    );
+    let served = rush::run(host)?;
+    let slowest_s = served.iter().copied().fold(0.0, f64::max) / 1e3;
+    let added = people_found(host)? - PEOPLE;
+    println!(
+        "| In the rush: phones served, of {}, and names added | {}, {added} |",
+        rush::PHONES,
+        served.len()
+    );
+    println!("| The slowest page in the rush, s | {slowest_s:.1} |");
+    println!("| Peak memory of the daemon and the portal, KB | {} |", peak_kb(host));
     host.daemon = None;
+    count_instructions(host, binary)?;
+    fill_large_router()
+}
 
-    let native = command_for(host);
+fn count_instructions(host: &mut Host, binary: &str) -> Result<()> {
+    let native = router(host, 0, 64);
     let counter = Counter::start(host, binary, &native)?;
     wait_until(|| search(host, &name(0)).is_ok())?;
     let millions = || {
         let count = counter.take();
         (count.in_loop + count.in_workers) as f64 / 1e6
     };
-    println!("| With {PEOPLE} people | |\n| --- | --- |");
-    println!("| Kept over a power cut | {} |", ask_status(host)?["board"]["entries"]);
-    println!("| The daemon's growth at its peak, on this machine, KB | {growth_kb} |");
     println!(
         "| From the start to the first search's answer, million instructions | {:.0} |",
         millions()
@@ -100,5 +215,6 @@ pub fn run(binary: &str) -> Result<()> {
         let mean = costs.iter().sum::<f64>() / SEARCHES as f64;
         println!("| A search for {what}, million instructions | {mean:.1}, at worst {worst:.1} |");
     }
+    println!("| People kept over the power cut | {} |", people_found(host)?);
     Ok(())
 }

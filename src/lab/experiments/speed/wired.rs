@@ -64,12 +64,25 @@ impl Host {
         make((self.address, 0).into()).explain("cannot open a socket")
     }
 
-    /// The processor time of all the daemon's threads.
-    pub fn cpu_ns(&self) -> u64 {
-        let threads =
-            std::fs::read_dir(format!("/proc/{}/task", self.pid())).into_iter().flatten().flatten();
-        let stats = threads
-            .filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
-        stats.filter_map(|stat| stat.split(' ').next()?.parse::<u64>().ok()).sum()
+    /// The daemon's, and its portal's.
+    pub fn pids(&self) -> Vec<u32> {
+        let children = std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid()));
+        let children = children.unwrap_or_default();
+        [self.pid()]
+            .into_iter()
+            .chain(children.split(' ').filter_map(|pid| pid.parse().ok()))
+            .collect()
     }
+
+    pub fn cpu_ns(&self) -> u64 {
+        cpu_ns(self.pid())
+    }
+}
+
+/// The processor time of all a process's threads.
+pub fn cpu_ns(pid: u32) -> u64 {
+    let threads = std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    let stats =
+        threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
+    stats.filter_map(|stat| stat.split(' ').next()?.parse::<u64>().ok()).sum()
 }

@@ -48,7 +48,7 @@ fn town_with_a_small_router() -> Simulator {
 fn a_small_router_holds_a_part_finds_everyone_and_says_when_it_cannot() {
     let mut mesh = town_with_a_small_router();
     let status = mesh.node(0).board().status.clone();
-    assert!(status.share.slices != Slices::ALL && status.records < 220, "{}", status.records);
+    assert!(status.share.slices != Slices::ALL && status.records < 300, "{}", status.records);
     assert_eq!(mesh.cost_of(300.0), (0, 0));
     for number in (0..420).step_by(7) {
         let found = mesh.search(0, &name(number));

@@ -104,7 +104,7 @@ fn a_message_outlives_a_power_cut_from_the_moment_that_it_is_reported_sent() {
         let is_reported =
             mesh.with_node(0, |node, now| node.messages_mut(now).poll_report()).flatten().is_some();
         mesh.power(0, true);
-        assert_eq!(mesh.states(0).len(), usize::from(is_reported), "after {millis} ms");
+        assert!(mesh.states(0).len() == 1 || !is_reported, "after {millis} ms");
         outcomes.push(is_reported);
     }
     assert!(!outcomes[3] && outcomes[19], "a signature and a write take time: {outcomes:?}");

@@ -26,6 +26,11 @@ async function download(what, file) {
 	return _('Saved as %s.').format(file);
 }
 
+/** @param {{age_s: number, age_at_least?: boolean}} dated */
+function age({ age_s, age_at_least }) {
+	return age_at_least ? _('at least %s').format(widgets.ago(age_s)) : widgets.ago(age_s);
+}
+
 /** @param {HelpRequest} request @param {Node[]} actions */
 function requestCard(request, actions) {
 	/** @type {Record<string, string>} */
@@ -36,8 +41,8 @@ function requestCard(request, actions) {
 		facts.push([_('Before it was changed'), [need, people, where, contact].filter(Boolean).join('; ')], [_('Our answer to that'), answer]);
 	const isPressing = request.urgent && request.progress !== 'done';
 	return E('div', { class: isPressing ? 'lifenet-message lifenet-bad' : 'lifenet-message' }, [
-		E('strong', {}, [request.urgent ? _('A LIFE IS IN DANGER. ') : '', _('Taken at %s').format(request.router)]),
-		` ${widgets.ago(request.age_s)}, ${states[request.progress] ?? _('not answered')}`,
+		E('strong', {}, [request.urgent ? _('A LIFE IS IN DANGER. ') : '', _('Taken at %s').format(request.router || _('an unknown router'))]),
+		` ${age(request)}, ${states[request.progress] ?? _('not answered')}`,
 		...request.unread ? [widgets.mark('bad', _('New'))] : [],
 		E('p', { class: 'lifenet-lines', dir: 'auto' }, [request.need]),
 		widgets.facts(facts.flatMap(([term, value]) => value ? [/** @type {[string, Content]} */ ([term, E('bdi', {}, [value])])] : [])),
@@ -46,12 +51,19 @@ function requestCard(request, actions) {
 }
 
 /** @param {Posting} posting @param {string} words @param {Node[]} actions */
-function postingCard({ name, age_s, hidden, official }, words, actions) {
+function postingCard(posting, words, actions) {
+	const { name, hidden, official } = posting;
 	return E('div', { class: 'lifenet-message' }, [
-		E('strong', {}, [E('bdi', {}, [name])]), ` ${widgets.ago(age_s)}`,
+		E('strong', {}, [E('bdi', {}, [name])]), ` ${age(posting)}`,
 		...official ? [widgets.mark('good', _('Official'))] : [], ...hidden ? [widgets.mark('bad', _('Hidden'))] : [],
 		E('p', { class: 'lifenet-lines', dir: 'auto' }, [words]), ...actions,
 	]);
+}
+
+/** @param {Person} person */
+function notesOf({ kind, note, rivals = [] }) {
+	const also = rivals.map(rival => _('Also written: %s').format(`${rival.name}. ${rival.note}`));
+	return [`${kind === 'safe' ? _('Safe.') : _('Looked for.')} ${note}`, ...also].join('\n');
 }
 
 return view.extend({
@@ -71,9 +83,11 @@ return view.extend({
 		/** @param {Posting} posting */
 		const hiding = ({ id, hidden }) => action(hidden ? _('Show again') : _('Hide'), () => backend.call(hidden ? 'unhide' : 'hide', { id }).then(search));
 		async function search() {
-			const found = query.value.trim() ? (await backend.call('people', { q: query.value })).people : [];
-			dom.content(people, found.map(person => postingCard(person, `${person.kind === 'safe' ? _('Safe.') : _('Looked for.')} ${person.note}`, hiding(person))));
-			return found.length ? '' : _('Nobody has that name.');
+			const answer = query.value.trim() ? await backend.call('people', { q: query.value }) : { people: [], whole: true };
+			dom.content(people, answer.people.map(person => postingCard(person, notesOf(person), hiding(person))));
+			if (answer.whole === false)
+				return _('This router holds only some of the names, so this may not be all.');
+			return answer.people.length ? '' : _('Nobody has that name.');
 		}
 		/** @param {HelpRequest} request */
 		const handling = ({ id, answer, progress }) => [
@@ -90,7 +104,8 @@ return view.extend({
 			const empty = desk?.desk ? _('No requests.') : _('This router is no help desk. Make it one in Settings, and requests come here.');
 			dom.content(requests, !desk ? [widgets.stopped()] : [
 				...all.some(request => request.unread) ? action(_('Mark all as read'), () => backend.call('read')) : [],
-				...all.length ? all.slice(0, MAX_SHOWN).map(request => requestCard(request, handling(request))) : [widgets.note(empty)],
+				...desk.unopened ? [widgets.note(_('%d more are still being opened.').format(desk.unopened))] : [],
+				...all.length || desk.unopened ? all.slice(0, MAX_SHOWN).map(request => requestCard(request, handling(request))) : [widgets.note(empty)],
 				...desk.count > MAX_SHOWN ? [widgets.note(_('These are the %d most pressing of %d. The export has more.').format(MAX_SHOWN, desk.count))] : [],
 			]);
 			dom.content(notices, (board?.notices ?? []).map(posted => postingCard(posted, posted.text, hiding(posted))));

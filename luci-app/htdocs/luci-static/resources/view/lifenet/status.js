@@ -56,6 +56,12 @@ function sharing({ node }, options) {
 	return options?.gateway === 'auto' ? _('Not now. It will when it has internet of its own.') : _('No');
 }
 
+/** @param {Board} board */
+function fullness({ percent_used = 0, percent_held = 100 }) {
+	const used = _('They take %s of the memory that they may.').format(`${percent_used}%`);
+	return percent_held < 100 ? `${used} ${_('This router holds %s of the names.').format(`${percent_held}%`)}` : used;
+}
+
 /** @param {Status} status @param {Options | null} options */
 function thisRouter(status, options) {
 	const { node } = status;
@@ -68,6 +74,7 @@ function thisRouter(status, options) {
 		[_('Mesh'), status.private ? _('Private') : _('Open: anyone in range can read and join')],
 		[_('Shares its internet'), sharing(status, options)],
 		[_('Phones'), status.clients.length ? status.phones.length : _('Not served here')],
+		[_('Names and requests'), fullness(status.board)],
 		[_('Running for'), widgets.duration(status.uptime_s)],
 		[_('Version'), `${status.version}, ${status.profile}`],
 	]));
