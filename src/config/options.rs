@@ -264,7 +264,7 @@ pub const OPTIONS: &[Spec] = &[
         name: "board_memory",
         shape: Shape::Number,
         default: "",
-        allowed: "a whole number of megabytes from 1 to 32",
+        allowed: "a whole number of megabytes from 1 to 64",
         apply: |config, value| set(&mut config.board_megabytes, Some(number(value, 1..=64)?)),
     },
     Spec {
