@@ -7,6 +7,7 @@
 mod arguments;
 pub mod channel;
 mod error;
+mod from_json;
 mod lines;
 mod method;
 pub mod methods;
@@ -16,6 +17,7 @@ mod request;
 
 pub use arguments::{Argument, ArgumentKind, Arguments};
 pub use error::{Error, ErrorKind};
+pub use from_json::{from_json, from_line};
 pub use lines::{LineError, Lines};
 pub use method::{Call, Handler, Method, Tool};
 pub use pages::{Extent, Page};

@@ -4,12 +4,10 @@ use std::io::ErrorKind;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::api::reply::Refusal;
-use crate::api::{Call, LineError, Lines};
+use crate::api::{Call, LineError, Lines, from_json};
 use crate::daemon::STORAGE_TIMEOUT;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -21,7 +19,7 @@ pub fn ask<T: DeserializeOwned>(socket: &str, call: &Call) -> Result<T, String> 
 }
 
 pub fn decode<T: DeserializeOwned>(reply: &Value) -> Result<T, String> {
-    serde_json::from_value(reply.clone()).map_err(|error| {
+    from_json(reply).map_err(|error| {
         format!("the daemon's answer cannot be read ({error}); restart it if lifenet was upgraded")
     })
 }
@@ -37,9 +35,9 @@ pub fn ask_json(socket: &str, call: &Call) -> Result<Value, String> {
     })?;
     let reply = exchange(stream, call)
         .map_err(|cause| format!("the daemon on {socket} did not answer ({cause}); restart it"))?;
-    match Refusal::deserialize(&reply) {
-        Ok(refusal) => Err(refusal.error),
-        Err(_) => Ok(reply),
+    match reply["error"].as_str() {
+        Some(refusal) => Err(refusal.into()),
+        None => Ok(reply),
     }
 }
 

@@ -90,6 +90,6 @@ mod tests {
     fn a_name_cannot_leave_its_label() {
         let status = serde_json::json!({"peers": [{"id": "1", "name": "a\"} 9\n\\", "hops": 2}]});
         let expected = "lifenet_peer_hops{id=\"1\",name=\"a\\\"} 9\u{fffd}\\\\\"} 2\n";
-        assert!(super::render(&serde_json::from_value(status).unwrap()).contains(expected));
+        assert!(super::render(&crate::api::from_json(&status).unwrap()).contains(expected));
     }
 }

@@ -13,7 +13,8 @@ use super::sys::listen_freely;
 use super::sys::privileges::{can_change_user, spawn_unprivileged};
 use crate::api::Lines;
 use crate::api::channel::{Answer, FromPortal};
-use crate::api::reply::{from_line, to_line};
+use crate::api::from_line;
+use crate::api::reply::to_line;
 use crate::mesh::{Span, Time};
 use crate::wire::{PHONE_GATEWAY, PORTAL_PORT};
 

@@ -13,7 +13,8 @@ use super::connection::Connection;
 use super::routes::Routes;
 use crate::api::Lines;
 use crate::api::channel::{Answer, FromPortal};
-use crate::api::reply::{from_line, to_line};
+use crate::api::from_line;
+use crate::api::reply::to_line;
 use crate::daemon::sys::privileges::{entropy, yield_to_others};
 use crate::mesh::{Span, Time};
 

@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Sent {
     pub id: String,
     pub to: String,
@@ -22,7 +21,6 @@ pub struct Dismissed {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Forgotten {
     pub id: String,
     pub name: String,
@@ -34,13 +32,11 @@ pub struct Forgotten {
 }
 
 #[derive(Default, Deserialize)]
-#[serde(default)]
 pub struct Messages {
     pub messages: Vec<Message>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Message {
     pub id: String,
     pub from: String,
@@ -70,13 +66,11 @@ pub enum MessageState {
 }
 
 #[derive(Default, Deserialize)]
-#[serde(default)]
 pub struct Contacts {
     pub contacts: Vec<Contact>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Contact {
     pub id: String,
     pub name: String,
@@ -90,14 +84,12 @@ pub struct Contact {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Notices {
     pub notices: Vec<Notice>,
 }
 
 /// A message to everyone.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Notice {
     pub id: String,
     pub name: String,

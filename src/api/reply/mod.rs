@@ -1,6 +1,4 @@
 //! What the daemon answers. A field's name is its name in JSON, and stays in every later release.
-//!
-//! A reader takes a missing field for an empty one, so a new command still works with an old daemon.
 
 mod mail;
 mod status;
@@ -84,7 +82,7 @@ struct Resolved {
 }
 
 /// What stands in the place of any reply that cannot be given.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 pub struct Refusal {
     pub error: String,
 }
@@ -97,8 +95,4 @@ pub fn to_line(value: &impl Serialize) -> Vec<u8> {
 /// None of the API's types can fail to become JSON.
 pub fn to_json(value: &impl Serialize) -> serde_json::Value {
     serde_json::to_value(value).unwrap_or_default()
-}
-
-pub fn from_line<T: serde::de::DeserializeOwned>(line: &[u8]) -> serde_json::Result<T> {
-    serde_json::from_value(serde_json::from_slice(line)?)
 }

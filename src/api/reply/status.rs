@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
+
+use crate::api::from_json::from_json;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Status {
     pub version: String,
     pub uptime_s: u64,
@@ -36,7 +39,6 @@ pub struct Status {
 
 /// What a router says of itself.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Router {
     pub id: String,
     pub name: String,
@@ -61,8 +63,7 @@ pub struct Degrees {
 }
 
 /// A router in reach.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Peer {
     #[serde(flatten)]
     pub router: Router,
@@ -73,8 +74,22 @@ pub struct Peer {
     pub last_heard_s: u64,
 }
 
+/// By hand, since [`from_json`] does not read flattened fields.
+impl<'de> Deserialize<'de> for Peer {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let json = Value::deserialize(deserializer)?;
+        Ok(Self {
+            router: from_json(&json).map_err(Error::custom)?,
+            effective_distance: from_json(&json["effective_distance"]).map_err(Error::custom)?,
+            reachability: from_json(&json["reachability"]).map_err(Error::custom)?,
+            hops: from_json(&json["hops"]).map_err(Error::custom)?,
+            via: from_json(&json["via"]).map_err(Error::custom)?,
+            last_heard_s: from_json(&json["last_heard_s"]).map_err(Error::custom)?,
+        })
+    }
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Neighbour {
     pub id: String,
     pub name: String,
@@ -111,7 +126,6 @@ pub enum RateSource {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Interface {
     pub name: String,
     pub device: String,
@@ -120,7 +134,6 @@ pub struct Interface {
 
 /// An interface for phones.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct ClientPort {
     pub name: String,
     pub device: String,
@@ -138,7 +151,6 @@ pub enum ClientPortState {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Phone {
     pub mac: String,
     pub ipv4: String,
@@ -147,7 +159,6 @@ pub struct Phone {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Region {
     pub id: String,
     pub kind: RegionKind,
@@ -163,14 +174,13 @@ pub struct Region {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum RegionKind {
-    Place,
-    Square,
     #[default]
     Router,
+    Place,
+    Square,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct BoardStatus {
     pub entries: usize,
     pub desks: usize,
@@ -189,7 +199,6 @@ pub struct BoardStatus {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Internet {
     pub uplink: UplinkState,
     pub gateway: Option<String>,
@@ -206,16 +215,31 @@ pub enum UplinkState {
     Dead,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Counters {
     #[serde(flatten)]
     pub counts: BTreeMap<String, u64>,
     pub drops: BTreeMap<String, u64>,
 }
 
+impl<'de> Deserialize<'de> for Counters {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let json = Value::deserialize(deserializer)?;
+        Ok(Self { counts: numbers_in(&json), drops: numbers_in(&json["drops"]) })
+    }
+}
+
+fn numbers_in(object: &Value) -> BTreeMap<String, u64> {
+    let mut numbers = BTreeMap::new();
+    for (name, value) in object.as_object().into_iter().flatten() {
+        if let Some(number) = value.as_u64() {
+            numbers.insert(name.clone(), number);
+        }
+    }
+    numbers
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct MissingRouter {
     pub id: String,
     pub name: String,
@@ -228,7 +252,6 @@ pub struct MissingRouter {
 
 /// Something that is wrong or switched off, and what to do about it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Finding {
     /// For programs. The manual's page on troubleshooting lists them.
     pub code: String,

@@ -148,7 +148,7 @@ mod tests {
     }
 
     fn problems(air: &Air, status: &serde_json::Value) -> String {
-        let status = &serde_json::from_value(status.clone()).unwrap();
+        let status = &crate::api::from_json(status).unwrap();
         let mut findings = Findings::default();
         air.check(status, Some("town"), &mut findings);
         findings.into_vec().into_iter().map(|finding| finding.problem).collect()

@@ -54,7 +54,6 @@ pub enum Reply {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Person {
     pub id: String,
     pub kind: PersonKind,
@@ -83,7 +82,6 @@ impl Person {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct RivalEdition {
     pub name: String,
     pub note: String,
@@ -141,7 +139,6 @@ pub struct OwnRequest {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Matches {
     /// The best ones.
     pub people: Vec<Person>,
@@ -150,7 +147,6 @@ pub struct Matches {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct PeoplePage {
     pub people: Vec<Person>,
     pub next: Option<String>,
@@ -159,7 +155,6 @@ pub struct PeoplePage {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct RequestsPage {
     pub requests: Vec<HelpRequest>,
     pub next: Option<String>,
@@ -171,7 +166,6 @@ pub struct RequestsPage {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct HelpRequest {
     pub id: String,
     pub urgent: bool,
@@ -192,7 +186,6 @@ pub struct HelpRequest {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct EarlierEdition {
     pub need: String,
     pub people: String,
@@ -203,7 +196,6 @@ pub struct EarlierEdition {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Hidden {
     /// False where this router is no desk, so that only those which trust it follow.
     pub is_everywhere: bool,

@@ -240,8 +240,10 @@ fn the_classic_profile_serves_phones_too() {
         mesh.machines.iter_mut().for_each(|machine| machine.settings.profile = ProfileKind::Classic)
     });
     town.wait(25.0);
-    let [(first, _), (last, address)] = [town.join(0), town.join(2)];
+    // It forwards by chance, so a call for addresses may have to be repeated.
+    let [first, last] = [0, 2].map(|router| town.add(router, Span::ZERO));
     town.wait(3.0);
+    let address = town.phones[last].address.expect("no address");
     town.send(first, address, b"hello");
     town.wait(1.0);
     assert_eq!(town.phones[last].received, [b"hello"]);
