@@ -46,7 +46,14 @@ interface HelpRequest {
 interface Posting { id: string; name: string; age_s: number; age_at_least?: boolean; hidden: boolean; official?: boolean }
 interface Person extends Posting { kind: string; note: string; rivals?: { name: string; note: string }[] }
 interface Board { entries: number; unread: number; percent_used?: number; percent_held?: number }
+interface Member { name: string; fingerprint: string; this_router: boolean; in_reach: boolean; enrolled: boolean; desk: string; erased: boolean }
+interface Operation {
+	operation: string | null; name: string; has_secret: boolean; closed: boolean; wiped: boolean; erased: boolean;
+	routers: Member[]; words: string | null; saved?: boolean;
+}
 interface Answers {
+	operation: Operation; operation_create: Operation; operation_recover: Operation; operation_appoint: Operation;
+	operation_revoke: Operation; operation_close: Operation; wipe: Operation;
 	board: Board; requests: { desk: boolean; count: number; unopened?: number; requests: HelpRequest[] };
 	notices: { notices: (Posting & { text: string })[] }; people: { people: Person[]; whole?: boolean };
 	export: { text: string; next: string | null }; read: object; answer: object; done: object; hide: object; unhide: object;

@@ -10,6 +10,7 @@ use super::method::{Call, Role};
 use super::methods;
 use super::reply::Reply;
 use super::request::Request;
+use crate::services::apps::Readers;
 
 /// A line from the portal.
 #[derive(Serialize, Deserialize)]
@@ -69,6 +70,11 @@ pub struct Standing {
     /// Then it refuses new names and messages.
     pub is_board_full: bool,
     pub board_percent_used: u8,
+    /// The name of the router's, which is empty until it has heard that.
+    pub operation: Option<String>,
+    pub readers: Readers,
+    /// It keeps and takes nothing any more.
+    pub is_retired: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -85,6 +91,17 @@ pub enum Desks {
 mod tests {
     use super::*;
     use crate::api::methods::argument::{ID, TEXT};
+
+    #[test]
+    fn a_phone_may_not_touch_the_operation() {
+        for method in methods::ALL
+            .iter()
+            .filter(|method| method.name.starts_with("operation") || method.name == "wipe")
+        {
+            let question = Question::new(0, Ipv4Addr::UNSPECIFIED, false, method.call());
+            assert!(matches!(question.into_request(), Err(Error::Forbidden)), "{}", method.name);
+        }
+    }
 
     #[test]
     fn a_phone_may_not_ask_what_a_desk_may() {

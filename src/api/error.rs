@@ -28,6 +28,9 @@ pub enum Error {
     BadCursor,
     BadPosition,
     BadLifetime,
+    BadWords(apps::WordsError),
+    Unconfirmed,
+    NoEntropy,
     /// These four give the name that was asked for.
     IsThisRouter(String),
     UnknownRouter(String),
@@ -54,6 +57,7 @@ pub enum ErrorKind {
     CodeUsedUp,
     /// It may be at a router that is out of reach.
     NotHeldHere,
+    Deleted,
 }
 
 impl Error {
@@ -63,6 +67,7 @@ impl Error {
             Self::Board(apps::Error::Full) => ErrorKind::Full,
             Self::Board(apps::Error::CodeUsedUp) => ErrorKind::CodeUsedUp,
             Self::Board(apps::Error::NotHeldHere) => ErrorKind::NotHeldHere,
+            Self::Board(apps::Error::Deleted) => ErrorKind::Deleted,
             Self::Board(_) | Self::UnknownRouter(_) | Self::UnknownMessage => ErrorKind::NotFound,
             _ => ErrorKind::Invalid,
         }
@@ -99,12 +104,20 @@ impl fmt::Display for Error {
             Self::TooLong { argument, limit } => {
                 write!(f, "the {argument} is longer than {limit} characters")
             }
-            Self::BadCode => write!(f, "a code has twelve letters and digits"),
+            Self::BadCode => write!(f, "a code has sixteen letters and digits, or twelve"),
             Self::BadForm => write!(f, "a form is named by 32 random hex digits"),
             Self::BadId => write!(f, "an id has sixteen hex digits"),
             Self::BadCursor => write!(f, "after must be empty, or the next of the page before"),
             Self::BadPosition => write!(f, "a position is {POSITION}, or off"),
             Self::BadLifetime => write!(f, "a lifetime is from 1 second to 30 days"),
+            Self::BadWords(error) => error.fmt(f),
+            Self::Unconfirmed => write!(f, "this cannot be undone, so it needs \"yes\": true"),
+            Self::NoEntropy => {
+                write!(
+                    f,
+                    "the system has too little randomness to make a key; try again in a minute"
+                )
+            }
             Self::IsThisRouter(name) => write!(f, "'{name}' is this router itself"),
             Self::UnknownRouter(name) => write!(
                 f,

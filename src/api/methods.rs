@@ -7,7 +7,9 @@ use super::method::Role::{Phone, Reader, Root, Staff};
 use super::method::{Call, Method, Operand, Tool};
 use super::request::{NewMessage, Request};
 use crate::config::parse_position;
-use crate::services::apps::{Command, HelpForm, PersonKind, Poster, Progress, Sender};
+use crate::services::apps::{
+    Command, HelpForm, OperationCommand, PersonKind, Poster, Progress, Secret, Sender,
+};
 use crate::services::messages::MAX_LIFETIME_S;
 use crate::wire::from_hex;
 
@@ -19,7 +21,8 @@ pub const ALL: &[&Method] = &[
     &STATUS, &CHECKUP, &TOPOLOGY, &SEND, &INBOX, &OUTBOX, &CONTACTS, &DELETE, &FORGET, &DISMISS,
     &BOARD, &NOTICES, &REQUESTS, &READ, &ANSWER, &DONE, &PEOPLE, &HIDE, &UNHIDE, &POSITION, &SAFE,
     &LOOKING, &UPDATE, &WITHDRAW, &OPEN, &SEARCH, &SHOW, &REPLY, &HELP, &RESOLVE, &PING, &DOCTOR,
-    &OPTIONS, &RADIO, &CHECK, &SETUP, &KIT, &POSTER, &EXPORT,
+    &OPTIONS, &RADIO, &CHECK, &SETUP, &KIT, &POSTER, &EXPORT, &OPERATION, &CREATE, &RECOVER,
+    &APPOINT, &REVOKE, &CLOSE, &WIPE,
 ];
 
 pub fn named(name: &str) -> Option<&'static Method> {
@@ -60,6 +63,11 @@ pub mod argument {
     pub const WHERE: Argument = Argument::new("where", Paragraph(200));
     pub const CONTACT: Argument = Argument::new("contact", Paragraph(100));
 
+    pub const OPERATION_NAME: Argument = Argument::new("name", Line(60));
+    pub const WORDS: Argument = Argument::new("words", Word);
+    pub const DRY_RUN: Argument = Argument::new("dry_run", Flag);
+    pub const YES: Argument = Argument::new("yes", Flag);
+
     pub const OPTIONS: Argument = Argument::new("options", Options);
     pub const WITH_KEY: Argument = Argument::new("with_key", Flag);
     pub const SSID: Argument = Argument::new("ssid", Word);
@@ -67,7 +75,9 @@ pub mod argument {
     pub const WHAT: Argument = Argument::new("what", Word);
     pub const NOW: Argument = Argument::new("now", Word);
 }
-use argument::{AFTER, CODE, FORM, ID, NAME, NOTE, QUERY, ROUTER, SEEN, TEXT, URGENT};
+use argument::{
+    AFTER, CODE, DRY_RUN, FORM, ID, NAME, NOTE, QUERY, ROUTER, SEEN, TEXT, URGENT, YES,
+};
 
 const fn word(label: &'static str, argument: Argument) -> Operand {
     Operand { label, argument, takes_rest: false }
@@ -176,7 +186,7 @@ pub const BOARD: Method = Method::new("board", &[Reader], &[], |_| Ok(Request::B
 
 pub const NOTICES: Method = Method::new("notices", &[Phone, Reader], &[], |_| Ok(Request::Notices));
 
-pub const REQUESTS: Method = Method::new("requests", &[Reader], &[AFTER], |given| {
+pub const REQUESTS: Method = Method::new("requests", &[Staff], &[AFTER], |given| {
     Ok(Request::Board(Command::Requests { after: given.entry_id(AFTER).ok() }))
 })
 .command(&[], &["csv"], "Show the requests for help at this desk, the most pressing first.");
@@ -201,7 +211,7 @@ const DONE: Method = Method::new("done", &[Staff], &[ID], |given| {
 .writing()
 .command(&[word("ID", ID)], &[], "Mark a request as done.");
 
-pub const PEOPLE: Method = Method::new("people", &[Reader], &[QUERY, AFTER], |given| {
+pub const PEOPLE: Method = Method::new("people", &[Staff], &[QUERY, AFTER], |given| {
     let query = given.text(QUERY)?;
     if query.is_empty() {
         return Ok(Request::Board(Command::ListPeople { after: given.entry_id(AFTER).ok() }));
@@ -225,6 +235,54 @@ const UNHIDE: Method = Method::new("unhide", &[Staff], &[ID], |given| {
 })
 .writing()
 .command(&[word("ID", ID)], &[], "Show it again.");
+
+// The operation.
+
+fn operation(command: OperationCommand) -> Result<Request, Error> {
+    Ok(Request::Board(Command::Operation(command)))
+}
+
+fn confirmed(given: &Arguments, command: OperationCommand) -> Result<Request, Error> {
+    if given.flag(YES) { operation(command) } else { Err(Error::Unconfirmed) }
+}
+
+pub const OPERATION: Method =
+    Method::new("operation", &[Reader], &[], |_| operation(OperationCommand::Show));
+
+pub const CREATE: Method =
+    Method::new("operation_create", &[Root], &[argument::OPERATION_NAME], |given| {
+        Ok(Request::CreateOperation(given.required_text(argument::OPERATION_NAME)?))
+    })
+    .writing();
+
+pub const RECOVER: Method =
+    Method::new("operation_recover", &[Root], &[argument::WORDS], |given| {
+        let secret = Secret::parse(given.word(argument::WORDS)).map_err(Error::BadWords)?;
+        operation(OperationCommand::Recover(secret))
+    })
+    .writing();
+
+pub const APPOINT: Method =
+    Method::new("operation_appoint", &[Root], &[ROUTER, DRY_RUN], |given| {
+        let router = given.required_word(ROUTER)?;
+        operation(OperationCommand::Appoint { router, is_dry_run: given.flag(DRY_RUN) })
+    })
+    .writing();
+
+pub const REVOKE: Method = Method::new("operation_revoke", &[Root], &[ROUTER, DRY_RUN], |given| {
+    let router = given.required_word(ROUTER)?;
+    operation(OperationCommand::Revoke { router, is_dry_run: given.flag(DRY_RUN) })
+})
+.writing();
+
+pub const CLOSE: Method = Method::new("operation_close", &[Root], &[YES], |given| {
+    confirmed(given, OperationCommand::Close)
+})
+.writing();
+
+pub const WIPE: Method =
+    Method::new("wipe", &[Root], &[YES], |given| confirmed(given, OperationCommand::Wipe))
+        .writing();
 
 // People, at the portal.
 
@@ -324,7 +382,7 @@ const OPTIONS: Method = Method::tool("options", &[Reader], &[], Tool::Options);
 const RADIO: Method = Method::tool("radio", &[Reader], &[], Tool::Radio);
 const POSTER: Method = Method::tool("poster", &[Reader], &[argument::SSID], Tool::Poster);
 const EXPORT: Method =
-    Method::tool("export", &[Reader], &[argument::WHAT, AFTER, argument::NOW], Tool::Export);
+    Method::tool("export", &[Staff], &[argument::WHAT, AFTER, argument::NOW], Tool::Export);
 const CHECK: Method = Method::tool("check", &[Root], &[argument::OPTIONS], Tool::Check);
 const KIT: Method = Method::tool("kit", &[Root], &[argument::WITH_KEY, AFTER], Tool::Kit);
 
@@ -338,7 +396,7 @@ pub const SETUP: Method = Method::tool(
         Argument::new("channel", Word),
         Argument::new("mesh_id", Word),
         Argument::new("own_lan", Word),
-        Argument::new("dry_run", Flag),
+        DRY_RUN,
         Argument::new("undo", Flag),
         Argument::new("name", Word),
         Argument::new("phones", Word),

@@ -32,6 +32,8 @@ pub enum Request {
     Notices,
     BoardStatus,
     Board(apps::Command),
+    /// An operation of this name, whose secret the daemon is to draw.
+    CreateOperation(String),
     /// A DNS name, for a phone.
     Resolve(String),
     /// Nothing. A page with no content of its own still needs to know how the router stands.

@@ -3,6 +3,7 @@
 
 use lexopt::prelude::*;
 
+use super::operation;
 use crate::api::{Method, methods};
 use crate::config::Source;
 use crate::daemon::default_socket;
@@ -14,6 +15,8 @@ pub enum Action {
     Doctor,
     Check,
     Notice,
+    Operation,
+    Wipe,
     Poster,
     Rpcd,
     Portal,
@@ -91,6 +94,19 @@ fn commands() -> Vec<Command> {
         )
         .with_operand("TEXT"),
         Command::new(
+            "operation",
+            Action::Operation,
+            &["yes", "json", "socket"],
+            "Show the relief operation, or found one, choose its desks, or end it.",
+        )
+        .with_operand(operation::USAGE),
+        Command::new(
+            "wipe",
+            Action::Wipe,
+            &["yes", "json", "socket"],
+            "Erase this router's copy of what people have written, before it is handed on.",
+        ),
+        Command::new(
             "poster",
             Action::Poster,
             &["ssid"],
@@ -118,6 +134,7 @@ const FLAGS: &[(&str, &str)] = &[
     ("ssid NAME", "the phones' Wi-Fi, not LifeNet"),
     ("csv", "print CSV, for a spreadsheet"),
     ("pfif", "print PFIF 1.4, for Person Finder or Sahana"),
+    ("yes", "do it without asking"),
     ("json", "print JSON"),
     ("prometheus", "print Prometheus's text format"),
 ];
@@ -132,6 +149,7 @@ pub struct Arguments {
     pub csv: bool,
     pub pfif: bool,
     pub urgent: bool,
+    pub yes: bool,
     pub lifetime_s: Option<u64>,
     pub ssid: Option<String>,
 }
@@ -163,6 +181,7 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Invocation, lexopt::Error> {
             Long("csv") => arguments.csv = true,
             Long("pfif") => arguments.pfif = true,
             Long("urgent") => arguments.urgent = true,
+            Long("yes") => arguments.yes = true,
             Long("lifetime") => arguments.lifetime_s = Some(parser.value()?.parse()?),
             Long("ssid") => arguments.ssid = Some(parser.value()?.string()?),
             Long("socket") => arguments.socket = parser.value()?.string()?,

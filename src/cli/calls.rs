@@ -14,7 +14,7 @@ use crate::api::{Call, Method, Request};
 use crate::services::apps::Command;
 use crate::wire::Message;
 
-const NOT_SAVED: &str = "It counts, but this router cannot save it, so a power cut may undo it. See `lifenet doctor`.\n";
+pub const NOT_SAVED: &str = "It counts, but this router cannot save it, so a power cut may undo it. See `lifenet doctor`.\n";
 
 pub fn run(method: &'static Method, arguments: &Arguments) -> Result<String, String> {
     let mut call = method.call();

@@ -15,7 +15,7 @@ fn router(name: &str) -> String {
 
 pub fn requests(page: &RequestsPage) -> String {
     if !page.desk {
-        return "This router is no desk. Set the option desk to on, and requests come here.\n"
+        return "This router is no desk. Set the option desk to on, and requests come here. In an operation, it must be appointed.\n"
             .into();
     }
     if page.requests.is_empty() && page.unopened == 0 {
@@ -48,13 +48,7 @@ pub fn requests(page: &RequestsPage) -> String {
             }
         }
         for earlier in &request.earlier {
-            let facts = [&earlier.need, &earlier.people, &earlier.place, &earlier.contact];
-            let written: Vec<_> =
-                facts.into_iter().filter(|fact| !fact.is_empty()).cloned().collect();
-            out += &indented(&format!("before it was changed: {}", written.join("; ")));
-            if let Some(answer) = &earlier.answer {
-                out += &indented(&format!("answer to that: {answer}"));
-            }
+            out += &indented(&format!("before it was changed: {}", earlier.summary()));
         }
     }
     if page.unopened > 0 {

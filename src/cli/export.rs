@@ -6,11 +6,12 @@ use crate::api::Call;
 use crate::api::methods::BOARD;
 use crate::api::methods::argument::AFTER;
 use crate::api::reply::BoardStatus;
-use crate::services::apps::{HelpRequest, PeoplePage, Person, PersonKind, RequestsPage};
+use crate::services::apps::{
+    EarlierEdition, HelpRequest, PeoplePage, Person, PersonKind, RequestsPage,
+};
 
 /// The byte order mark has Excel read it as UTF-8.
-const CSV_START: &str =
-    "\u{feff}id,time,urgent,progress,need,people,where,contact,router,answer,time_is_exact\r\n";
+const CSV_START: &str = "\u{feff}id,time,urgent,progress,need,people,where,contact,router,answer,time_is_exact,first_id,earlier\r\n";
 
 const PFIF_START: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<pfif:pfif xmlns:pfif=\"http://zesty.ca/pfif/1.4\">\n";
 const PFIF_END: &str = "</pfif:pfif>\n";
@@ -148,6 +149,8 @@ fn csv_row(request: &HelpRequest, now_s: u64) -> String {
         cell(&request.router),
         cell(request.answer.as_deref().unwrap_or_default()),
         if request.age_at_least { "no" } else { "yes" }.into(),
+        cell(&request.first_id),
+        cell(&Vec::from_iter(request.earlier.iter().map(EarlierEdition::summary)).join("\n")),
     ];
     cells.join(",") + "\r\n"
 }

@@ -7,6 +7,7 @@ mod desk;
 mod doctor;
 mod export;
 mod messages;
+mod operation;
 mod prometheus;
 mod rpcd;
 mod status;
@@ -60,6 +61,8 @@ fn run(action: Action, arguments: &Arguments) -> Result<Output, String> {
     let text = match action {
         Action::Call(method) => calls::run(method, arguments)?,
         Action::Notice => calls::post_notice(arguments)?,
+        Action::Operation => operation::run(arguments)?,
+        Action::Wipe => operation::wipe(arguments)?,
         Action::Doctor => return Ok(examine(arguments)),
         Action::Check => check(arguments)?,
         Action::Poster => portal::poster(arguments.ssid.as_deref().unwrap_or(DEFAULT_SSID))?,

@@ -70,8 +70,15 @@ fn summary(status: &Status) -> String {
         // An older daemon does not say.
         if (1..100).contains(&board.percent_held) {
             out += &format!(", with {}% of the names", board.percent_held);
+        } else if board.partial && !board.closed {
+            out += ", and lacks some of the names";
         }
         out += "\n";
+    }
+    if let Some(name) = &status.board.operation {
+        let state = if status.board.closed { " (closed)" } else { "" };
+        let name = if name.is_empty() { "its name is not known yet" } else { name };
+        out += &format!("Operation:     {}{state}\n", text(name));
     }
     if status.board.unread > 0 {
         out += &format!("Desk:          {} unread; see `lifenet requests`\n", status.board.unread);

@@ -83,6 +83,13 @@ pub const OPTIONS: &[Spec] = &[
         apply: |config, value| set(&mut config.mesh.is_desk, switch(value)?),
     },
     Spec {
+        name: "operation",
+        shape: Shape::Text,
+        default: "",
+        allowed: "the 132 hex digits that `lifenet operation` shows on a router of the operation",
+        apply: |config, value| set(&mut config.mesh.operation, Some(value.parse().ok()?)),
+    },
+    Spec {
         name: "name",
         shape: Shape::Text,
         default: "",

@@ -165,8 +165,9 @@ impl Callers {
 
 fn standing(router: &Router, phone: Ipv4Addr) -> Standing {
     let node = &router.node;
-    let known_desks = &node.board().summary.desks;
-    let desks = if node.settings().is_desk {
+    let summary = &node.board().summary;
+    let known_desks = &summary.desks;
+    let desks = if summary.is_desk {
         Desks::Here
     } else if known_desks.is_empty() {
         Desks::NoneKnown
@@ -183,5 +184,8 @@ fn standing(router: &Router, phone: Ipv4Addr) -> Standing {
         has_seen_portal: node.phones().has_seen_portal(phone),
         is_board_full: node.board().status.is_full,
         board_percent_used: node.board().status.percent_used,
+        operation: summary.operation.clone(),
+        readers: summary.readers,
+        is_retired: summary.is_retired,
     }
 }

@@ -5,12 +5,14 @@ use std::net::Ipv4Addr;
 use super::contacts;
 use super::reports::{self, Folder, fingerprint, is_same_message};
 use super::router::Router;
+use super::sys::privileges::entropy;
 use crate::api::reply::{Deleted, Dismissed, Forgotten, Sent};
 use crate::api::{Error, Extent, NewMessage, Reply, Request};
 use crate::mesh::{Settings, Time};
 use crate::services::Ticket;
+use crate::services::apps::{Command, OperationCommand, Secret};
 use crate::services::messages::{Draft, State, StoredMessage};
-use crate::wire::{MessageId, Name, NodeId};
+use crate::wire::{MessageId, Name, NodeId, digest};
 
 const WHOLE_INBOX: &str = "inbox";
 const ALL_MISSING: &str = "all";
@@ -52,9 +54,15 @@ pub fn handle(
         }
         Request::Notices => Reply::Notices(reports::notices(router, phone.is_none())),
         Request::BoardStatus => Reply::BoardStatus(reports::board_status(router, now)),
-        Request::Board(command) => {
-            let ticket = router.node.board_mut(now).submit(command).ok_or(Error::Busy)?;
-            return Ok(Outcome::FromBoard(ticket));
+        Request::Board(command) => return submit(router, now, command),
+        Request::CreateOperation(name) => {
+            let random = entropy(false).or(Err(Error::NoEntropy))?;
+            let secret = Secret(digest(&[b"operation", &random]));
+            return submit(
+                router,
+                now,
+                Command::Operation(OperationCommand::Create { name, secret }),
+            );
         }
         Request::Resolve(name) => {
             let phone = phone.unwrap_or(Ipv4Addr::UNSPECIFIED);
@@ -63,6 +71,10 @@ pub fn handle(
         Request::Ping => Reply::Done,
     };
     Ok(Outcome::Now(reply))
+}
+
+fn submit(router: &mut Router, now: Time, command: Command) -> Result<Outcome, Error> {
+    router.node.board_mut(now).submit(command).map(Outcome::FromBoard).ok_or(Error::Busy)
 }
 
 fn status(router: &mut Router, now: Time, extent: Extent) -> Reply {

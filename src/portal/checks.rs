@@ -57,6 +57,7 @@ fn success(body: &str) -> Response {
         status: if body.is_empty() { 204 } else { 200 },
         headers: format!("Content-Type: text/{kind}\r\n"),
         body: body.into(),
+        stays_in_history: false,
     }
 }
 
@@ -66,6 +67,7 @@ pub fn redirect() -> Response {
         status: 302,
         headers: format!("Location: http://{PHONE_GATEWAY}/\r\n"),
         body: String::new(),
+        stays_in_history: false,
     }
 }
 
@@ -76,6 +78,13 @@ pub fn is_for_another_host(request: &Request) -> bool {
         return address != PHONE_GATEWAY && !address.is_loopback();
     }
     request.host.contains('.') && request.host != PORTAL_NAME
+}
+
+/// Whether some other web page has made the browser send it. A program names no page, and may post.
+pub fn is_from_another_site(request: &Request) -> bool {
+    let Some(origin) = &request.origin else { return false };
+    let is_same = !origin.is_empty() && *origin == request.host && !is_for_another_host(request);
+    !is_same && origin != PORTAL_NAME && origin.parse() != Ok(PHONE_GATEWAY)
 }
 
 /// Who is asking for a page.

@@ -82,7 +82,12 @@ impl<'a> Page<'a> {
 
     pub fn begin_form(&mut self, method: &str, path: &str, hidden: &[(&str, &str)]) {
         self.put("<form method=\"{}\" action=\"{}\" accept-charset=\"utf-8\">", &[method, path]);
-        for (name, value) in [("lang", self.language.tag)].iter().chain(hidden) {
+        self.hidden(&[("lang", self.language.tag)]);
+        self.hidden(hidden);
+    }
+
+    pub fn hidden(&mut self, fields: &[(&str, &str)]) {
+        for (name, value) in fields {
             self.put("<input type=\"hidden\" name=\"{}\" value=\"{}\">", &[name, value]);
         }
     }
@@ -107,11 +112,7 @@ impl<'a> Page<'a> {
         self.put(markup, &[self.words(label), field.name, &limit.to_string(), attributes, &value]);
     }
 
-    /// `readers` is the key of a sentence that says who will be able to read what is sent.
-    pub fn end_form(&mut self, readers: Option<&str>, class: &str, button: &str) {
-        if let Some(readers) = readers {
-            self.say("<p class=\"small\">{}</p>", readers);
-        }
+    pub fn end_form(&mut self, class: &str, button: &str) {
         self.put("<button class=\"{}\">{}</button></form>", &[class, self.words(button)]);
     }
 

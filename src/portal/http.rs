@@ -13,6 +13,8 @@ pub struct Request {
     pub path: String,
     /// In lower case, and without its port or a final dot.
     pub host: String,
+    /// The same of the page that has sent it, if the browser names one. It is empty if that is withheld.
+    pub origin: Option<String>,
     pub languages: String,
     pub agent: String,
     pub accept: String,
@@ -50,7 +52,7 @@ impl Request {
         let Some(body) = bytes[head_len..].get(..body_len as usize) else { return Ok(None) };
         let (authority, target) = split_target(head.path.unwrap_or_default());
         let authority = authority.map_or_else(|| header("host"), String::from);
-        let host = authority.split(':').next().unwrap_or_default().trim_end_matches('.');
+        let origin = [header("origin"), header("referer")].into_iter().find(|url| !url.is_empty());
         let (path, query) = target.split_once('?').unwrap_or((target, ""));
         let pairs =
             [body, query.as_bytes()].into_iter().flat_map(|form| form.split(|&byte| byte == b'&'));
@@ -62,7 +64,8 @@ impl Request {
             is_post: method == "POST",
             is_head: method == "HEAD",
             path: if path.is_empty() { "/" } else { path }.into(),
-            host: host.to_ascii_lowercase(),
+            host: host_of(&authority),
+            origin: origin.map(|url| split_target(&url).0.map(host_of).unwrap_or_default()),
             languages: header("accept-language"),
             agent: header("user-agent"),
             accept: header("accept"),
@@ -79,6 +82,10 @@ impl Request {
     pub fn entry_id(&self) -> &str {
         self.field("id").get(..16).unwrap_or_default()
     }
+}
+
+fn host_of(authority: &str) -> String {
+    authority.split(':').next().unwrap_or_default().trim_end_matches('.').to_ascii_lowercase()
 }
 
 /// A client that believes in a proxy names the whole URL, whose host then counts (RFC 9112, 3.2.2).
@@ -119,17 +126,21 @@ pub struct Response {
     /// Each line ends in CRLF.
     pub headers: String,
     pub body: String,
+    /// Whether Back may show it again as it was. A form that is fetched anew has another nonce, so a
+    /// correction in it would make a second entry.
+    pub stays_in_history: bool,
 }
 
 impl Response {
     pub fn page(status: u16, body: String) -> Self {
         let headers = "Content-Type: text/html; charset=utf-8\r\n\
-            Content-Security-Policy: default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'\r\n";
-        Self { status, headers: headers.into(), body }
+            Content-Security-Policy: default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; frame-ancestors 'none'\r\n";
+        Self { status, headers: headers.into(), body, stays_in_history: false }
     }
 
     pub fn to_bytes(&self, is_head: bool) -> Vec<u8> {
-        let Self { status, headers, body } = self;
+        let Self { status, headers, body, stays_in_history } = self;
+        let caching = if *stays_in_history { "private, no-cache" } else { "no-store" };
         let reason = match status {
             200 => "OK",
             204 => "No Content",
@@ -140,8 +151,8 @@ impl Response {
             _ => "Refused",
         };
         format!(
-            "HTTP/1.1 {status} {reason}\r\n{headers}Content-Length: {}\r\nCache-Control: no-store\r\n\
-             X-Content-Type-Options: nosniff\r\nReferrer-Policy: no-referrer\r\nConnection: close\r\n\r\n{}",
+            "HTTP/1.1 {status} {reason}\r\n{headers}Content-Length: {}\r\nCache-Control: {caching}\r\n\
+             X-Content-Type-Options: nosniff\r\nReferrer-Policy: same-origin\r\nConnection: close\r\n\r\n{}",
             body.len(),
             if is_head { "" } else { body },
         )

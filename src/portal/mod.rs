@@ -10,6 +10,7 @@ mod html;
 pub mod http;
 mod language;
 mod limits;
+mod nonces;
 mod pages;
 mod poster;
 mod problem;

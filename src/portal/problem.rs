@@ -11,13 +11,19 @@ pub enum Problem {
     Full,
     CodeUsedUp,
     NotHeldHere,
+    Deleted,
+    Expired,
+    FromAnotherSite,
+    Closed,
 }
 
 impl Problem {
     pub fn status(self) -> u16 {
         match self {
             Self::EmptyField => 400,
-            Self::WrongCode | Self::NoSuchPage => 404,
+            Self::FromAnotherSite => 403,
+            Self::WrongCode | Self::NoSuchPage | Self::Deleted => 404,
+            Self::Expired | Self::Closed => 410,
             Self::TooLong => 413,
             Self::TooFast => 429,
             Self::CodeUsedUp => 409,
@@ -38,6 +44,10 @@ impl Problem {
             Self::Full => "full",
             Self::CodeUsedUp => "used_up",
             Self::NotHeldHere => "not_held_here",
+            Self::Deleted => "was_deleted",
+            Self::Expired => "expired",
+            Self::FromAnotherSite => "other_site",
+            Self::Closed => "closed",
         }
     }
 }

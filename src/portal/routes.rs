@@ -3,9 +3,11 @@
 use std::net::Ipv4Addr;
 
 use super::checks::{self, Check};
+use super::html::Page;
 use super::http::{Request, Response};
 use super::limits::{Action, Limits};
-use super::pages;
+use super::nonces::{self, NONCE_FIELD, Nonces, VISIT_FIELD};
+use super::pages::{self, Blank, OwnPage};
 use super::problem::Problem;
 use crate::api::channel::{Answer, Standing};
 use crate::api::methods::{self, argument};
@@ -14,15 +16,13 @@ use crate::mesh::Time;
 use crate::services::apps::{self, Code, FormSecret, Served};
 use crate::wire::{digest, to_hex};
 
-/// In bytes. A form's nonce is the secret from which its code follows.
-const NONCE_LEN: usize = 12;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Route {
     Check(Check),
     Home,
     Notices,
     Search,
+    Finish,
     /// An empty form, or with POST one that was filled in.
     Form(Form),
     Unknown,
@@ -55,6 +55,7 @@ impl Route {
             ("/code", _) => Self::Form(Form::Code),
             ("/update", true) => Self::Form(Form::Update),
             ("/delete", true) => Self::Form(Form::Delete),
+            ("/finish", true) => Self::Finish,
             _ => Self::Unknown,
         }
     }
@@ -115,37 +116,16 @@ impl Visit {
     }
 }
 
-/// The request's nonce, if it is of the kind that a portal gives out.
-fn whole_nonce(request: &Request) -> Option<&str> {
-    let nonce = request.field("nonce");
-    let is_whole =
-        nonce.len() == 2 * NONCE_LEN && nonce.bytes().all(|byte| byte.is_ascii_hexdigit());
-    if is_whole { Some(nonce) } else { None }
-}
-
 pub struct Routes {
-    /// New for each run.
-    secret: [u8; 32],
-    nonces: u64,
+    nonces: Nonces,
     limits: Limits,
+    /// The latest that the daemon has told, for a form that comes back without asking it.
+    standing: Option<Standing>,
 }
 
 impl Routes {
     pub fn new(secret: [u8; 32]) -> Self {
-        Self { secret, nonces: 0, limits: Limits::default() }
-    }
-
-    fn nonce(&mut self) -> String {
-        self.nonces += 1;
-        to_hex(&digest::<NONCE_LEN>(&[b"nonce", &self.secret, &self.nonces.to_be_bytes()]))
-    }
-
-    /// A form that comes back keeps its nonce, since what was refused may have been carried out after all.
-    fn nonce_to_repeat(&mut self, request: &Request) -> String {
-        match whole_nonce(request) {
-            Some(nonce) => nonce.into(),
-            None => self.nonce(),
-        }
+        Self { nonces: Nonces::new(secret), limits: Limits::default(), standing: None }
     }
 
     /// The call for the daemon, or else the response.
@@ -173,6 +153,9 @@ impl Routes {
         if !visit.asks_for_help() && !self.limits.take(now, visit.phone, Action::Request) {
             return Err(Problem::TooFast);
         }
+        if visit.request.is_post && checks::is_from_another_site(&visit.request) {
+            return Err(Problem::FromAnotherSite);
+        }
         if let Some(form) = visit.posted_form() {
             return self.read_form(now, visit, form);
         }
@@ -187,12 +170,19 @@ impl Routes {
             Route::Form(Form::Message) => {
                 methods::SHOW.call().with(argument::ID, request.entry_id())
             }
+            Route::Finish => {
+                self.nonces.finish(request);
+                methods::PING.call()
+            }
             Route::Form(_) | Route::Check(_) => methods::PING.call(),
             Route::Unknown => return Err(Problem::NoSuchPage),
         })
     }
 
     fn read_form(&mut self, now: Time, visit: &mut Visit, form: Form) -> Result<Call, Problem> {
+        if self.nonces.has_expired(now, &visit.request) {
+            return Err(if form.takes_code() { Problem::Expired } else { Problem::CodeUsedUp });
+        }
         if form.takes_code() {
             visit.code = Some(self.typed_code(now, visit)?);
         }
@@ -240,57 +230,66 @@ impl Routes {
     /// A form that is sent again has the same one, at any router.
     fn form_secret(&mut self, visit: &Visit, form: Form) -> Option<FormSecret> {
         let request = &visit.request;
-        if let Some(nonce) = whole_nonce(request) {
+        if let Some(nonce) = nonces::whole(request, NONCE_FIELD) {
             let parts = ["lifenet form 1", nonce, &request.path].join("\0");
             return Some(FormSecret(digest(&[parts.as_bytes()])));
         }
         // A nonce of a client's own making may be easy to guess, and need not be its alone.
-        let nonce = match request.field("nonce") {
+        let nonce = match request.field(NONCE_FIELD) {
             // The board then tells a message by its words.
             "" if form == Form::Message => return None,
-            "" => self.nonce(),
+            "" => self.nonces.issue(),
             given => given.to_owned(),
         };
         let main_text = form.main_field().map_or("", |field| request.field(field.name));
         let contact = request.field(argument::CONTACT.name);
         let parts =
             [&visit.phone.to_string(), &nonce, &request.path, main_text, contact].join("\0");
-        Some(FormSecret(digest(&[&self.secret, parts.as_bytes()])))
+        Some(FormSecret(digest(&[&self.nonces.secret, parts.as_bytes()])))
     }
 
     /// A form comes back with what was typed in it.
     pub fn refuse(&mut self, visit: &Visit, problem: Problem) -> Response {
-        let (request, shown) = (&visit.request, Some(problem));
-        // Its code can take no more, so the form that comes back makes a new entry.
-        let nonce = match problem {
-            Problem::CodeUsedUp => self.nonce(),
-            _ => self.nonce_to_repeat(request),
+        let request = &visit.request;
+        // What was refused may have been carried out after all, so the form keeps its nonce if that is still of use.
+        let is_spent =
+            matches!(problem, Problem::CodeUsedUp | Problem::Expired | Problem::FromAnotherSite);
+        let nonce = match nonces::whole(request, NONCE_FIELD) {
+            Some(nonce) if !is_spent => nonce.into(),
+            _ => self.nonces.issue(),
         };
+        let blank =
+            Blank { nonce: &nonce, standing: self.standing.as_ref(), problem: Some(problem) };
+        let is_gone = matches!(problem, Problem::WrongCode | Problem::Deleted);
         let page = match (visit.posted_form(), visit.code) {
             (None, _) => pages::sorry(request, problem),
-            (Some(Form::Safe), _) => pages::safe(request, &nonce, None, shown),
-            (Some(Form::Looking), _) => pages::looking(request, &nonce, shown),
-            (Some(Form::Help), _) => pages::help(request, &nonce, None, shown),
-            (Some(Form::Message), _) => pages::message_form(request, &nonce, None, shown),
-            (Some(Form::Update), Some(code)) if problem != Problem::WrongCode => {
-                pages::change(request, code, problem)
-            }
-            (Some(Form::Code | Form::Update | Form::Delete), _) => pages::code_form(request, shown),
+            (Some(Form::Safe), _) => pages::safe(request, blank),
+            (Some(Form::Looking), _) => pages::looking(request, blank),
+            (Some(Form::Help), _) => pages::help(request, blank),
+            (Some(Form::Message), _) if is_gone => pages::sorry(request, problem),
+            (Some(Form::Message), _) => pages::message_form(request, None, blank),
+            (Some(Form::Update), Some(code)) if !is_gone => pages::change(request, code, blank),
+            (Some(Form::Code | Form::Update | Form::Delete), _) => pages::code_form(request, blank),
         };
         page.finish(problem.status())
     }
 
     pub fn show(&mut self, now: Time, visit: &Visit, answer: &Answer) -> Response {
         let standing = &answer.standing;
+        self.standing = Some(standing.clone());
         if let Route::Check(check) = visit.route {
             return check.answer(standing.has_seen_portal, standing.has_internet == Some(true));
         }
+        if standing.is_retired && !matches!(visit.route, Route::Home | Route::Notices) {
+            return pages::sorry(&visit.request, Problem::Closed).finish(Problem::Closed.status());
+        }
         let problem = match (&answer.result, visit.route) {
-            (Ok(reply), _) => return self.page_for(visit, standing, reply),
+            (Ok(reply), _) => return self.page_for(now, visit, standing, reply),
             (Err(ErrorKind::Unavailable), _) => Problem::Busy,
             (Err(ErrorKind::Full), _) => Problem::Full,
             (Err(ErrorKind::CodeUsedUp), _) => Problem::CodeUsedUp,
             (Err(ErrorKind::NotHeldHere), _) => Problem::NotHeldHere,
+            (Err(ErrorKind::Deleted), _) => Problem::Deleted,
             (Err(ErrorKind::NotFound), Route::Form(form)) if form.takes_code() => {
                 self.limits.take(now, visit.phone, Action::WrongCode);
                 Problem::WrongCode
@@ -301,58 +300,71 @@ impl Routes {
         self.refuse(visit, problem)
     }
 
-    fn page_for(&mut self, visit: &Visit, standing: &Standing, reply: &Reply) -> Response {
+    fn page_for(
+        &mut self,
+        now: Time,
+        visit: &Visit,
+        standing: &Standing,
+        reply: &Reply,
+    ) -> Response {
         let request = &visit.request;
+        let nonce = self.nonces.issue();
+        let blank = Blank { nonce: &nonce, standing: Some(standing), problem: None };
         let page = match (visit.route, reply) {
-            (_, Reply::Board(served)) => return self.page_from_board(visit, standing, served),
-            (Route::Home, Reply::Notices(list)) => pages::home(request, standing, &list.notices),
-            (Route::Notices, Reply::Notices(list)) => pages::notices(request, &list.notices),
-            (Route::Form(Form::Safe), Reply::Done) => {
-                pages::safe(request, &self.nonce(), Some(standing), None)
+            (_, Reply::Board(served)) => self.page_from_board(now, visit, standing, &nonce, served),
+            (Route::Home, Reply::Notices(list)) => {
+                Some(pages::home(request, standing, &list.notices))
             }
-            (Route::Form(Form::Looking), Reply::Done) => {
-                pages::looking(request, &self.nonce(), None)
-            }
-            (Route::Form(Form::Help), Reply::Done) => {
-                pages::help(request, &self.nonce(), Some(standing), None)
-            }
-            (Route::Form(Form::Code), Reply::Done) => pages::code_form(request, None),
-            _ => return self.refuse(visit, Problem::Busy),
-        };
-        page.finish(200)
-    }
-
-    fn page_from_board(&mut self, visit: &Visit, standing: &Standing, served: &Served) -> Response {
-        let request = &visit.request;
-        let is_saved = served.is_saved;
-        let given_code = match &served.reply {
-            apps::Reply::OwnEntry(own) => own.code.as_deref(),
-            apps::Reply::OwnRequest(own) => own.code.as_deref(),
+            (Route::Notices, Reply::Notices(list)) => Some(pages::notices(request, &list.notices)),
+            (Route::Form(Form::Safe), Reply::Done) => Some(pages::safe(request, blank)),
+            (Route::Form(Form::Looking), Reply::Done) => Some(pages::looking(request, blank)),
+            (Route::Form(Form::Help), Reply::Done) => Some(pages::help(request, blank)),
+            (Route::Form(Form::Code), Reply::Done) => Some(pages::code_form(request, blank)),
+            (Route::Finish, Reply::Done) => Some(pages::finished(request)),
             _ => None,
         };
-        let page =
-            match (visit.route, &served.reply, visit.code.or(given_code.and_then(Code::parse))) {
-                (Route::Search, apps::Reply::Matches(matches), _) => {
-                    pages::search(request, &self.nonce(), standing, matches, served.is_whole)
-                }
-                (Route::Form(Form::Message), _, _) if request.is_post => {
-                    pages::receipt(request, "leave_message", "message_left", standing, is_saved)
-                }
-                (Route::Form(Form::Message), apps::Reply::Entry(shown), _) => {
-                    pages::message_form(request, &self.nonce(), Some(&shown.entry), None)
-                }
-                (Route::Form(Form::Delete), _, _) => {
-                    pages::receipt(request, "delete", "deleted", standing, is_saved)
-                }
-                (_, apps::Reply::OwnEntry(own), Some(code)) => {
-                    pages::own_entry(request, code, standing, own, is_saved)
-                }
-                (_, apps::Reply::OwnRequest(own), Some(code)) => {
-                    pages::own_request(request, code, standing, own, is_saved)
-                }
-                _ => return self.refuse(visit, Problem::Busy),
-            };
-        page.finish(200)
+        let Some(page) = page else { return self.refuse(visit, Problem::Busy) };
+        let has_empty_form =
+            !request.is_post && matches!(visit.route, Route::Form(_) | Route::Search);
+        Response { stays_in_history: has_empty_form, ..page.finish(200) }
+    }
+
+    fn page_from_board<'a>(
+        &mut self,
+        now: Time,
+        visit: &'a Visit,
+        standing: &Standing,
+        nonce: &str,
+        served: &Served,
+    ) -> Option<Page<'a>> {
+        let (request, is_saved) = (&visit.request, served.is_saved);
+        let blank = Blank { nonce, standing: Some(standing), problem: None };
+        let mut own_page = |given_code: &Option<String>| {
+            let code = visit.code.or(given_code.as_deref().and_then(Code::parse))?;
+            self.nonces.note_use(now, request);
+            let first_nonce =
+                nonces::whole(request, VISIT_FIELD).or(nonces::whole(request, NONCE_FIELD));
+            Some(OwnPage { code, nonce, visit: first_nonce.unwrap_or(nonce), standing, is_saved })
+        };
+        Some(match (visit.route, &served.reply) {
+            (Route::Search, apps::Reply::Matches(matches)) => {
+                pages::search(request, blank, matches, served.is_whole)
+            }
+            (Route::Form(Form::Message), _) if request.is_post => {
+                pages::receipt(request, "leave_message", "message_left", standing, is_saved)
+            }
+            (Route::Form(Form::Message), apps::Reply::Entry(shown)) => {
+                pages::message_form(request, Some(&shown.entry), blank)
+            }
+            (Route::Form(Form::Delete), _) => {
+                pages::receipt(request, "delete", "deleted", standing, is_saved)
+            }
+            (_, apps::Reply::OwnEntry(own)) => pages::own_entry(request, own_page(&own.code)?, own),
+            (_, apps::Reply::OwnRequest(own)) => {
+                pages::own_request(request, own_page(&own.code)?, own)
+            }
+            _ => return None,
+        })
     }
 }
 

@@ -37,6 +37,7 @@ impl DatagramHooks for Services {
     }
 
     fn tick(&mut self, mesh: &MeshView<'_>) {
+        self.messages.set_desks(&self.board.summary.appointed);
         for service in self.all_mut() {
             service.tick(mesh, &mut ());
         }

@@ -20,6 +20,15 @@ impl EntryKind {
     /// Version 0.2 passes these on without reading them.
     pub const GRANT: Self = Self(8);
     pub const READ_MARKS: Self = Self(9);
+    pub const CHARTER: Self = Self(10);
+    pub const APPOINTMENT: Self = Self(11);
+    pub const REVOCATION: Self = Self(12);
+    pub const ENDORSEMENT: Self = Self(13);
+    pub const READING_KEY: Self = Self(14);
+    pub const CLOSURE: Self = Self(15);
+    pub const ENROLMENT: Self = Self(16);
+    pub const CUSTODY: Self = Self(17);
+    pub const SHOWING: Self = Self(18);
 }
 
 impl std::fmt::Display for EntryId {

@@ -57,3 +57,36 @@ impl FromStr for Fingerprint {
         from_hex(&text.replace(['-', ':'], "")).map(Self).ok_or(())
     }
 }
+
+/// The public half of an operation. It has a reading key, so a router that has met no other can seal a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OperationKeys {
+    pub key: PublicKey,
+    pub first_reading_key: PublicKey,
+}
+
+impl OperationKeys {
+    /// With a slip in the option, requests would be sealed to a key that nobody has.
+    fn checksum(&self) -> [u8; 2] {
+        digest(&[b"lifenet operation keys 1", &self.key.0, &self.first_reading_key.0])
+    }
+}
+
+impl fmt::Display for OperationKeys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let bytes = [&self.key.0[..], &self.first_reading_key.0, &self.checksum()].concat();
+        f.write_str(&to_hex(&bytes))
+    }
+}
+
+impl FromStr for OperationKeys {
+    type Err = ();
+
+    fn from_str(text: &str) -> std::result::Result<Self, ()> {
+        let bytes: [u8; 2 * PublicKey::LEN + 2] = from_hex(text).ok_or(())?;
+        let reader = &mut Reader(&bytes);
+        let key = reader.field().or(Err(()))?;
+        let keys = Self { key, first_reading_key: reader.field().or(Err(()))? };
+        if reader.0 == keys.checksum() { Ok(keys) } else { Err(()) }
+    }
+}

@@ -36,7 +36,7 @@ pub use error::{Error, Result};
 pub use frame::{Frame, FrameBuilder, Sealed, Session};
 pub use hop::{Ack, Hop, Order, Urgency};
 pub use items::{Count, LinkCost, LinkDetails, Report};
-pub use keys::{Fingerprint, PublicKey, Signature, digest, from_hex, to_hex};
+pub use keys::{Fingerprint, OperationKeys, PublicKey, Signature, digest, from_hex, to_hex};
 pub use message::{Ciphertext, Envelope, Message, Signer};
 pub use messages::{KeyOf, Pdu, Receipt, SignedReceipt, SummaryEntry, SummaryStamp, Verdict};
 pub use phones::{

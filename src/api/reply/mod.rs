@@ -66,6 +66,7 @@ fn board_line(served: &apps::Served) -> Vec<u8> {
         apps::Reply::People(reply) => to_json(reply),
         apps::Reply::Requests(reply) => to_json(reply),
         apps::Reply::Hidden(reply) => to_json(reply),
+        apps::Reply::Operation(reply) => to_json(reply),
     };
     if !served.is_saved {
         json[SAVED_FIELD] = false.into();

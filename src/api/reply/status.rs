@@ -185,6 +185,10 @@ pub struct BoardStatus {
     pub entries: usize,
     pub desks: usize,
     pub is_desk: bool,
+    /// The name of this router's, which is empty until it has heard that.
+    pub operation: Option<String>,
+    /// By a closure or a wipe.
+    pub closed: bool,
     pub unread: usize,
     pub portal: bool,
     pub percent_used: u8,
@@ -192,6 +196,8 @@ pub struct BoardStatus {
     pub unsaved: usize,
     /// Of the names. Other routers are asked for the rest.
     pub percent_held: u8,
+    /// Whether it lacks any names. `percent_held` does not count those that it has turned away.
+    pub partial: bool,
     /// Whether new names and messages are refused.
     pub full: bool,
     /// Seconds since 1970, if some router has had them from a time server.

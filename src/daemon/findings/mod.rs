@@ -3,6 +3,7 @@
 
 mod addresses;
 mod air;
+mod desks;
 mod devices;
 mod internet;
 mod keys;
@@ -28,7 +29,9 @@ pub fn problems(router: &Router, now: Time) -> Vec<Finding> {
     internet::check(router, &mut findings);
     keys::check(router, now, &mut findings);
     phones::check(router, now, &mut findings);
+    desks::check(router, &mut findings);
     own_state::check_privacy(router, &mut findings);
     own_state::check_room(router, &mut findings);
+    own_state::check_storage(router, &mut findings);
     findings.into_vec()
 }

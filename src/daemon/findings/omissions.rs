@@ -1,5 +1,6 @@
 //! What is not switched on.
 
+use super::desks;
 use super::list::{Findings, sentence};
 use crate::api::reply::Finding;
 use crate::config::GatewayMode;
@@ -25,13 +26,7 @@ pub fn omissions(router: &Router) -> Vec<Finding> {
             "Run `lifenet-setup --share on`, or set gateway to auto.",
         );
     }
-    if router.node.board().summary.desks.is_empty() && !config.mesh.is_desk {
-        findings.add(
-            "no_desk",
-            "No router is a help desk, so requests for help reach nobody.".into(),
-            "Set desk to on where someone will answer them.",
-        );
-    }
+    desks::add_omissions(router, &mut findings);
     let name = config.mesh.name.as_str();
     if ["", "OpenWrt", "LEDE", "localhost"].contains(&name) {
         findings.add(

@@ -61,16 +61,27 @@ pub fn check_room(router: &Router, findings: &mut Findings) {
             "Keep its power on, and keep it in reach of another router. They are saved as soon as there is room.",
         );
     }
+}
+
+pub fn check_storage(router: &Router, findings: &mut Findings) {
+    let node = &router.node;
+    let lack_of_room = router.storage.lack_of_room();
     let problems = [
         router.storage.problem.as_deref(),
-        node.messages().problem(),
         node.board().status.problem.as_deref(),
+        lack_of_room.as_deref(),
     ];
     if let Some(problem) = problems.into_iter().flatten().next() {
         findings.add(
             "storage",
             sentence("Nothing can be saved: %s.", &[&problem]),
             "The mesh works, but this router takes no messages and may change address when it restarts. Free some space, or set another state_dir.",
+        );
+    } else if let Some(problem) = node.messages().problem() {
+        findings.add(
+            "storage",
+            sentence("The last message could not be saved: %s.", &[&problem]),
+            "Free some space, or set another state_dir. This goes once a message has been saved.",
         );
     }
 }

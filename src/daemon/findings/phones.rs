@@ -142,6 +142,9 @@ fn check_portal(router: &Router, findings: &mut Findings) {
 
 fn check_board(router: &Router, findings: &mut Findings) {
     let board = &router.node.board().status;
+    if router.node.board().summary.is_retired {
+        return;
+    }
     if board.lacks_help {
         findings.add(
             "requests_dropped",
@@ -149,11 +152,21 @@ fn check_board(router: &Router, findings: &mut Findings) {
             "Mark finished requests as done. If one router is being flooded, switch its portal off. A desk needs a router with more memory.",
         );
     }
-    if board.share.slices != Slices::ALL {
+    let is_partial = board.share.slices != Slices::ALL || board.lacks_names;
+    if is_partial {
         let percent = format!("{}%", board.share.slices.count() * 100 / 16);
+        let problem = if board.lacks_names {
+            "This router has had no room for some of the names, and asks other routers for those."
+                .into()
+        } else {
+            sentence(
+                "This router holds %s of the names, and asks other routers for the rest.",
+                &[&percent],
+            )
+        };
         findings.add(
             "board_partial",
-            sentence("This router holds %s of the names, and asks other routers for the rest.", &[&percent]),
+            problem,
             "Keep a router with more memory in reach, and export the people from that one. If this router has memory to spare, raise board_memory.",
         );
     }
@@ -163,7 +176,7 @@ fn check_board(router: &Router, findings: &mut Findings) {
             "The board is full of what this router has taken. Requests for help are still taken. New names and messages are refused.".into(),
             "Send people to another router. If this one is being flooded, switch its portal off.",
         );
-    } else if board.percent_used >= FILLING_PERCENT && board.share.slices == Slices::ALL {
+    } else if board.percent_used >= FILLING_PERCENT && !is_partial {
         findings.add(
             "board_filling",
             sentence("The board takes %s of the memory that it may.", &[&format!("{}%", board.percent_used)]),

@@ -87,7 +87,9 @@ fn row(
 pub fn notices(router: &Router, shows_hidden: bool) -> Notices {
     let node = &router.node;
     let now_s = node.messages().clock_s();
-    let trusts_itself = router.config.mesh.trust.includes(node.identity().key());
+    let own_key = node.identity().key();
+    let trusts_itself = router.config.mesh.trust.includes(own_key)
+        || own_key.is_some_and(|key| node.board().summary.appointed.contains(&key));
     let mut listed = Vec::new();
     for message in node.messages().all() {
         let is_hidden = node.board().summary.is_hidden(EntryId(message.envelope.id.0));

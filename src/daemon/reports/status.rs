@@ -12,7 +12,7 @@ use crate::daemon::host::hostnames::Hostnames;
 use crate::daemon::host::uplink::Health;
 use crate::daemon::router::Router;
 use crate::mesh::{BitRate, LinkState, NeighbourView, Peer, Time, Verdict};
-use crate::wire::ProfileKind;
+use crate::wire::{ProfileKind, Share};
 
 /// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
 const CONNECTED_DISTANCE: u16 = 100;
@@ -62,12 +62,15 @@ pub fn board_status(router: &Router, now: Time) -> BoardStatus {
     BoardStatus {
         entries: board.status.records,
         desks: board.summary.desks.len(),
-        is_desk: router.config.mesh.is_desk,
+        is_desk: board.summary.is_desk,
+        operation: board.summary.operation.clone(),
+        closed: board.summary.is_retired,
         unread: board.summary.unread,
         portal: router.portal.is_up(),
         percent_used: board.status.percent_used,
         unsaved: board.status.unsaved,
         percent_held: (board.status.share.slices.count() * 100 / 16) as u8,
+        partial: board.status.share != Share::WHOLE,
         full: board.status.is_full,
         date_s: board.status.date_s(now),
     }

@@ -99,6 +99,11 @@ impl Storage {
         }
     }
 
+    /// Known before any write has failed.
+    pub fn lack_of_room(&self) -> Option<String> {
+        self.dir.as_ref()?.ensure_room(0).err().map(|error| error.to_string())
+    }
+
     /// The text of a small file, or nothing if it cannot be read.
     fn read(&self, name: &str) -> String {
         self.dir

@@ -5,6 +5,7 @@ use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use nix::errno::Errno;
 use nix::libc;
 use nix::unistd::{setgid, setgroups, setuid};
 
@@ -55,13 +56,21 @@ pub fn can_change_user() -> bool {
     CAN_CHANGE_USER.load(Relaxed)
 }
 
+/// A user namespace may know no other user than the one who made it. Any other failure is an error.
+fn become_nobody() -> nix::Result<()> {
+    match setgid(NOBODY.into()) {
+        Err(Errno::EINVAL) => return Ok(()),
+        result => result?,
+    }
+    setgroups(&[])?;
+    setuid(NOBODY.into())
+}
+
 /// Starts a program with no capabilities, and as nobody wherever there is such a user to become.
 pub fn spawn_unprivileged(command: &mut Command) -> io::Result<Child> {
     let prepare = || {
         if set_capabilities(CHANGE_USER, CHANGE_USER).is_ok() {
-            // A user namespace may know no other user than the one who made it.
-            _ = setgroups(&[]);
-            _ = setgid(NOBODY.into()).and_then(|()| setuid(NOBODY.into()));
+            become_nobody()?;
         }
         set_capabilities(0, 0)
     };

@@ -3,8 +3,8 @@
 use std::net::Ipv4Addr;
 
 use crate::wire::{
-    Dissemination, Fingerprint, Name, PerFamily, Position, Prefix, ProbeTarget, ProfileKind,
-    PublicKey,
+    Dissemination, Fingerprint, Name, OperationKeys, PerFamily, Position, Prefix, ProbeTarget,
+    ProfileKind, PublicKey,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -23,6 +23,8 @@ pub struct Settings {
     pub serves_phones: bool,
     /// Whether people here answer requests for help.
     pub is_desk: bool,
+    /// The one that it is enrolled in.
+    pub operation: Option<OperationKeys>,
     pub classic: ClassicSettings,
     #[cfg(feature = "regional")]
     pub regional: RegionalSettings,
@@ -119,6 +121,7 @@ impl Default for Settings {
             place: None,
             serves_phones: false,
             is_desk: false,
+            operation: None,
             classic: ClassicSettings::default(),
             #[cfg(feature = "regional")]
             regional: RegionalSettings::default(),

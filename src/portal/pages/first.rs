@@ -1,6 +1,6 @@
 //! The first page, and the notices.
 
-use super::parts::{list, signed_text, warn_if_filling};
+use super::parts::{alert, list, signed_text, warn_if_filling};
 use crate::api::channel::{Desks, Standing};
 use crate::api::reply::Notice;
 use crate::portal::checks::Visitor;
@@ -12,11 +12,15 @@ const NOTICES_AT_HOME: usize = 3;
 
 pub fn home<'a>(request: &'a Request, standing: &Standing, notices: &[Notice]) -> Page<'a> {
     let mut page = Page::new(request, "title");
-    page.link("big safe", "/safe", "safe");
-    page.link("big", "/people", "find");
-    page.link("big help", "/help", "help");
-    router(&mut page, standing);
-    warn_if_filling(&mut page, standing);
+    if standing.is_retired {
+        alert(&mut page, "closed");
+    } else {
+        page.link("big safe", "/safe", "safe");
+        page.link("big", "/people", "find");
+        page.link("big help", "/help", "help");
+        router(&mut page, standing);
+        warn_if_filling(&mut page, standing);
+    }
     let internet = match standing.has_internet {
         Some(true) => "internet",
         Some(false) => "no_internet",
@@ -32,7 +36,9 @@ pub fn home<'a>(request: &'a Request, standing: &Standing, notices: &[Notice]) -
     } else if !standing.has_seen_portal {
         page.link("plain", "/stay", "stay");
     }
-    page.link("plain", "/code", "have_code");
+    if !standing.is_retired {
+        page.link("plain", "/code", "have_code");
+    }
     if !notices.is_empty() {
         page.say("<h2>{}</h2>", "notices");
         let first = &notices[..notices.len().min(NOTICES_AT_HOME)];
@@ -77,9 +83,7 @@ pub fn notices<'a>(request: &'a Request, notices: &[Notice]) -> Page<'a> {
 
 fn notice(page: &mut Page<'_>, notice: &Notice) {
     page.put("<article class=\"{}\">", &[if notice.official { "official" } else { "" }]);
-    if notice.official {
-        page.say("<p><strong>{}</strong></p>", "official");
-    }
+    page.say("<p><strong>{}</strong></p>", if notice.official { "official" } else { "unverified" });
     if notice.urgent {
         page.say("<p><strong>{}</strong></p>", "urgent");
     }

@@ -1,13 +1,12 @@
 //! Asking for help, and how far a request has got.
 
-use super::code::{code_box, replies};
-use super::parts::{alert, warn_if_alone, with_problem};
+use super::code::{OwnPage, code_box, replies};
+use super::parts::{Blank, alert, terms, warn_if_alone, with_problem};
 use crate::api::channel::{Desks, Standing};
 use crate::api::methods::argument::{CONTACT, NEED, PEOPLE, WHERE};
 use crate::portal::html::Page;
 use crate::portal::http::Request;
-use crate::portal::problem::Problem;
-use crate::services::apps::{Code, OwnRequest, Progress};
+use crate::services::apps::{OwnRequest, Progress, Readers};
 
 /// What to tell someone whose request cannot get to a desk now.
 fn desk_warning(standing: &Standing) -> Option<&'static str> {
@@ -18,12 +17,8 @@ fn desk_warning(standing: &Standing) -> Option<&'static str> {
     }
 }
 
-pub fn help<'a>(
-    request: &'a Request,
-    nonce: &str,
-    standing: Option<&Standing>,
-    problem: Option<Problem>,
-) -> Page<'a> {
+pub fn help<'a>(request: &'a Request, blank: Blank<'_>) -> Page<'a> {
+    let Blank { nonce, standing, problem } = blank;
     let mut page = with_problem(request, "help", problem);
     if let Some(warning) = standing.and_then(desk_warning) {
         page.say("<p class=\"box alert\">{}</p>", warning);
@@ -38,17 +33,18 @@ pub fn help<'a>(
         "<label><input type=\"checkbox\" name=\"urgent\"{}> {}</label>",
         &[checked, page.words("danger")],
     );
-    page.end_form(Some("read_by_desks"), "help", "send");
+    let readers = match standing.map(|standing| standing.readers).unwrap_or_default() {
+        Readers::AnyDesk => "read_by_any_desk",
+        Readers::ChosenDesks => "read_by_desks",
+        Readers::OperationsDesks => "read_by_operation",
+    };
+    terms(&mut page, readers, "kept_until_closed", standing);
+    page.end_form("help", "send");
     page
 }
 
-pub fn own_request<'a>(
-    request: &'a Request,
-    code: Code,
-    standing: &Standing,
-    own: &OwnRequest,
-    is_saved: bool,
-) -> Page<'a> {
+pub fn own_request<'a>(request: &'a Request, holder: OwnPage<'_>, own: &OwnRequest) -> Page<'a> {
+    let OwnPage { code, standing, is_saved, .. } = holder;
     let mut page = Page::new(request, "your_request");
     let (id, key) = match own.progress {
         Progress::Waiting => ("waiting", "waiting"),
@@ -69,7 +65,7 @@ pub fn own_request<'a>(
         "<p class=\"box alert\" role=\"status\" id=\"{}\"><strong>{}</strong> {}</p>",
         &[id, page.words(key), &outlook],
     );
-    if own.amended {
+    if own.amended && request.path == "/help" {
         page.say("<p class=\"box\">{}</p>", "amended");
     }
     if !is_saved {
@@ -79,6 +75,7 @@ pub fn own_request<'a>(
         warn_if_alone(&mut page, standing, "will_wait");
     }
     code_box(&mut page, code);
-    replies(&mut page, code, &own.replies);
+    replies(&mut page, holder, &own.replies);
+    holder.offer_to_finish(&mut page);
     page
 }

@@ -6,8 +6,8 @@ mod help;
 mod parts;
 mod people;
 
-pub use code::code_form;
+pub use code::{OwnPage, code_form, finished};
 pub use first::{home, notices};
 pub use help::{help, own_request};
-pub use parts::{receipt, sorry};
+pub use parts::{Blank, receipt, sorry};
 pub use people::{change, looking, message_form, own_entry, safe, search};

@@ -6,6 +6,30 @@ use crate::portal::http::Request;
 use crate::portal::problem::Problem;
 use crate::services::records::FILLING_PERCENT;
 
+/// What a form needs, whether it is new or comes back.
+#[derive(Clone, Copy)]
+pub struct Blank<'a> {
+    /// It makes a form that is sent twice one entry.
+    pub nonce: &'a str,
+    /// `None` if the daemon has not spoken yet.
+    pub standing: Option<&'a Standing>,
+    pub problem: Option<Problem>,
+}
+
+/// Says who can read what a form sends, how long it is kept, and who answers for it. The first two are keys.
+pub fn terms(page: &mut Page<'_>, readers: &str, retention: &str, standing: Option<&Standing>) {
+    let keeper = match standing.map(|standing| standing.operation.as_deref()) {
+        None => String::new(),
+        Some(None) => page.words("no_keeper").into(),
+        Some(Some("")) => page.words("keeper_unnamed").into(),
+        Some(Some(name)) => page.words("keeper").replace("{}", name),
+    };
+    page.put(
+        "<p class=\"small terms\">{} {} {}</p>",
+        &[page.words(readers), page.words(retention), &keeper],
+    );
+}
+
 /// A page that starts with what was wrong with its form, if anything was.
 pub fn with_problem<'a>(
     request: &'a Request,

@@ -7,9 +7,13 @@ use crate::wire::{EntryId, Field, digest};
 
 /// Crockford's, which leaves out the letters that are taken for digits.
 const ALPHABET: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
-/// Sixty bits. Every router has the public key, so a code must also outlast guessing offline.
-const LEN: usize = 12;
+/// Eighty bits. Every router has the public keys, so a code must outlast guessing offline, where one guess
+/// tests every entry at once.
+const LEN: usize = 16;
+/// Of version 0.2.
+const SHORT_LEN: usize = 12;
 
+/// A short one ends in zero bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Code([u8; LEN]);
 
@@ -32,11 +36,19 @@ impl Code {
                 b'I' | b'L' => b'1',
                 symbol => symbol,
             });
-        symbols.collect::<Vec<_>>().try_into().ok().map(Self)
+        let mut symbols: Vec<u8> = symbols.collect();
+        if symbols.len() == SHORT_LEN {
+            symbols.resize(LEN, 0);
+        }
+        symbols.try_into().ok().map(Self)
+    }
+
+    fn symbols(&self) -> &[u8] {
+        if self.0[SHORT_LEN] == 0 { &self.0[..SHORT_LEN] } else { &self.0 }
     }
 
     pub(super) fn keys(&self, store: &Store) -> KeyPair {
-        keys_from(store, digest(&[b"lifenet code 1", &self.0]))
+        keys_from(store, digest(&[b"lifenet code 1", self.symbols()]))
     }
 }
 
@@ -61,7 +73,7 @@ impl FormSecret {
 
 impl std::fmt::Display for Code {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let groups: Vec<_> = self.0.chunks(4).map(String::from_utf8_lossy).collect();
+        let groups: Vec<_> = self.symbols().chunks(4).map(String::from_utf8_lossy).collect();
         f.write_str(&groups.join("-"))
     }
 }
@@ -69,6 +81,13 @@ impl std::fmt::Display for Code {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_new_code_has_eighty_bits() {
+        let code = Code::from_secret(&[b"any"]);
+        assert_eq!(code.to_string().replace('-', "").len() * ALPHABET.len().ilog2() as usize, 80);
+        assert_eq!(Code::parse(&code.to_string()), Some(code));
+    }
 
     #[test]
     fn a_code_is_read_back_however_it_is_copied() {

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::code::{Code, FormSecret};
+use super::operation::Secret;
 use crate::wire::{EntryId, EntryKind};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,8 +75,31 @@ pub enum Sender {
     Form(FormSecret),
 }
 
+/// A `router` is a name or a fingerprint. A dry run only says which router that is.
+#[derive(Debug, PartialEq, Eq)]
+pub enum OperationCommand {
+    Show,
+    Create {
+        name: String,
+        secret: Secret,
+    },
+    Recover(Secret),
+    Appoint {
+        router: String,
+        is_dry_run: bool,
+    },
+    Revoke {
+        router: String,
+        is_dry_run: bool,
+    },
+    Close,
+    /// Erases all of this router's records, with or without an operation.
+    Wipe,
+}
+
 #[derive(Debug, PartialEq, Eq)]
 pub enum Command {
+    Operation(OperationCommand),
     Post {
         poster: Poster,
         name: String,

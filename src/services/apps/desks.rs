@@ -1,9 +1,10 @@
 //! Which routers are help desks: whom requests go to, and whose word counts.
 
-use super::fields::note_key;
-use super::worth::LIFETIME_S;
+use super::fields::{insert_once, note_key, router_name};
+use super::operation::{Operations, Own};
+use super::worth::{DAY_S, LIFETIME_S};
 use crate::mesh::Trust;
-use crate::services::records::{Change, Draft, Store};
+use crate::services::records::{Change, Draft, Record, Store};
 use crate::wire::{EntryId, EntryKind, NodeId, PublicKey, RecordKey};
 
 /// Each costs a grant from every router that takes requests.
@@ -20,15 +21,34 @@ pub struct Desk {
 
 #[derive(Default)]
 pub struct Desks {
+    pub operations: Operations,
+    /// In which routers declare themselves desks. They count only where there is no operation.
     records: Vec<RecordKey>,
     pub is_stale: bool,
+    /// Whether this router is one.
+    pub is_here: bool,
     /// Those that requests go to, in the order of their keys.
     pub serving: Vec<Desk>,
-    /// Those that are desks or have been, in order. What they have done stands.
-    heeded: Vec<PublicKey>,
-    /// The settings that the lists were made with.
-    made_with: (bool, Trust),
+    /// Those that have ever declared themselves, in order. What they have done stands.
+    declared: Vec<PublicKey>,
+    /// The list that those were chosen by.
+    trust: Trust,
     pub is_own_record_due: bool,
+}
+
+/// Whether the router's owner has said which routers may be desks.
+pub fn is_limited(trust: &Trust) -> bool {
+    trust.is_exclusive || !trust.fingerprints.is_empty()
+}
+
+fn appointed(store: &Store, own: &Own) -> Vec<Desk> {
+    let in_reach = |key| store.routers.in_reach.iter().find(|peer| peer.key == key);
+    let desks = own.roster.desks().map(|desk| Desk {
+        key: desk.key,
+        router: in_reach(desk.key).map_or(desk.router, |peer| peer.id),
+        reads_grants: true,
+    });
+    desks.collect()
 }
 
 impl Desks {
@@ -37,40 +57,37 @@ impl Desks {
         self.is_stale = true;
     }
 
-    pub fn heeds(&self, key: PublicKey) -> bool {
-        self.heeded.binary_search(&key).is_ok()
+    pub fn has_declared(&self, key: PublicKey) -> bool {
+        self.declared.binary_search(&key).is_ok()
     }
 
     pub fn is_serving(&self, key: PublicKey) -> bool {
         self.serving.iter().any(|desk| desk.key == key)
     }
 
-    /// True if anything has changed.
-    pub fn review(&mut self, store: &Store) -> bool {
-        self.is_stale = false;
-        let settings = &store.host.settings;
-        let own_key = store.host.keys.public();
-        let mut heeded = vec![own_key];
-        let mut ranked: Vec<((bool, bool, u32), Desk)> = Vec::new();
-        for record in self.records.iter().filter_map(|&key| store.get(key)) {
+    fn declarations<'a>(&'a self, store: &'a Store) -> impl Iterator<Item = &'a Record> {
+        let (trust, own_key) = (&store.host.settings.trust, store.host.keys.public());
+        let is_allowed =
+            move |key| key == own_key || !is_limited(trust) || trust.includes(Some(key));
+        let records = self.records.iter().filter_map(|&key| store.get(key));
+        records.filter(move |record| is_allowed(record.header().key))
+    }
+
+    /// Those in reach come first, and then those that have spoken last.
+    fn best_declared(&self, store: &Store) -> Vec<Desk> {
+        let mut ranked: Vec<((bool, u32), Desk)> = Vec::new();
+        for record in self.declarations(store).filter(|record| !record.is_empty()) {
             let header = record.header();
-            let is_stranger = header.key != own_key && !settings.trust.includes(Some(header.key));
-            if is_stranger && settings.trust.is_exclusive {
-                continue;
-            }
-            if let Err(index) = heeded.binary_search(&header.key) {
-                heeded.insert(index, header.key);
-            }
-            let is_in_reach = header.key == own_key
+            let is_in_reach = header.key == store.host.keys.public()
                 || store.routers.reaches(header.origin).is_some_and(|peer| peer.key == header.key);
             let age_s = store.age(record).seconds;
-            if record.is_empty() || (age_s >= LIFETIME_S && !is_in_reach) {
+            if age_s >= LIFETIME_S && !is_in_reach {
                 continue;
             }
             let [_, version] = record.fields();
             let desk =
                 Desk { key: header.key, router: header.origin, reads_grants: !version.is_empty() };
-            let rank = (!is_in_reach, is_stranger, age_s);
+            let rank = (!is_in_reach, age_s);
             ranked.insert(ranked.partition_point(|&(other, _)| other <= rank), (rank, desk));
             ranked.truncate(MAX_SERVING);
         }
@@ -78,36 +95,62 @@ impl Desks {
         for (_, desk) in ranked {
             serving.insert(serving.partition_point(|other| other.key < desk.key), desk);
         }
-        self.is_own_record_due = is_own_record_due(store);
-        let made_with = (settings.is_desk, settings.trust.clone());
-        let is_changed =
-            (&serving, &heeded, &made_with) != (&self.serving, &self.heeded, &self.made_with);
+        serving
+    }
+
+    /// The names and keys of other routers that nobody has chosen, and that have declared themselves within a day.
+    pub fn newcomers(&self, store: &Store) -> Vec<(String, PublicKey)> {
+        if self.operations.own.is_some() || is_limited(&store.host.settings.trust) {
+            return Vec::new();
+        }
+        let mut newcomers = Vec::new();
+        for record in self.declarations(store).filter(|record| store.held_s(record) < DAY_S) {
+            let (key, [name]) = (record.header().key, record.fields());
+            if key != store.host.keys.public() && !record.is_empty() && self.is_serving(key) {
+                newcomers.push((router_name(name), key));
+            }
+        }
+        newcomers
+    }
+
+    /// True if anything has changed.
+    pub fn review(&mut self, store: &Store) -> bool {
+        self.is_stale = false;
+        let (settings, own_key) = (&store.host.settings, store.host.keys.public());
+        let mut declared = vec![own_key];
+        for record in self.declarations(store) {
+            insert_once(&mut declared, record.header().key);
+        }
+        let (serving, is_here) = match &self.operations.own {
+            _ if self.operations.is_retired() => (Vec::new(), false),
+            Some(own) => (appointed(store, own), own.roster.is_desk(own_key)),
+            None => (self.best_declared(store), settings.is_desk),
+        };
+        let is_changed = (&serving, &declared, is_here, &settings.trust)
+            != (&self.serving, &self.declared, self.is_here, &self.trust);
         self.serving = serving;
-        self.heeded = heeded;
-        self.made_with = made_with;
+        self.declared = declared;
+        self.is_here = is_here;
+        self.trust = settings.trust.clone();
+        self.is_own_record_due = !self.operations.is_retired() && self.is_own_record_due(store);
         is_changed
     }
 
-    /// Says that this router is a desk, or is one no more.
+    fn is_own_record_due(&self, store: &Store) -> bool {
+        let Some(record) = store.own(EntryKind::DESK, EntryId(0), 0) else { return self.is_here };
+        let [_, version] = record.fields();
+        !self.is_here
+            || version.is_empty()
+            || record.header().origin != store.host.id
+            || store.age(record).seconds >= LIFETIME_S / 2
+    }
+
+    /// Says that this router is a desk, or is one no more. Routers outside an operation go by that.
     pub fn renew_own_record(&mut self, store: &mut Store) {
         self.is_own_record_due = false;
         let name = store.host.settings.name.clone();
-        let fields: &[&[u8]] = if store.host.settings.is_desk {
-            &[name.as_str().as_bytes(), READS_GRANTS]
-        } else {
-            &[]
-        };
+        let fields: &[&[u8]] =
+            if self.is_here { &[name.as_str().as_bytes(), READS_GRANTS] } else { &[] };
         store.publish(Draft { kind: EntryKind::DESK, about: EntryId(0), salt: 0, fields });
     }
-}
-
-fn is_own_record_due(store: &Store) -> bool {
-    let Some(record) = store.own(EntryKind::DESK, EntryId(0), 0) else {
-        return store.host.settings.is_desk;
-    };
-    let [_, version] = record.fields();
-    !store.host.settings.is_desk
-        || version.is_empty()
-        || record.header().origin != store.host.id
-        || store.age(record).seconds >= LIFETIME_S / 2
 }

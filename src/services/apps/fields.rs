@@ -2,7 +2,7 @@
 
 use crate::mesh::KeyPair;
 use crate::services::records::{Change, Store};
-use crate::wire::{EntryId, Field, PublicKey, RecordKey, emit_counted, printable};
+use crate::wire::{EntryId, Field, Name, PublicKey, RecordKey, emit_counted, printable};
 
 pub fn join(fields: &[&[u8]]) -> Vec<u8> {
     let mut joined = Vec::new();
@@ -16,6 +16,11 @@ pub fn join(fields: &[&[u8]]) -> Vec<u8> {
 pub fn text(field: &[u8]) -> String {
     let plain = |letter| if letter == '\n' { letter } else { printable(letter) };
     String::from_utf8_lossy(field).chars().map(plain).collect()
+}
+
+/// One short line, whatever the field holds.
+pub fn router_name(field: &[u8]) -> String {
+    Name::from_bytes(field).as_str().into()
 }
 
 /// Binds what is sealed to the thread that it is in.
@@ -53,5 +58,12 @@ pub fn note_key(keys: &mut Vec<RecordKey>, change: Change) {
         Err(index) if change.is_added => keys.insert(index, change.key),
         Ok(index) if !change.is_added => _ = keys.remove(index),
         _ => {}
+    }
+}
+
+/// Keeps a list in order, with nothing in it twice.
+pub fn insert_once<T: Ord>(list: &mut Vec<T>, item: T) {
+    if let Err(index) = list.binary_search(&item) {
+        list.insert(index, item);
     }
 }

@@ -10,6 +10,7 @@ use crate::wire::Age;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Error {
     UnknownCodeOrId,
+    Deleted,
     /// This router holds a part, and no other has answered for the rest.
     NotHeldHere,
     UnknownRequest,
@@ -18,12 +19,25 @@ pub enum Error {
     /// What it stood for is deleted, or has been amended too often.
     CodeUsedUp,
     Amended,
+    /// In an operation, only its desks hide.
+    NotAppointed,
+    NoOperation,
+    InAnotherOperation,
+    NoSecret,
+    UnknownRouter,
+    AmbiguousRouter,
+    OldRouter,
+    NeverAppointed,
+    TooManyDesks,
+    Closed,
+    Wiped,
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::UnknownCodeOrId => "nothing here has that code or id",
+            Self::Deleted => "that entry has been deleted",
             Self::NotHeldHere => {
  "this router holds only some of the names, and no router in reach has answered for the rest"
 }
@@ -31,11 +45,32 @@ impl fmt::Display for Error {
             Self::Full => "the board is full",
             Self::CodeUsedUp => "nothing more can be written under that code; use a new one",
             Self::Amended => {
-                "its sender has changed that request, so it was not closed; list the requests again"
+                "its sender has changed that request, so it has a new id and nothing was done; list the requests again"
             }
             Self::NotHiddenHere => {
-                "this router has not hidden that; only the one that has can show it again"
+                "this router has not hidden that; only a desk can show what another router has hidden"
             }
+            Self::NotAppointed => "only a desk of the operation can do that, and this router is none",
+            Self::NoOperation => {
+                "this router is in no operation; found one with `lifenet operation create NAME`"
+            }
+            Self::InAnotherOperation => {
+                "this router is in an operation already; `lifenet operation` shows which"
+            }
+            Self::NoSecret => {
+                "this router does not have the operation's secret; use the one that has, or give this one the words with `lifenet operation recover`"
+            }
+            Self::UnknownRouter => {
+                "no router of that name or fingerprint is known here; `lifenet operation` lists those that are"
+            }
+            Self::AmbiguousRouter => {
+                "several routers have that name, so give the fingerprint; `lifenet status` on the right one shows it"
+            }
+            Self::OldRouter => "that router's LifeNet is too old for an operation; upgrade it first",
+            Self::NeverAppointed => "this router knows of no appointment of that one",
+            Self::TooManyDesks => "an operation has at most 64 desks at a time, and 400 in all",
+            Self::Closed => "the operation is closed, so this router keeps and takes nothing",
+            Self::Wiped => "this router has been wiped, and takes nothing until LifeNet is restarted",
         })
     }
 }
@@ -51,6 +86,7 @@ pub enum Reply {
     People(PeoplePage),
     Requests(RequestsPage),
     Hidden(Hidden),
+    Operation(OperationView),
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -144,6 +180,8 @@ pub struct Matches {
     pub people: Vec<Person>,
     /// Of all. `None` if the query is too short to be a name.
     pub count: Option<usize>,
+    /// How many more there are that a desk has hidden.
+    pub withheld: usize,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -168,6 +206,8 @@ pub struct RequestsPage {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct HelpRequest {
     pub id: String,
+    /// Each amendment has an id of its own, and this one stays.
+    pub first_id: String,
     pub urgent: bool,
     pub age_s: u32,
     pub age_at_least: bool,
@@ -195,8 +235,61 @@ pub struct EarlierEdition {
     pub answer: Option<String>,
 }
 
+impl EarlierEdition {
+    /// For a place that has room for one text.
+    pub fn summary(&self) -> String {
+        let facts = [&self.need, &self.people, &self.place, &self.contact].map(String::as_str);
+        let written = Vec::from_iter(facts.into_iter().filter(|fact| !fact.is_empty())).join("; ");
+        match &self.answer {
+            Some(answer) => format!("{written} (answered: {answer})"),
+            None => written,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Hidden {
     /// False where this router is no desk, so that only those which trust it follow.
     pub is_everywhere: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct OperationView {
+    /// The value for the option of that name. `None` if this router is in none.
+    pub operation: Option<String>,
+    /// Empty until this router has heard it.
+    pub name: String,
+    pub fingerprint: Option<String>,
+    pub has_secret: bool,
+    pub closed: bool,
+    pub wiped: bool,
+    /// After either: whether people's data is out of this router's files.
+    pub erased: bool,
+    pub routers: Vec<Member>,
+    /// The secret, when it has just been made.
+    pub words: Option<String>,
+    /// The one that was to be appointed or revoked.
+    pub router: Option<Member>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Member {
+    pub name: String,
+    pub fingerprint: String,
+    pub this_router: bool,
+    pub in_reach: bool,
+    pub enrolled: bool,
+    pub desk: DeskState,
+    /// It has confirmed the closure.
+    pub erased: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DeskState {
+    #[default]
+    No,
+    Asks,
+    Appointed,
+    Revoked,
 }

@@ -5,11 +5,14 @@
 
 use super::command::Progress;
 use super::desks::Desks;
-use super::help::{Help, Reports, has_answer, is_marked_urgent, mark_of, progress_of};
+use super::help::{
+    Help, Reports, has_answer, is_marked_urgent, mark_of, operation_of, progress_of,
+};
+use super::operation::{is_about_operations, is_genuine, is_order};
 use crate::services::records::{Class, Record, Store, Worth};
 use crate::wire::{EntryKind, Lane};
 
-const DAY_S: u32 = 86_400;
+pub const DAY_S: u32 = 86_400;
 /// People look for each other for weeks.
 pub const LIFETIME_S: u32 = 30 * DAY_S;
 /// The sender of a request has this long to see that it is closed.
@@ -25,8 +28,13 @@ pub fn classify(record: &Record) -> Class {
         EntryKind::PROGRESS => {
             (Lane::Help, has_answer(record) || progress_of(record) == Progress::Done)
         }
-        EntryKind::DESK | EntryKind::HIDING => (Lane::Help, false),
-        EntryKind::READ_MARKS => (Lane::Local, false),
+        EntryKind::DESK => (Lane::Help, false),
+        // A desk that is revoked must not be able to replace them.
+        EntryKind::HIDING | EntryKind::SHOWING => (Lane::Help, true),
+        // It is the one lane that a router keeps after a closure.
+        EntryKind::ENROLMENT => (Lane::Urgent, false),
+        kind if is_order(kind) => (Lane::Urgent, true),
+        EntryKind::READ_MARKS | EntryKind::CUSTODY => (Lane::Local, false),
         _ => (Lane::Bulk, false),
     };
     Class { lane, is_history }
@@ -47,11 +55,18 @@ fn spent_after(store: &Store, record: &Record, life_s: u32) -> Worth {
 }
 
 pub fn of(store: &Store, desks: &Desks, help: &Help, record: &Record) -> Worth {
+    let operations = &desks.operations;
+    let is_operations_key = |id| operations.own.as_ref().is_some_and(|own| own.has_reading_key(id));
     match record.kind() {
+        _ if operations.is_wiped() => Worth::Expired,
+        kind if is_order(kind) && !is_genuine(record) => Worth::Expired,
+        _ if is_about_operations(record) => Worth::Live,
+        _ if operations.is_retired() => Worth::Expired,
         _ if record.is_tombstone() => spent_after(store, record, LIFETIME_S),
         EntryKind::REQUEST => of_request(store, desks, record),
         EntryKind::PROGRESS => of_report(store, desks, record),
         EntryKind::GRANT if help.is_key_in_use(record.key.thread) => Worth::Live,
+        EntryKind::GRANT if is_operations_key(record.key.thread) => Worth::Live,
         // A desk's closings count only while its record is there.
         EntryKind::DESK | EntryKind::READ_MARKS => Worth::Live,
         _ => by_lifetime(store, record),
@@ -63,13 +78,16 @@ fn after(store: &Store, closing: &Record) -> Worth {
 }
 
 fn of_request(store: &Store, desks: &Desks, request: &Record) -> Worth {
-    let closing = Reports::on(store, desks, request.key.thread).closing(mark_of(request));
+    let roster = operation_of(request).and_then(|operation| desks.operations.roster(operation));
+    if roster.is_some_and(|roster| roster.is_closed) {
+        return Worth::Expired;
+    }
+    let closing = Reports::on(store, desks, request).closing(mark_of(request));
     closing.map_or(Worth::Live, |closing| after(store, closing))
 }
 
 fn of_report(store: &Store, desks: &Desks, report: &Record) -> Worth {
     let case = report.key.thread;
-    let reports = Reports::on(store, desks, case);
     let mut requests = store.standing(case, EntryKind::REQUEST);
     if progress_of(report) == Progress::Done {
         // It must outlast what it has closed.
@@ -79,8 +97,12 @@ fn of_report(store: &Store, desks: &Desks, report: &Record) -> Worth {
             spent_after(store, report, AFTER_CLOSING_S)
         };
     }
-    if requests.any(|request| reports.closing(mark_of(request)).is_none()) {
-        return Worth::Live;
+    let mut closing = Reports::by(store, desks, case, desks.operations.own_key()).closing(None);
+    for request in requests {
+        closing = Reports::on(store, desks, request).closing(mark_of(request));
+        if closing.is_none() {
+            return Worth::Live;
+        }
     }
-    reports.closing(None).map_or(by_lifetime(store, report), |closing| after(store, closing))
+    closing.map_or(by_lifetime(store, report), |closing| after(store, closing))
 }

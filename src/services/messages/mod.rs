@@ -34,7 +34,7 @@ use super::runtime::jobs::JobSource;
 use super::runtime::journal::Stored;
 use super::runtime::{Clock, Service, Ticket};
 use crate::mesh::{DropReason, MeshView, Time};
-use crate::wire::{Datagram, NodeId, Pdu, Protocol};
+use crate::wire::{Datagram, NodeId, Pdu, Protocol, PublicKey};
 pub use carriers::Strategy;
 use contact_graph::ContactGraph;
 use entry::Entry;
@@ -111,6 +111,11 @@ impl Messages {
         }
         self.set_time(mesh.now);
         self.store.set_trust(&mesh.settings.trust);
+    }
+
+    /// The operation's, whose messages count as those of trusted routers do.
+    pub(super) fn set_desks(&mut self, desks: &[PublicKey]) {
+        self.store.set_desks(desks);
     }
 
     pub fn all(&self) -> std::slice::Iter<'_, StoredMessage> {

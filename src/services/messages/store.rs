@@ -6,7 +6,7 @@ use super::entry::Entry;
 use super::quota::MAX_MESSAGES;
 use super::stored::{State, StoredMessage};
 use crate::mesh::Trust;
-use crate::wire::{List, MessageId, NodeId, Receipt, SignedReceipt};
+use crate::wire::{List, MessageId, NodeId, PublicKey, Receipt, SignedReceipt};
 
 /// 32 KB of flash, and sixteen full inboxes.
 const MAX_SEEN: usize = 4096;
@@ -66,6 +66,8 @@ pub struct Store {
     seen_certified: VecDeque<MessageId>,
     pub receipts: VecDeque<StoredReceipt>,
     trust: Trust,
+    /// The operation's desks, which are trusted too.
+    desks: Vec<PublicKey>,
 }
 
 impl Store {
@@ -108,16 +110,28 @@ impl Store {
     }
 
     pub fn is_trusted(&self, message: &StoredMessage) -> bool {
+        let key = message.signer.map(|signer| signer.key);
         (message.is_verified || message.state.is_outgoing())
-            && self.trust.includes(message.signer.map(|signer| signer.key))
+            && (self.trust.includes(key) || key.is_some_and(|key| self.desks.contains(&key)))
     }
 
     pub fn set_trust(&mut self, trust: &Trust) {
         if self.trust != *trust {
             self.trust = trust.clone();
-            for index in 0..self.messages.len() {
-                self.messages[index].is_from_trusted = self.is_trusted(&self.messages[index]);
-            }
+            self.review_trust();
+        }
+    }
+
+    pub fn set_desks(&mut self, desks: &[PublicKey]) {
+        if self.desks != desks {
+            self.desks = desks.into();
+            self.review_trust();
+        }
+    }
+
+    fn review_trust(&mut self) {
+        for index in 0..self.messages.len() {
+            self.messages[index].is_from_trusted = self.is_trusted(&self.messages[index]);
         }
     }
 

@@ -36,6 +36,9 @@ impl Store {
 
     /// Whether another router's record would find a place, and keep it.
     pub(super) fn has_place_for(&self, key: RecordKey, lane: Lane, account: NodeId) -> bool {
+        if self.is_retired && lane != Lane::Urgent {
+            return false;
+        }
         let ends_what_is_held = key.ends_thread() && !self.thread(key.thread).is_empty();
         ends_what_is_held || self.room.wants(self.table.usage, key.thread, lane, account)
     }

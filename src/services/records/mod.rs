@@ -14,6 +14,7 @@ mod files;
 mod flash;
 mod queues;
 mod record;
+mod retirement;
 mod room;
 mod serving;
 mod status;
@@ -39,7 +40,7 @@ use context::{Host, Peer, peers_of};
 use engine::{Engine, Inputs, Job, Outcome};
 pub use flash::STATE_FILE;
 use queues::Queues;
-pub use record::{Class, Record};
+pub use record::{Class, Digest, Record};
 pub use room::{Claim, capacity_for};
 pub use serving::{Answer, Served};
 pub use status::{FILLING_PERCENT, Status};
@@ -230,7 +231,9 @@ impl<A: Application> Service for Records<A> {
     }
 
     fn tick(&mut self, mesh: &MeshView<'_>, _: &mut ()) {
-        if self.is_in_use || mesh.settings.serves_phones || mesh.settings.is_desk {
+        let settings = mesh.settings;
+        let has_a_part = settings.serves_phones || settings.is_desk || settings.operation.is_some();
+        if self.is_in_use || has_a_part {
             self.is_due |= self.review_routers(mesh);
         }
     }

@@ -5,13 +5,16 @@ use std::cell::Cell;
 use crate::mesh::{KeyPair, Purpose, checksum, verify};
 use crate::wire::{
     Age, EntryBody, EntryHeader, EntryId, EntryKind, Field, Lane, NodeId, PublicKey, RecordKey,
-    Signature, emit_counted, fields_of,
+    Signature, digest, emit_counted, fields_of,
 };
 
 /// A last field that starts so, and has the right length, is an attestation. No text has these bytes.
 const ATTESTATION_MARK: [u8; 4] = [0xff, 0xff, 0xff, 0x01];
 const ATTESTATION_VALUE_LEN: usize = ATTESTATION_MARK.len() + PublicKey::LEN + Signature::LEN;
 const ATTESTATION_LEN: usize = u16::LEN + ATTESTATION_VALUE_LEN;
+
+/// Names one edition so that not even its signer can make another of that name.
+pub type Digest = [u8; 16];
 
 /// How the store is to treat a record. The application tells that from its bytes alone.
 #[derive(Clone, Copy)]
@@ -147,6 +150,10 @@ impl Record {
 
     pub fn kind(&self) -> EntryKind {
         EntryKind(self.body[0])
+    }
+
+    pub fn digest(&self) -> Digest {
+        digest(&[b"lifenet record 1", &self.body])
     }
 
     pub fn lane(&self) -> Lane {

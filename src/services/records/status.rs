@@ -16,11 +16,14 @@ pub struct Status {
     /// It refuses new posts.
     pub is_full: bool,
     pub share: Share,
+    /// It has had to turn away names of the slices that it holds.
+    pub lacks_names: bool,
     /// It has had to turn away other routers' requests for help.
     pub lacks_help: bool,
     /// How many of this router's own records are in memory alone, and why.
     pub unsaved: usize,
     pub problem: Option<String>,
+    pub is_erasing: bool,
     pub digests: Option<Digests>,
     /// Seconds since 1970 at a time, if some router has known the date.
     date: Option<(Time, u32)>,
@@ -33,9 +36,11 @@ impl Status {
             percent_used: store.room.percent_used(store.table.usage),
             is_full: !store.has_room(Claim::Post),
             share: store.share(),
+            lacks_names: store.room.share.is_lacking,
             lacks_help: store.room.lacks_help(),
             unsaved: store.flash.unsaved,
             problem: store.flash.problem.clone(),
+            is_erasing: store.is_erasing(),
             digests: digests(store),
             date: store.clock.date_s().map(|date_s| (store.now, date_s)),
         }

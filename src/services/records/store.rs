@@ -42,6 +42,7 @@ pub struct Store {
     pub(super) classify: fn(&Record) -> Class,
     /// It is in the middle of fetching much of the bulk lane.
     pub(super) is_behind: bool,
+    pub(super) is_retired: bool,
     /// What the application has yet to hear of.
     pub(super) changes: Vec<Change>,
     /// What the present command's answer calls saved.
@@ -67,6 +68,7 @@ impl Store {
             room: Room::new(capacity),
             classify,
             is_behind: false,
+            is_retired: false,
             changes: Vec::new(),
             commit: Commit::default(),
             found: Vec::new(),
@@ -101,6 +103,19 @@ impl Store {
         latest.filter(move |record| record.kind() == kind && !record.is_empty())
     }
 
+    /// The same among the editions that `counts` accepts, so a later one that it refuses undoes nothing.
+    pub fn standing_among<'a>(
+        &'a self,
+        thread: EntryId,
+        kind: EntryKind,
+        counts: &dyn Fn(&Record) -> bool,
+    ) -> Vec<&'a Record> {
+        let by_id = self.thread(thread).chunk_by(|one, next| one.key.id == next.key.id);
+        let is_meant = |record: &&Record| record.kind() == kind && counts(record);
+        let latest = by_id.filter_map(|editions| editions.iter().rfind(is_meant));
+        latest.filter(|record| !record.is_empty()).collect()
+    }
+
     /// The latest edition of a record that this router has signed, unless that has taken it back.
     pub fn own(&self, kind: EntryKind, about: EntryId, salt: u32) -> Option<&Record> {
         let header = self.first_header(Draft { kind, about, salt, fields: &[] }, &self.host.keys);
@@ -121,6 +136,9 @@ impl Store {
     }
 
     pub fn share(&self) -> Share {
+        if self.is_retired {
+            return Share { slices: Slices::NONE, is_lacking: true };
+        }
         Share { is_lacking: self.room.share.is_lacking || self.is_behind, ..self.room.share }
     }
 

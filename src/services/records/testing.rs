@@ -1,7 +1,7 @@
 //! Shortcuts for tests, to states that would take weeks or thousands of signatures.
 
 use super::{Application, Records, Store};
-use crate::wire::Age;
+use crate::wire::{Age, EntryKind};
 
 impl<A: Application> Records<A> {
     /// `None` while a job has it.
@@ -15,6 +15,11 @@ impl<A: Application> Records<A> {
 impl Store {
     pub fn skip_time(&mut self, seconds: u32) {
         self.clock.skip(seconds);
+    }
+
+    pub fn copy_out(&self, kinds: &[EntryKind]) -> Vec<Vec<u8>> {
+        let chosen = self.table.all().filter(|record| kinds.contains(&record.kind()));
+        chosen.map(|record| record.bytes().into()).collect()
     }
 
     /// As another router's. Its signature is not checked.

@@ -25,6 +25,7 @@ pub struct Upkeep {
     clock_saved_s: u32,
     /// It has found nothing that may go, and looks again with the next sweep.
     is_stuck: bool,
+    was_retired: bool,
 }
 
 fn sweep_period_s(store: &Store) -> u32 {
@@ -86,6 +87,9 @@ impl Upkeep {
         let may_take_records = settings.serves_phones || settings.is_desk || store.table.len() > 0;
         if may_take_records && store.clock.ensure_timeline(&mut sync.rng) {
             sync.note_new_timeline(store);
+        }
+        if std::mem::replace(&mut self.was_retired, store.is_retired) && !store.is_retired {
+            sync.forget_what_is_settled();
         }
         let now_s = store.clock.now_s();
         if now_s - self.swept_s >= sweep_period_s(store) {

@@ -1,6 +1,7 @@
 //! The cases that have changed since they were last looked at.
 
 use crate::mesh::Time;
+use crate::services::apps::fields::insert_once;
 use crate::wire::{EntryId, Lane};
 
 /// Each list is in order, and holds nothing twice.
@@ -11,19 +12,13 @@ pub struct Agenda {
     postponed: Vec<(Time, EntryId)>,
 }
 
-fn insert<T: Ord>(list: &mut Vec<T>, item: T) {
-    if let Err(index) = list.binary_search(&item) {
-        list.insert(index, item);
-    }
-}
-
 impl Agenda {
     pub fn add(&mut self, case: EntryId, is_urgent: bool) {
-        insert(if is_urgent { &mut self.urgent } else { &mut self.ordinary }, case);
+        insert_once(if is_urgent { &mut self.urgent } else { &mut self.ordinary }, case);
     }
 
     pub fn postpone(&mut self, case: EntryId, until: Time) {
-        insert(&mut self.postponed, (until, case));
+        insert_once(&mut self.postponed, (until, case));
     }
 
     pub fn due(&self) -> impl Iterator<Item = EntryId> {

@@ -3,18 +3,19 @@
 //! A form that is sent again with changes makes another edition, which names the one that it amends.
 //! An edition is a request in itself, so a desk of version 0.2 gets it too, and nothing is overwritten.
 
-use super::case::{Case, Mark, case_id, mark_of};
-use super::reports::Reports;
-use super::{Help, sealing};
+use super::Help;
+use super::case::{Case, Mark, case_id, is_marked_urgent, mark_of, operation_of};
+use super::reports::{Reports, is_heeded};
 use crate::mesh::KeyPair;
 use crate::services::apps::Result;
 use crate::services::apps::code::{Code, FormSecret};
 use crate::services::apps::command::{HelpForm, Progress, Sender};
 use crate::services::apps::desks::Desks;
 use crate::services::apps::fields::{join, keys_from, mac, open, seal, text};
+use crate::services::apps::grants;
 use crate::services::apps::reply::{Error, Note, OwnRequest};
 use crate::services::records::{Claim, Draft, Record, Store};
-use crate::wire::{Age, EntryKind, Field, RecordKey};
+use crate::wire::{Age, EntryKind, Field, PublicKey, RecordKey};
 
 /// Opening a code derives a key for each.
 pub const MAX_EDITIONS: usize = 20;
@@ -43,6 +44,28 @@ fn copies<'a>(store: &'a Store, keys: &KeyPair) -> impl Iterator<Item = &'a Reco
     store.standing(case_id(&keys.public()), EntryKind::REQUEST)
 }
 
+/// The last field of a request that is made to an operation.
+fn address_to(keys: &KeyPair, operation: PublicKey) -> Vec<u8> {
+    [&operation.0[..], &mac::<8>(keys, b"lifenet operation 1", &operation.0)].concat()
+}
+
+/// The operation that the sender has made a request to. A stranger's copy cannot name one.
+fn addressee(keys: &KeyPair, copy: &Record) -> Option<PublicKey> {
+    let [.., address] = copy.fields::<6>();
+    operation_of(copy).filter(|&operation| address == address_to(keys, operation))
+}
+
+/// The copy of an edition that its sender is told about, and the operation whose desks are heeded on it.
+fn best_copy<'a>(
+    store: &'a Store,
+    desks: &Desks,
+    keys: &KeyPair,
+) -> (Option<&'a Record>, Option<PublicKey>) {
+    let copy =
+        copies(store, keys).max_by_key(|copy| (addressee(keys, copy).is_some(), copy.is_own));
+    (copy, copy.and_then(|copy| addressee(keys, copy)).or(desks.operations.own_key()))
+}
+
 /// The keys of each edition that has left a trace, the first one first, and those for the next.
 fn editions_of(store: &Store, first: &KeyPair) -> (Vec<KeyPair>, KeyPair) {
     let (mut editions, mut keys) = (Vec::new(), first.clone());
@@ -54,6 +77,7 @@ fn editions_of(store: &Store, first: &KeyPair) -> (Vec<KeyPair>, KeyPair) {
 }
 
 /// Another contact with another need or place is most likely a neighbour at the same phone.
+/// And a life in danger is never replaced by another matter that is less urgent.
 fn is_anothers(store: &Store, edition: &KeyPair, form: &HelpForm) -> bool {
     let [contact, matter] = traits_for(edition, form);
     copies(store, edition).any(|copy| {
@@ -61,9 +85,10 @@ fn is_anothers(store: &Store, edition: &KeyPair, form: &HelpForm) -> bool {
         let Some((former_contact, former_matter)) = traits.split_first_chunk() else {
             return false;
         };
-        ![contact, *former_contact].contains(&[0; 4])
-            && contact != *former_contact
-            && matter != former_matter
+        let is_other_contact =
+            ![contact, *former_contact].contains(&[0; 4]) && contact != *former_contact;
+        let is_less_urgent = is_marked_urgent(copy) && !form.is_urgent;
+        matter != former_matter && (is_other_contact || is_less_urgent)
     })
 }
 
@@ -123,12 +148,14 @@ impl Help {
         let router = store.host.settings.name.as_str();
         let plain = Case::compose(&keys.public(), form, router, amended.map(KeyPair::public));
         let (salt, reading_key) = self.keys.present(store, desks);
-        let fields: [&[u8]; 5] = [
+        let address = desks.operations.own_key().map(|operation| address_to(keys, operation));
+        let fields: [&[u8]; 6] = [
             &seal(store, &reading_key, case, &plain)?,
             &mark_for(keys, form),
             &[form.is_urgent.into()],
-            &sealing::id_of(&reading_key).encoded(),
+            &grants::id_of(&reading_key).encoded(),
             &traits_for(keys, form).concat(),
+            &address.unwrap_or_default(),
         ];
         store.publish(Draft { kind: EntryKind::REQUEST, about: case, salt, fields: &fields })
     }
@@ -149,9 +176,9 @@ fn view_editions(store: &mut Store, desks: &Desks, editions: &[KeyPair]) -> Opti
         .map(|record| store.age(record))
         .max_by_key(|age| age.seconds)
         .unwrap_or(Age::NEW);
-    let copy = copies(store, latest).max_by_key(|copy| copy.is_own);
-    let progress =
-        Reports::on(store, desks, case_id(&latest.public())).furthest(copy.and_then(mark_of));
+    let (copy, operation) = best_copy(store, desks, latest);
+    let reports = Reports::by(store, desks, case_id(&latest.public()), operation);
+    let progress = reports.furthest(copy.and_then(mark_of));
     let replies = answers_to(store, desks, editions);
     match copy {
         // A desk's flash may be as full as this one.
@@ -178,9 +205,11 @@ fn answers_to(store: &Store, desks: &Desks, editions: &[KeyPair]) -> Vec<Note> {
     let mut sealed_answers: Vec<(&KeyPair, &Record)> = Vec::new();
     for keys in editions {
         let case = case_id(&keys.public());
-        for latest in Reports::on(store, desks, case).0 {
+        let (_, operation) = best_copy(store, desks, keys);
+        for latest in Reports::by(store, desks, case, operation).0 {
             let mut previous = &[][..];
-            for report in store.editions(case, latest.key.id) {
+            let editions = store.editions(case, latest.key.id).iter();
+            for report in editions.filter(|report| is_heeded(store, desks, operation, report)) {
                 let [_, _, sealed] = report.fields();
                 if !sealed.is_empty() && std::mem::replace(&mut previous, sealed) != sealed {
                     sealed_answers.push((keys, report));

@@ -1,7 +1,7 @@
 //! A request for help, as those who can open it read it.
 //!
 //! A request's fields are its sealed form, the form's mark, whether it is urgent, the id of its reading key,
-//! and its traits. A copy for one desk ends after the third, and one of version 0.2 after the first.
+//! its traits, and the operation that it was made to. A copy for one desk ends after the third, and one of version 0.2 after the first.
 
 use crate::mesh::Time;
 use crate::services::apps::command::{HelpForm, Progress};
@@ -12,11 +12,6 @@ use crate::wire::{EntryId, Field, PublicKey, RecordKey, digest, fields_of};
 /// A request's id follows from the key of its sender's code.
 pub fn case_id(code_key: &PublicKey) -> EntryId {
     EntryId(u64::from_be_bytes(digest(&[b"lifenet request 1", &code_key.0])))
-}
-
-/// The salt of the copies and grants that are sealed to a router.
-pub fn salt_for(recipient: &PublicKey) -> u32 {
-    u32::decode(&recipient.0).unwrap_or_default()
 }
 
 /// Tells forms under one code apart, without showing what they say.
@@ -37,6 +32,12 @@ pub fn is_marked_urgent(request: &Record) -> bool {
 pub fn reading_key_of(request: &Record) -> Option<EntryId> {
     let [_, _, _, id] = request.fields();
     EntryId::decode(id).ok()
+}
+
+/// The operation whose desks alone may close it. Only the sender can tell whether that is true, by what follows the key.
+pub fn operation_of(request: &Record) -> Option<PublicKey> {
+    let [.., operation] = request.fields::<6>();
+    PublicKey::decode(operation).ok()
 }
 
 pub struct Case {

@@ -31,17 +31,16 @@ impl Help {
     pub(super) fn refresh(&mut self, store: &Store, desks: &Desks, id: EntryId) {
         let place = self.place_of(id);
         let mut forms: Vec<Case> = self.cases.drain(place.clone()).collect();
-        forms.retain(|form| store.get(form.copy).is_some() && store.host.settings.is_desk);
-        for request in
-            store.standing(id, EntryKind::REQUEST).filter(|_| store.host.settings.is_desk)
-        {
+        forms.retain(|form| store.get(form.copy).is_some() && desks.is_here);
+        for request in store.standing(id, EntryKind::REQUEST).filter(|_| desks.is_here) {
             if forms.iter().any(|form| form.copy == request.key) {
                 continue;
             }
-            let Some(plain) = self.keys.open_request(store, request) else { continue };
+            let Some(plain) = self.keys.open_request(store, desks, request) else { continue };
             forms.push(Case::new(request, plain, store.now));
         }
-        let reports = Reports::on(store, desks, id);
+        // Anyone can copy a sealed form into a request that names another operation.
+        let reports = Reports::by(store, desks, id, desks.operations.own_key());
         let own_key = store.host.keys.public();
         let own_report = store.own(EntryKind::PROGRESS, id, 0);
         for index in 0..forms.len() {
@@ -106,7 +105,7 @@ impl Help {
         }
         self.refresh(store, desks, id);
         let form = self.forms_of(id).next().ok_or(Error::UnknownRequest)?;
-        if progress == Progress::Done && self.is_amended(id) {
+        if self.is_amended(id) {
             return Err(Error::Amended.into());
         }
         let is_repeat = form.answer.as_deref() == Some(answer);

@@ -56,7 +56,7 @@ impl Help {
             requests.push(describe(store, row));
         }
         let has_more = rows.len() > start + requests.len();
-        let is_desk = store.host.settings.is_desk;
+        let is_desk = self.is_desk;
         Ok(RequestsPage {
             next: requests.last().filter(|_| has_more).map(|last| last.id.clone()),
             requests,
@@ -83,6 +83,7 @@ fn describe(store: &Store, row: &Row<'_>) -> HelpRequest {
     };
     HelpRequest {
         id: case.id.to_string(),
+        first_id: row.earlier.last().unwrap_or(&case).id.to_string(),
         urgent: row.is_urgent,
         age_s: row.age.seconds,
         age_at_least: !row.age.is_exact,

@@ -16,13 +16,14 @@ use std::ops::Range;
 
 use super::command::Progress;
 use super::desks::Desks;
+use super::grants::salt_for;
 use crate::mesh::Time;
 use crate::services::records::{Change, Record, Store};
 use crate::wire::{EntryId, EntryKind, Lane};
 use agenda::Agenda;
 pub use asking::view_request;
-use case::{Case, reading_key_of, salt_for};
-pub use case::{is_marked_urgent, mark_of};
+use case::{Case, reading_key_of};
+pub use case::{is_marked_urgent, mark_of, operation_of};
 pub use reports::{Reports, has_answer, progress_of};
 use sealing::ReadingKeys;
 
@@ -31,6 +32,7 @@ const MAX_CASES_PER_JOB: usize = 100;
 
 #[derive(Default)]
 pub struct Help {
+    is_desk: bool,
     /// The forms that this desk has opened, in the order of their cases.
     cases: Vec<Case>,
     /// The cases that one of those amends, in order.
@@ -75,7 +77,7 @@ impl Help {
 
     /// Puts a request on the agenda, if this router has anything to do with it.
     fn consider(&mut self, store: &Store, request: &Record) {
-        if store.host.settings.is_desk || request.header().key == store.host.keys.public() {
+        if self.is_desk || request.header().key == store.host.keys.public() {
             self.agenda.add(request.key.thread, is_marked_urgent(request));
         }
     }
@@ -100,8 +102,10 @@ impl Help {
     }
 
     /// After the desks have changed, or this router has become one or ceased to be.
-    pub fn reconsider_all(&mut self, store: &Store) {
-        if !store.host.settings.is_desk {
+    pub fn reconsider_all(&mut self, store: &Store, desks: &Desks) {
+        self.is_desk = desks.is_here;
+        if !self.is_desk {
+            self.keys.forget_opened();
             self.cases = Vec::new();
             self.amended = Vec::new();
         }

@@ -3,7 +3,7 @@
 //! A report's fields are the progress, the desk's name, its answer sealed to the sender and to itself,
 //! and the marks of the forms that it is about.
 
-use super::case::Mark;
+use super::case::{Mark, operation_of};
 use crate::services::apps::command::Progress;
 use crate::services::apps::desks::Desks;
 use crate::services::records::{Record, Store};
@@ -35,10 +35,39 @@ fn is_about(report: &Record, mark: Option<Mark>) -> bool {
 /// The latest of each desk that is heeded. With no `mark`, the methods look at those on any form.
 pub struct Reports<'a>(pub Vec<&'a Record>);
 
+/// Whether a desk of that `operation` has signed it, or with none, any router that has declared itself a desk.
+pub fn is_heeded(
+    store: &Store,
+    desks: &Desks,
+    operation: Option<PublicKey>,
+    report: &Record,
+) -> bool {
+    let Some(operation) = operation else { return desks.has_declared(report.header().key) };
+    let Some(roster) = desks.operations.roster(operation) else { return false };
+    // Routers may differ on what came in time. That must not decide whether a request is closed.
+    roster.stands_behind(report)
+        || (progress_of(report) != Progress::Done && roster.came_in_time(store, report))
+}
+
 impl<'a> Reports<'a> {
-    pub fn on(store: &'a Store, desks: &Desks, case: EntryId) -> Self {
-        let reports = store.standing(case, EntryKind::PROGRESS);
-        Self(reports.filter(|report| desks.heeds(report.header().key)).collect())
+    pub fn by(
+        store: &'a Store,
+        desks: &Desks,
+        case: EntryId,
+        operation: Option<PublicKey>,
+    ) -> Self {
+        let counts = |report: &Record| is_heeded(store, desks, operation, report);
+        Self(store.standing_among(case, EntryKind::PROGRESS, &counts))
+    }
+
+    /// By the operation that the request names, or else by this router's.
+    pub fn on(store: &'a Store, desks: &Desks, request: &Record) -> Self {
+        Self::by(
+            store,
+            desks,
+            request.key.thread,
+            operation_of(request).or(desks.operations.own_key()),
+        )
     }
 
     fn about(&self, mark: Option<Mark>) -> impl Iterator<Item = &'a Record> {

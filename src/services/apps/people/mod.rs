@@ -73,6 +73,7 @@ impl Entry {
     fn undeleted(store: &Store, keys: &KeyPair) -> Result<Self> {
         match Self::of(store, keys)? {
             Some(entry) if !standing(&editions_of(store, entry.id)).is_empty() => Ok(entry),
+            Some(entry) if store.is_deleted(entry.id) => Err(Error::Deleted.into()),
             Some(_) => Err(Error::UnknownCodeOrId.into()),
             None => Err(unknown(store).into()),
         }
@@ -95,7 +96,10 @@ fn editions_of(store: &Store, id: EntryId) -> Vec<&Record> {
 
 /// The editions that stand. There is at least one.
 fn visible<'a>(store: &'a Store, hidings: &Hidings, id: EntryId) -> Result<Vec<&'a Record>> {
-    if store.is_deleted(id) || hidings.is_hidden(id) {
+    if store.is_deleted(id) {
+        return Err(Error::Deleted.into());
+    }
+    if hidings.is_hidden(id) {
         return Err(Error::UnknownCodeOrId.into());
     }
     store.require(Question::Thread(id))?;
@@ -106,7 +110,8 @@ fn visible<'a>(store: &'a Store, hidings: &Hidings, id: EntryId) -> Result<Vec<&
 fn is_same_person(name: &str, other: &str) -> bool {
     let finds =
         |query, name| Query::new(query).is_some_and(|mut query| query.distance(name).is_some());
-    name == other || finds(name, other) || finds(other, name)
+    name == other
+        || ((finds(name, other) || finds(other, name)) && !names::differ_in_gender(name, other))
 }
 
 /// Someone who goes back and corrects a name amends the entry. Another name is taken for another person's.

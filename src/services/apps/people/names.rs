@@ -103,6 +103,21 @@ pub fn words(folded: &[char]) -> impl Iterator<Item = &[char]> {
     folded.split(|&letter| letter == ' ').filter(|word| !word.is_empty()).take(MAX_WORDS)
 }
 
+/// Such as Mario and Maria, or Juan and Juana: one slip apart, and as a rule two people.
+pub fn differ_in_gender(name: &str, other: &str) -> bool {
+    let [mut folded, mut other_folded] = [Vec::new(), Vec::new()];
+    fold(name, &mut folded);
+    fold(other, &mut other_folded);
+    let stem = |word: &[char]| match word {
+        [stem @ .., 'a' | 'e' | 'o' | 'а' | 'ه'] => stem.len(),
+        _ => word.len(),
+    };
+    let is_counterpart = |word: &[char], other: &[char]| word[..stem(word)] == other[..stem(other)];
+    let mut changed =
+        words(&folded).filter(|&word| words(&other_folded).all(|other| other != word));
+    changed.any(|word| words(&other_folded).any(|other| is_counterpart(word, other)))
+}
+
 pub struct Query {
     folded: Vec<char>,
     may_slip: bool,

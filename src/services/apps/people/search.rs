@@ -29,13 +29,12 @@ pub enum Scope {
 impl Scope {
     const ALL: [Self; 4] = [Self::Visible, Self::Safe, Self::Sought, Self::WithHidden];
 
-    fn includes(self, person: &Record, hidings: &Hidings) -> bool {
-        let is_of_kind = match self {
+    fn includes(self, person: &Record) -> bool {
+        match self {
             Self::Safe => person.kind() == EntryKind::SAFE,
             Self::Sought => person.kind() == EntryKind::SOUGHT,
             Self::Visible | Self::WithHidden => true,
-        };
-        is_of_kind && (self == Self::WithHidden || !hidings.is_hidden(person.key.id))
+        }
     }
 
     pub fn question(self, name: &str) -> Question {
@@ -57,16 +56,25 @@ struct Ranking<'a> {
     query: Query,
     best: Vec<Match<'a>>,
     count: usize,
+    withheld: usize,
 }
 
 impl<'a> Ranking<'a> {
     fn new(store: &'a Store, hidings: &'a Hidings, scope: Scope, name: &str) -> Option<Self> {
-        Some(Self { store, hidings, scope, query: Query::new(name)?, best: Vec::new(), count: 0 })
+        Some(Self {
+            store,
+            hidings,
+            scope,
+            query: Query::new(name)?,
+            best: Vec::new(),
+            count: 0,
+            withheld: 0,
+        })
     }
 
     fn consider(&mut self, editions: &[&'a Record]) {
         let standing = standing(editions);
-        if !standing.first().is_some_and(|person| self.scope.includes(person, self.hidings)) {
+        if !standing.first().is_some_and(|person| self.scope.includes(person)) {
             return;
         }
         let matching = standing
@@ -75,6 +83,10 @@ impl<'a> Ranking<'a> {
         let Some((distance, shown)) = matching.min_by_key(|&(distance, _)| distance) else {
             return;
         };
+        if self.scope != Scope::WithHidden && self.hidings.is_hidden(shown.key.id) {
+            self.withheld += 1;
+            return;
+        }
         self.count += 1;
         let rank = (distance, shown.kind(), self.store.age(shown).seconds);
         let index = self.best.partition_point(|other| other.rank <= rank);
@@ -159,11 +171,13 @@ impl People {
         Ok(Matches {
             people: ranking.best.iter().map(describe).collect(),
             count: Some(ranking.count + found.map_or(0, |found| found.omitted)),
+            withheld: ranking.withheld,
         })
     }
 
-    /// For another router.
-    pub fn find(&self, store: &Store, hidings: &Hidings, terms: &[u8], slices: Slices) -> Hits {
+    /// For another router, which may heed other desks. So nothing is hidden from it.
+    pub fn find(&self, store: &Store, terms: &[u8], slices: Slices) -> Hits {
+        let hidings = &Hidings::default();
         let ranking = terms.split_first().filter(|(_, name)| name.len() <= MAX_QUERY_LEN).and_then(
             |(&scope, name)| {
                 Ranking::new(

@@ -4,10 +4,10 @@ use serde_json::{Value, json};
 
 use crate::api::{Reply, Request, methods};
 use crate::lab::simulator::Simulator;
-use crate::mesh::Counter;
-use crate::services::apps::{Command, Error};
-use crate::services::records::Store;
-use crate::wire::{EntryHeader, EntryId, EntryKind, NodeId, PublicKey};
+use crate::mesh::{Counter, KeyPair};
+use crate::services::apps::{Command, Error, OperationCommand, Secret, fields, grants};
+use crate::services::records::{Draft, Record, Store};
+use crate::wire::{EntryHeader, EntryId, EntryKind, Field, NodeId, PublicKey, digest};
 
 pub const CODE: &str = "AAAA-BBBB-CCCC";
 pub const FORM: &str = "0123456789abcdef0123456789abcdef";
@@ -19,8 +19,14 @@ pub fn code(number: usize) -> String {
 
 pub fn command(question: &Value) -> Command {
     let call = methods::parse_call(question.to_string().as_bytes()).unwrap();
-    let Ok(Request::Board(command)) = call.to_request() else { panic!("{question}") };
-    command
+    match call.to_request() {
+        Ok(Request::Board(command)) => command,
+        Ok(Request::CreateOperation(name)) => {
+            let secret = Secret(digest(&[name.as_bytes()]));
+            Command::Operation(OperationCommand::Create { name, secret })
+        }
+        _ => panic!("{question}"),
+    }
 }
 
 /// No other is within a slip of it.
@@ -150,5 +156,78 @@ impl Simulator {
         self.pass(seconds);
         let after = total(self);
         (after.0 - before.0, after.1 - before.1)
+    }
+}
+
+/// An operation, and what its people do.
+impl Simulator {
+    /// Returns its words.
+    pub fn found(&mut self, founder: usize, name: &str, enrolled: &[usize]) -> Value {
+        let created = self.ask(founder, json!({"command": "operation_create", "name": name}));
+        let keys = created["operation"].as_str().unwrap().parse().ok();
+        for &router in enrolled {
+            self.reconfigure(router, |settings| settings.operation = keys);
+        }
+        self.pass(15.0);
+        created["words"].clone()
+    }
+
+    pub fn fingerprint(&self, router: usize) -> String {
+        self.node(router).identity().key().unwrap().fingerprint().to_string()
+    }
+
+    /// `action` is `appoint` or `revoke`.
+    #[track_caller]
+    pub fn order(&mut self, holder: usize, action: &str, desk: usize) {
+        let command = format!("operation_{action}");
+        self.ask(holder, json!({"command": command, "name": self.fingerprint(desk)}));
+    }
+
+    pub fn ask_for(&mut self, router: usize, number: usize, need: &str) {
+        self.ask(router, json!({"command": "help", "code": code(number), "need": need}));
+    }
+
+    /// In alphabetical order.
+    pub fn needs(&mut self, desk: usize) -> Vec<String> {
+        let need = |request: &Value| request["need"].as_str().unwrap().to_owned();
+        let mut needs = Vec::from_iter(self.requests(desk).iter().map(need));
+        needs.sort();
+        needs
+    }
+
+    /// How many requests would open with any key that a router has, follows from its own, or has been granted.
+    pub fn readable_when_taken(&mut self, router: usize) -> usize {
+        self.with_store(router, |store| {
+            let is_readable = |request: &&Record| {
+                let ([sealed, _, _, key_id], salt) = (request.fields(), request.header().salt);
+                let own = &store.host.keys;
+                let derived =
+                    KeyPair::from_secret(own.derive(&[b"lifenet reading key 1", &salt.encoded()]));
+                let granted = EntryId::decode(key_id)
+                    .ok()
+                    .and_then(|id| grants::open_own(store, id, &|_| true));
+                let mut keys = [own.clone(), derived].into_iter().chain(granted);
+                keys.any(|keys| fields::open(store, &keys, request.key.thread, sealed).is_some())
+            };
+            let requests =
+                store.records_from(EntryId(0)).filter(|record| record.kind() == EntryKind::REQUEST);
+            requests.filter(is_readable).count()
+        })
+    }
+
+    /// Has a router sign whatever its owner likes.
+    pub fn sign(&mut self, router: usize, kind: EntryKind, about: EntryId, fields: &[&[u8]]) {
+        self.with_store(router, |store| {
+            store.publish(Draft { kind, about, salt: 0, fields }).unwrap()
+        });
+    }
+
+    /// The thread and the fields of the first record of a kind.
+    pub fn overhear(&mut self, router: usize, kind: EntryKind) -> (EntryId, [Vec<u8>; 6]) {
+        self.with_store(router, |store| {
+            let record =
+                store.records_from(EntryId(0)).find(|record| record.kind() == kind).unwrap();
+            (record.key.thread, record.fields().map(Vec::from))
+        })
     }
 }

@@ -1,9 +1,12 @@
 //! The board on its record store, in virtual time.
 
 mod ages;
+mod closing;
+mod false_desks;
 mod harness;
 mod help;
 mod old_routers;
+mod operation;
 mod promises;
 mod room;
 mod saving;

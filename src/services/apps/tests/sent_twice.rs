@@ -94,3 +94,19 @@ fn a_changed_help_form_amends_the_request_unless_it_is_plainly_a_neighbours() {
     assert_ne!(send("insulin", "school", "Musa"), first);
     assert_eq!(mesh.requests(0).len(), 2);
 }
+
+#[test]
+fn a_form_that_is_used_again_for_a_sister_or_for_a_lesser_need_replaces_nothing() {
+    let mut mesh = mesh_with(line(2), |mesh| mesh.machines[1].settings.is_desk = true);
+    for name in ["Juan Perez", "Juana Perez", "Mario Perez", "Maria Perez", "Maria Peres"] {
+        mesh.ask(0, json!({"command": "safe", "form": FORM, "name": name}));
+    }
+    assert_eq!(mesh.search(0, "Perez")["count"], 4);
+
+    let form = FORM.replace('0', "1");
+    for (need, is_urgent) in [("trapped", true), ("blankets", false)] {
+        mesh.ask(0, json!({"command": "help", "form": form, "need": need, "contact": "Ana", "urgent": is_urgent}));
+    }
+    mesh.pass(15.0);
+    assert_eq!(mesh.needs(1), ["blankets", "trapped"]);
+}

@@ -159,6 +159,18 @@ impl Flash {
         self.erase_at = self.erase_at.min(if is_awaited { now } else { now + ERASURE_GATHERING });
     }
 
+    /// Any segment may hold editions that the table has replaced, so each is written anew.
+    pub fn erase_everywhere(&mut self, now: Time) {
+        for segment in &mut self.segments {
+            segment.duty = segment.duty.max(Duty::Erase);
+        }
+        self.erase(now, true);
+    }
+
+    pub fn is_erasing(&self) -> bool {
+        self.is_open && (self.erase_at != Time::NEVER || self.imported_file.is_some())
+    }
+
     /// At a start, for what a power cut has kept from being erased.
     pub fn resume_erasing(&mut self) {
         if self.segments.iter().any(|segment| segment.duty == Duty::Erase) {
@@ -207,10 +219,7 @@ impl Flash {
                 Placement::Unsaved | Placement::Borrowed => is_saved = false,
             }
         }
-        if commit.erases
-            && is_saved
-            && (self.erase_at != Time::NEVER || self.imported_file.is_some())
-        {
+        if commit.erases && is_saved && self.is_erasing() {
             return if self.has_erasure_failed { Some(false) } else { None };
         }
         Some(is_saved)

@@ -28,6 +28,8 @@ function outcome(output) {
 	return [
 		E('h3', {}, [_('Saved')]), ...advice.map(line => E('p', { class: 'lifenet-message' }, [line])),
 		E('p', {}, [E('a', { class: 'btn cbi-button cbi-button-action', href: address + L.url('admin/network/lifenet/status') }, [_('See what works')])]),
+		widgets.note(_('Is this the first router? Then found an operation before you make a kit, so that only your own help desks can read requests.')),
+		E('p', {}, [E('a', { class: 'btn cbi-button', href: address + L.url('admin/network/lifenet/operation') }, [_('Found an operation')])]),
 	];
 }
 

@@ -77,7 +77,7 @@ gather_flags() {
 
 # write_kit FILE WITH_KEY
 write_kit() {
-	local option is_private=''
+	local option is_private='' enrolment is_enrolment_known=1
 	[ -n "$(get lifenet.main.interface)" ] || die "set this router up first, so that the kit has a mesh to join"
 	[ -z "$(get lifenet.main.key)" ] || is_private=1
 	# The caller's umask, which under rpcd is 077, must not reach the next router. The draft is private.
@@ -88,6 +88,8 @@ write_kit() {
 	for option in $SHARED_OPTIONS ${2:+key accept_key accept_open}; do
 		[ -z "$(get "lifenet.main.$option")" ] || echo "$option=$(get "lifenet.main.$option")"
 	done >"$DRAFT/kit/options"
+	enrolment=$(operation_in_force) || is_enrolment_known=''
+	[ -z "$enrolment" ] || echo "operation=$enrolment" >>"$DRAFT/kit/options"
 	[ -z "$is_private" ] || [ -n "$2" ] || : >"$DRAFT/kit/needs-key"
 	sh "$LIBRARY/install-kit" --describe >"$DRAFT/kit/router"
 	tar -czf "$DRAFT/payload" -C "$DRAFT/kit" .
@@ -100,6 +102,13 @@ write_kit() {
 	save_file "$DRAFT/whole" "$1"
 	echo "$1 is a kit for: $(cat "$DRAFT/kit/router")"
 	echo "Copy it to /tmp on such a router, and run there: sh /tmp/${1##*/}"
+	if [ -n "$enrolment" ]; then
+		echo "It enrols that router in this one's operation. It does not hold the operation's secret."
+	elif [ -n "$is_enrolment_known" ]; then
+		echo "It enrols that router in no operation, so any router can make itself a help desk."
+	else
+		echo "LifeNet is not running here, so if this router has founded an operation, the kit lacks it."
+	fi
 	[ -z "$is_private" ] || [ -z "$2" ] || echo "It holds the mesh's key. Keep it as you would that."
 	[ -z "$is_private" ] || [ -n "$2" ] || echo "It does not hold the mesh's key, and asks for it."
 }

@@ -3,27 +3,14 @@
 'require dom';
 'require poll';
 'require lifenet.backend as backend';
+'require lifenet.exports as exportFiles';
 'require lifenet.widgets as widgets';
 
 const REFRESH_SECONDS = 3;
 const MAX_SHOWN = 100;
 
 function fetchDesk() {
-	return Promise.all([backend.read('requests'), backend.read('notices')]);
-}
-
-/** @param {'requests' | 'people'} what @param {string} file */
-async function download(what, file) {
-	const pieces = [];
-	for (let after = ''; ;) {
-		const { text, next } = await backend.call('export', { what, after, now: String(Math.floor(Date.now() / 1000)) });
-		pieces.push(text);
-		if (!next)
-			break;
-		after = next;
-	}
-	E('a', { href: URL.createObjectURL(new Blob(pieces)), download: file }).click();
-	return _('Saved as %s.').format(file);
+	return Promise.all([L.hasViewPermission() ? backend.read('requests') : null, backend.read('notices')]);
 }
 
 /** @param {{age_s: number, age_at_least?: boolean}} dated */
@@ -101,7 +88,7 @@ return view.extend({
 		/** @param {typeof first} answers */
 		function show([desk, board]) {
 			const all = desk?.requests ?? [];
-			const empty = desk?.desk ? _('No requests.') : _('This router is no help desk. Make it one in Settings, and requests come here.');
+			const empty = desk?.desk ? _('No requests.') : _('This router is no help desk. Make it one in Settings, and requests come here. In an operation, it must be appointed.');
 			dom.content(requests, !desk ? [widgets.stopped()] : [
 				...all.some(request => request.unread) ? action(_('Mark all as read'), () => backend.call('read')) : [],
 				...desk.unopened ? [widgets.note(_('%d more are still being opened.').format(desk.unopened))] : [],
@@ -116,15 +103,14 @@ return view.extend({
 			await backend.call('send', { name: 'everyone', text: notice.value, urgent: false });
 			notice.value = '';
 		});
+		if (!mayWrite)
+			return widgets.page(_('Help desk'), [widgets.note(_('This login may not read requests or names.')), widgets.section(_('Notices'), notices)]);
 		return widgets.page(_('Help desk'), [
 			report,
 			widgets.section(_('Requests'), requests),
-			widgets.section(_('Notices'), ...mayWrite ? [widgets.field(_('A notice for every phone'), notice), ...posting] : [], notices),
+			widgets.section(_('Notices'), widgets.field(_('A notice for every phone'), notice), ...posting, notices),
 			widgets.section(_('People'), widgets.field(_('Name'), query), widgets.button(_('Search'), report, search), people),
-			widgets.section(_('Export'), E('p', { class: 'lifenet-buttons' }, [
-				widgets.button(_('Requests, for a spreadsheet'), report, () => download('requests', 'requests.csv')),
-				widgets.button(_('People, for Person Finder'), report, () => download('people', 'people.pfif.xml')),
-			])),
+			widgets.section(_('Export'), exportFiles.buttons(report)),
 		]);
 	},
 

@@ -17,8 +17,9 @@ const TABS = [
 		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
 		{ name: 'gateway_limit', title: _('Limit on what is shared'), help: _('In kbit/s, each way. Set it to the speed of a slow line, and the mesh shares that fairly.'), hint: '512' },
 		{ name: 'desk', title: _('Help desk'), help: _('Requests for help come to this router. Someone must read and answer them.'), choices: [['off', _('No')], ['on', _('Yes')]] },
+		{ name: 'operation', title: _('Operation'), help: _('Enrols this router. Copy it from the Operation page of a router that is in the operation.') },
 		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more.'), isSecret: true },
-		{ name: 'trust', title: _('Trusted routers'), help: _('Their fingerprints. Their messages to everyone show as official.'), hint: '1a2b-3c4d-5e6f-7a8b-9c0d', isList: true },
+		{ name: 'trust', title: _('Trusted routers'), help: _('Their fingerprints. Their messages to everyone show as official. With no operation, only they can be help desks.'), hint: '1a2b-3c4d-5e6f-7a8b-9c0d', isList: true },
 		{ name: 'position', title: _('Position'), help: _('Latitude and longitude, for the map. Everyone on the mesh can see it.'), hint: '51.34,12.37' },
 	]],
 	['network', _('Network'), [

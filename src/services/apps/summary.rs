@@ -1,0 +1,76 @@
+//! What the packet loop may know of the board without asking.
+
+use serde::{Deserialize, Serialize};
+
+use super::desks::{Desks, is_limited};
+use crate::services::records::Store;
+use crate::wire::{EntryId, NodeId, PublicKey};
+
+/// Of the routers that `doctor` names.
+const MAX_NAMED: usize = 5;
+
+/// Who can read a request that this router takes now.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Readers {
+    /// Any router that declares itself a desk, and this one.
+    #[default]
+    AnyDesk,
+    /// The desks that someone has chosen, and this router.
+    ChosenDesks,
+    OperationsDesks,
+}
+
+#[derive(Clone, Default)]
+pub struct Summary {
+    /// The routers that requests go to, in reach or not.
+    pub desks: Vec<NodeId>,
+    pub is_desk: bool,
+    pub unread: usize,
+    /// The name of this router's, which is empty until it has heard that.
+    pub operation: Option<String>,
+    /// Its desks.
+    pub appointed: Vec<PublicKey>,
+    pub readers: Readers,
+    /// Routers that wait to be appointed, if this one could do that.
+    pub applicants: Vec<(String, PublicKey)>,
+    /// With no operation, those that have lately made themselves desks.
+    pub new_desks: Vec<(String, PublicKey)>,
+    pub lacks_reading_key: bool,
+    /// After a closure or a wipe.
+    pub is_retired: bool,
+    pub is_wiped: bool,
+    /// The entries and notices that are not to be shown, in order.
+    hidden: Vec<EntryId>,
+}
+
+impl Summary {
+    pub(super) fn of(store: &Store, desks: &Desks, unread: usize, hidden: &[EntryId]) -> Self {
+        let operations = &desks.operations;
+        let own = operations.own.as_ref();
+        let readers = match own {
+            Some(own) if own.sealing_key().is_some() => Readers::OperationsDesks,
+            None if !is_limited(&store.host.settings.trust) => Readers::AnyDesk,
+            _ => Readers::ChosenDesks,
+        };
+        let mut new_desks = desks.newcomers(store);
+        new_desks.truncate(MAX_NAMED);
+        Self {
+            desks: desks.serving.iter().map(|desk| desk.router).collect(),
+            is_desk: desks.is_here,
+            unread,
+            operation: own.map(|own| own.roster.name.clone()),
+            appointed: own.iter().flat_map(|own| own.roster.desks()).map(|desk| desk.key).collect(),
+            readers,
+            applicants: operations.applicants(store).take(MAX_NAMED).collect(),
+            new_desks,
+            lacks_reading_key: operations.lacks_reading_key,
+            is_retired: operations.is_retired(),
+            is_wiped: operations.is_wiped(),
+            hidden: hidden.into(),
+        }
+    }
+
+    pub fn is_hidden(&self, id: EntryId) -> bool {
+        self.hidden.binary_search(&id).is_ok()
+    }
+}
