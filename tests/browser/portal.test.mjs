@@ -84,9 +84,29 @@ for (const [javaScriptEnabled, name, query] of [[false, 'Zoë Müller', 'muler z
 		await survivor.press('Open');
 		await survivor.page.getByText('We are at the clinic.').waitFor();
 		await survivor.press('Delete it');
-		await survivor.page.getByText('It is deleted.').waitFor();
+		await survivor.page.getByText('It is deleted here.').waitFor();
 	});
 }
+
+test('Back, a correction and Send make one entry, and after finishing Back shows no code', async () => {
+	const { page, press, has } = await phone({ javaScriptEnabled: false });
+	await page.goto(`${atSchool}/safe`);
+	await page.getByLabel('Your full name').fill('Imelda Quispe');
+	await press('Send');
+	const code = await page.locator('#code').textContent();
+	await page.goBack();
+	await page.getByLabel('Your full name').fill('Imelda Quispe');
+	await page.getByLabel('Where are you').fill('On the roof');
+	await press('Send');
+	assert.equal(await page.locator('#code').textContent(), code);
+
+	await press('I have finished');
+	await page.getByText('Your code still works.').waitFor();
+	await page.goBack().catch(() => null);
+	await page.reload();
+	await page.getByText('This form cannot be used again.').waitFor();
+	assert.equal(await has(code), false);
+});
 
 test('every language fits the phone, and says that a machine has translated it', async () => {
 	for (const locale of ['es-MX', 'fr', 'pt-BR', 'ar-EG', 'hi', 'id', 'zh-CN']) {
@@ -134,4 +154,41 @@ test('a request reaches the desk, shows on every page there, and is answered', a
 	await until(isShown);
 	await desk.press('Hide');
 	await until(async () => !await isShown());
+});
+
+test('an operation is founded, given a second desk and closed on the dashboard', async () => {
+	const { page, press } = await phone();
+	const dashboard = `http://127.0.0.1:${server.address().port}/?view=operation`;
+	const questions = [];
+	page.on('dialog', dialog => questions.push(dialog.message()) && dialog.accept());
+	await page.goto(dashboard);
+	await page.getByLabel('Who answers for the data?').fill(MARKUP);
+	await press('Found it');
+	await page.getByText(`This router is in ${MARKUP}.`).waitFor();
+	const words = await page.locator('ol li').allTextContents();
+	assert.equal(words.length, 18);
+
+	school.uci('set', `lifenet.main.operation=${await page.getByLabel('A kit from this router').inputValue()}`);
+	school.uci('set', 'lifenet.main.desk=on');
+	school.daemon.kill('SIGHUP');
+	await page.getByText('These ask to be a help desk').waitFor();
+	if (process.env.SCREENSHOTS)
+		await page.screenshot({ fullPage: true, path: `${process.env.SCREENSHOTS}/operation.png` });
+	await press('Appoint');
+	await until(() => JSON.parse(school.call('board')).is_desk && questions.length);
+	assert.ok(questions[0].includes(JSON.parse(school.call('status')).node.fingerprint));
+	assert.equal(JSON.parse(school.call('operation_recover', JSON.stringify({ words: words.join(' ') }))).has_secret, true);
+
+	const reader = await phone();
+	await reader.page.goto(`${dashboard}&read-only`);
+	await reader.page.getByText('appointed').first().waitFor();
+	assert.equal(await reader.page.getByRole('button').count(), 0);
+	await reader.page.goto(`${dashboard.replace('operation', 'desk')}&read-only`);
+	await reader.page.getByText('This login may not read requests or names.').waitFor();
+	for (const method of ['requests', 'people', 'export', 'wipe'])
+		assert.throws(() => clinic.answer(`/rpc/${method}`, '{}', false), /forbids/);
+
+	await press('Close the operation');
+	await until(async () => await page.getByText('confirmed', { exact: true }).count() === 2);
+	assert.match(await (await fetch(atSchool)).text(), /This service has ended/);
 });

@@ -246,6 +246,14 @@ impl Host {
         assert!(advice.contains(words), "the advice for {code} is: {advice}");
     }
 
+    pub fn omits(&self, code: &str) -> bool {
+        self.json("status")["omissions"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|omission| omission["code"] == code)
+    }
+
     pub fn has_finding(&self, code: &str) -> bool {
         self.findings().iter().any(|finding| finding["code"] == code)
     }

@@ -1,5 +1,6 @@
 //! The real programs, on the real kernel. What needs root is ignored unless `tests/run` asks.
 
+mod browsers;
 mod capture;
 mod clients;
 mod commands;
@@ -18,6 +19,7 @@ mod links;
 mod manual;
 mod messages;
 mod names;
+mod operation;
 mod phone_findings;
 mod phone_frames;
 mod phones;

@@ -149,3 +149,21 @@ fn each_of_the_doctors_codes_is_in_a_system_test() {
     untested.retain(|code| !tests.contains(&format!("\"{code}\"")));
     assert!(untested.is_empty(), "no test provokes {untested:?}");
 }
+
+#[test]
+fn every_test_that_the_threat_model_names_exists() {
+    let source: String =
+        ["src", "tests"].into_iter().flat_map(files).map(|file| file.text).collect();
+    let page = include_str!("../../docs/security.md");
+    let section =
+        page.split("### People and requests").nth(1).unwrap().split("\n## ").next().unwrap();
+    let quoted = section.split('`').skip(1).step_by(2);
+    let names = Vec::from_iter(quoted.filter(|name| name.contains(['_', ' '])));
+    assert!(names.len() > 20, "only {} were found", names.len());
+    for name in names {
+        assert!(
+            source.contains(&format!("fn {name}")) || source.contains(&format!("test('{name}")),
+            "{name}"
+        );
+    }
+}

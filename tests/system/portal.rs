@@ -21,7 +21,7 @@ impl Phone {
             .unwrap()
     }
 
-    fn say(&self, request: &[u8]) -> (u16, String) {
+    pub fn say(&self, request: &[u8]) -> (u16, String) {
         let (mut stream, mut response) = (self.connect(), String::new());
         stream.write_all(request).unwrap();
         stream.read_to_string(&mut response).unwrap();
@@ -47,7 +47,7 @@ impl Phone {
 
 pub fn code_in((status, page): (u16, String)) -> String {
     assert_eq!(status, 200, "{page}");
-    page.split("id=\"code\">").nth(1).unwrap()[..14].into()
+    page.split("id=\"code\">").nth(1).unwrap().split('<').next().unwrap().into()
 }
 
 fn portal_process(router: &Host) -> String {
@@ -139,7 +139,7 @@ fn people_requests_and_notices_cross_an_old_router_and_are_exported() {
         stdout(mesh[1].lifenet(&["send", "everyone", "--urgent", "A rumour"]));
         eventually("both show, the official one first", || {
             let page = here.get("help.mesh", "/").1;
-            ["<strong>Official", "Boil the water", "A rumour"]
+            ["<strong>Official", "Boil the water", "Not verified", "A rumour"]
                 .map(|words| page.find(words))
                 .is_sorted_by(|a, b| a.is_some() && a < b)
         });

@@ -12,7 +12,7 @@ use crate::releases::{releases_with_board, start_mixed};
 
 const NONCE: &str = "nonce=00112233445566778899aabb";
 
-fn ask(router: &Host, call: Value) -> Value {
+pub fn ask(router: &Host, call: Value) -> Value {
     let mut stream = UnixStream::connect(router.dir.path("socket")).unwrap();
     writeln!(stream, "{call}").unwrap();
     let mut answer = String::new();
@@ -214,9 +214,12 @@ fn a_form_that_is_used_again_for_another_person_or_after_a_deletion_makes_a_new_
         let list = stdout(router.lifenet(&["requests"]));
         list.contains("contact: Ana") && list.contains("before it was changed: water; Bob")
     });
+    assert!(stdout(router.lifenet(&["requests", "--csv"])).contains(",\"water; Bob\"\r\n"));
 
     let form = format!("{NONCE}&name=Ana");
-    phone.post("/delete", &format!("code={}", code_in(phone.post("/safe", &form))));
+    let code = format!("code={}", code_in(phone.post("/safe", &form)));
+    phone.post("/delete", &code);
+    assert!(phone.post("/code", &code).1.contains("has been deleted"));
     let (status, page) = phone.post("/safe", &form);
     assert_eq!(status, 409);
     let nonce = &page.split("name=\"nonce\" value=\"").nth(1).unwrap()[..24];
@@ -266,4 +269,15 @@ fn a_router_that_has_no_room_for_all_requests_says_so() {
         );
     }
     mesh[0].expect_advice("requests_dropped", "Mark finished requests");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_doctor_follows_a_disk_that_fills_and_is_freed_with_no_write_between() {
+    let (router, flash) = with_flash(256);
+    let filler = format!("{}/filler", flash.path());
+    assert!(std::fs::write(&filler, vec![0; 256 << 10]).is_err());
+    router.expect_finding("storage");
+    std::fs::remove_file(filler).unwrap();
+    eventually("it has gone", || !router.has_finding("storage"));
 }

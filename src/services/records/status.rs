@@ -23,7 +23,6 @@ pub struct Status {
     /// How many of this router's own records are in memory alone, and why.
     pub unsaved: usize,
     pub problem: Option<String>,
-    pub is_erasing: bool,
     pub digests: Option<Digests>,
     /// Seconds since 1970 at a time, if some router has known the date.
     date: Option<(Time, u32)>,
@@ -40,7 +39,6 @@ impl Status {
             lacks_help: store.room.lacks_help(),
             unsaved: store.flash.unsaved,
             problem: store.flash.problem.clone(),
-            is_erasing: store.is_erasing(),
             digests: digests(store),
             date: store.clock.date_s().map(|date_s| (store.now, date_s)),
         }

@@ -156,3 +156,28 @@ fn a_kit_asks_for_a_name_sharing_and_a_password_or_says_what_is_lacking() {
         assert!(said.contains(words), "{said}");
     }
 }
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn set_up_offers_to_found_an_operation_and_its_kit_enrols_the_next_router_unasked() {
+    let first = with_opkg_packages();
+    let [mut daemon] = hosts(&[]);
+    daemon.interfaces.push("lo".into());
+    daemon.start();
+    let socket = daemon.dir.path("socket");
+    first.program("lifenet", &format!("[ $1 != doctor ] || exec echo '\"the mesh\"'\nLIFENET_SOCKET={socket} exec {LIFENET} \"$@\""));
+    first.0.write("answers", "\nValley Relief\n\n");
+    let setup = "lifenet-setup --name clinic --phones on --share on --country DE";
+    let said = stdout(first.sh(&format!("script -qec '{setup}' /dev/null <answers")));
+    assert!(
+        said.contains("founded the operation \"Valley Relief\"")
+            && said.contains("shown only once"),
+        "{said}"
+    );
+    assert!(complaint(first.setup("--operation Another")).contains("in an operation already"));
+
+    let next = of_release("24.10.0");
+    let said = next.converse(&kit_of(&first), &["school", "yes"]);
+    assert!(!said.contains("found the operation"), "{said}");
+    assert_eq!(next.uci("get lifenet.main.operation"), daemon.json("operation")["operation"]);
+}

@@ -6,6 +6,7 @@ use super::orders::Order;
 use super::{Operations, Own, Secret};
 use crate::mesh::Time;
 use crate::services::apps::command::OperationCommand;
+use crate::services::apps::grants;
 use crate::services::apps::reply::{DeskState, Error, Member, OperationView};
 use crate::services::records::{Record, Store};
 use crate::wire::{EntryId, EntryKind, Field, NodeId, PublicKey};
@@ -75,14 +76,17 @@ impl Operations {
             self.stale.push(own.keys.key);
         }
         Custody { keys, secret: Some(secret) }.save(store);
+        // A router that has met none of the operation's must be able to grant the first key too.
+        let key = keys.first_reading_key;
+        if !self.reread(store)?.has_reading_key(grants::id_of(&key)) {
+            Order::ReadingKey { key, revocations: &[] }.issue(store, &secret.keys(store));
+        }
         self.reread(store)
     }
 
     fn create(&mut self, store: &mut Store, name: &str, secret: Secret) -> Result<()> {
-        let key = self.take_custody(store, secret)?.keys.first_reading_key;
-        let keys = secret.keys(store);
-        Order::Charter { name: name.as_bytes() }.issue(store, &keys);
-        Order::ReadingKey { key, revocations: &[] }.issue(store, &keys);
+        self.take_custody(store, secret)?;
+        Order::Charter { name: name.as_bytes() }.issue(store, &secret.keys(store));
         self.reread(store)?;
         self.appoint_self(store)
     }
@@ -104,7 +108,7 @@ impl Operations {
     /// These two return the router's fingerprint.
     fn appoint(&mut self, store: &mut Store, router: &str, is_dry_run: bool) -> Result<String> {
         self.secret()?;
-        let Candidate { key, router, is_old, member } = self.find(store, router, |_| true)?;
+        let Candidate { key, router, is_old, member, .. } = self.find(store, router, |_| true)?;
         if is_old {
             return Err(Error::OldRouter);
         }

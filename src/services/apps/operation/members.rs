@@ -5,7 +5,7 @@ use super::enrolment::{self, Enrolment};
 use crate::services::apps::fields::router_name;
 use crate::services::apps::reply::{DeskState, Error, Member, OperationView};
 use crate::services::records::{Record, Store};
-use crate::wire::{EntryId, EntryKind, Fingerprint, NodeId, PublicKey};
+use crate::wire::{EntryId, EntryKind, Fingerprint, Name, NodeId, PublicKey};
 
 /// As many as a mesh keeps track of. Desks and routers in reach are listed first, so invented ones displace none.
 const MAX_LISTED: usize = 1024;
@@ -15,6 +15,8 @@ pub struct Candidate {
     pub router: NodeId,
     /// Of version 0.2, which knows no operation.
     pub is_old: bool,
+    /// A desk is listed under the name that it was appointed by, which a thief cannot change.
+    present_name: Option<Name>,
     pub member: Member,
 }
 
@@ -33,7 +35,7 @@ impl Candidates {
         let name = router_name(name.as_bytes());
         let member =
             Member { name, fingerprint: key.fingerprint().to_string(), ..Member::default() };
-        self.0.push(Candidate { key, router, is_old: false, member });
+        self.0.push(Candidate { key, router, is_old: false, present_name: None, member });
         self.0.last_mut()
     }
 }
@@ -62,6 +64,7 @@ impl Operations {
         for peer in &store.routers.in_reach {
             if let Some(known) = all.entry(peer.key, peer.id, peer.name.as_str()) {
                 known.member.in_reach = true;
+                known.present_name = Some(peer.name.clone());
                 known.is_old = peer.share.is_none();
             }
         }
@@ -98,7 +101,12 @@ impl Operations {
         let fingerprint = name.parse::<Fingerprint>().ok();
         let is_meant = |candidate: &Candidate| match fingerprint {
             Some(fingerprint) => candidate.key.fingerprint() == fingerprint,
-            None => candidate.member.name.eq_ignore_ascii_case(name),
+            None => {
+                let present_name = candidate.present_name.as_ref().map_or("", Name::as_str);
+                [candidate.member.name.as_str(), present_name]
+                    .iter()
+                    .any(|known| known.eq_ignore_ascii_case(name))
+            }
         };
         let mut meant = self.candidates(store);
         meant.retain(is_meant);

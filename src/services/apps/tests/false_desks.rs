@@ -176,3 +176,36 @@ fn the_living_desk_is_served_however_many_have_come_and_gone() {
     mesh.pass(15.0);
     assert_eq!(mesh.needs(1), ["water"]);
 }
+
+#[test]
+fn any_member_lists_the_names_sees_where_a_request_was_taken_and_can_enrol() {
+    let mut mesh = with_outsider();
+    mesh.post(1, CODE, "Ana Lopez");
+    mesh.ask(1, json!({"command": "help", "code": code(1), "need": "rescue", "urgent": true}));
+    mesh.pass(15.0);
+    assert_eq!(mesh.ask(2, json!({"command": "people"}))["people"][0]["note"], "at the school");
+    let (case, [_, _, is_urgent, ..]) = mesh.overhear(2, EntryKind::REQUEST);
+    let origin = mesh.with_store(2, |store| {
+        store.standing(case, EntryKind::REQUEST).next().unwrap().header().origin
+    });
+    assert_eq!((is_urgent, origin), (vec![1], mesh.node(1).identity().id));
+
+    let keys = mesh.machines[1].settings.operation;
+    mesh.reconfigure(2, |settings| settings.operation = keys);
+    mesh.pass(15.0);
+    let view = mesh.ask(0, json!({"command": "operation"}));
+    assert!(view["routers"].as_array().unwrap().iter().all(|router| router["enrolled"] == true));
+}
+
+#[test]
+fn a_stranger_can_use_a_name_and_cannot_touch_its_bearers_entry() {
+    let mut mesh = with_outsider();
+    mesh.post(1, CODE, "Ana Lopez");
+    mesh.pass(15.0);
+    let (entry, _) = mesh.overhear(2, EntryKind::SAFE);
+    mesh.sign(2, EntryKind::SAFE, entry, &[b"Ana Lopez", b"false"]);
+    mesh.sign(2, EntryKind::SAFE, entry, &[]);
+    mesh.post(2, &code(1), "Ana Lopez");
+    mesh.pass(15.0);
+    assert_eq!(mesh.notes_of(0, "Ana Lopez"), ["at the school"; 2]);
+}

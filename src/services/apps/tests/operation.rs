@@ -180,7 +180,7 @@ fn two_revocations_that_were_made_apart_both_hold_with_or_without_the_secret_in_
     mesh.ask_for(2, 2, "second");
     mesh.pass(15.0);
     assert_eq!([mesh.needs(0), mesh.needs(3)], [["first", "second"]; 2]);
-    assert_eq!([1, 4].map(|revoked| mesh.readable_when_taken(revoked)), [0; 2]);
+    assert_eq!([1, 2, 4].map(|router| mesh.readable_when_taken(router)), [0, 1, 0]);
 }
 
 #[test]
@@ -225,12 +225,9 @@ fn commands_that_are_given_twice_or_wrongly_change_nothing() {
     [1, 2]
         .into_iter()
         .for_each(|router| mesh.reconfigure(router, |settings| settings.name = clinic.clone()));
-    mesh.power(1, false);
     mesh.pass(30.0);
     let appoint = |name| json!({"command": "operation_appoint", "name": name});
     assert_eq!(mesh.try_ask(0, appoint("nobody")), Err(Error::UnknownRouter));
-    mesh.power(1, true);
-    mesh.pass(30.0);
     assert_eq!(mesh.try_ask(0, appoint("Clinic")), Err(Error::AmbiguousRouter));
 }
 
@@ -250,4 +247,16 @@ fn two_operations_share_the_search_and_each_reads_its_own_requests() {
     mesh.pass(15.0);
     assert_eq!(mesh.ask(1, open(1))["replies"][0]["text"], "at noon");
     assert_eq!([2, 3].map(|router| mesh.search(router, "Ana Lopez")["count"].clone()), [0, 1]);
+}
+
+#[test]
+fn the_words_and_a_kit_are_enough_when_every_earlier_router_is_gone() {
+    let mut mesh = mesh(line(4));
+    mesh.radio.set_link(0, 1, 0.0);
+    let words = mesh.found(0, "Valley Relief", &[2, 3]);
+    mesh.ask_for(3, 1, "water");
+    mesh.ask(1, json!({"command": "operation_recover", "words": words}));
+    mesh.order(1, "appoint", 2);
+    mesh.pass(15.0);
+    assert_eq!(mesh.needs(2), ["water"]);
 }

@@ -20,8 +20,10 @@ wait_for_daemon() {
 
 # found_operation NAME
 found_operation() {
+	local said
 	wait_for_daemon || true
-	lifenet operation create -- "$1" || die "the rest is set up; to try again, run: lifenet operation create NAME"
+	said=$(lifenet operation create -- "$1" 2>&1) || die "the rest is set up, but no operation was founded: ${said#lifenet: }"
+	printf '%s\n' "$said"
 }
 
 # The settings are saved by now, so no answer means no.
