@@ -97,7 +97,12 @@ fn of_report(store: &Store, desks: &Desks, report: &Record) -> Worth {
             spent_after(store, report, AFTER_CLOSING_S)
         };
     }
-    let mut closing = Reports::by(store, desks, case, desks.operations.own_key()).closing(None);
+    let reports = Reports::by(store, desks, case, desks.operations.own_key());
+    // A desk numbers its next report from its last.
+    if report.header().key != store.host.keys.public() && reports.is_redundant(report) {
+        return Worth::Spent;
+    }
+    let mut closing = reports.closing(None);
     for request in requests {
         closing = Reports::on(store, desks, request).closing(mark_of(request));
         if closing.is_none() {

@@ -26,7 +26,7 @@ const NARROW_S: u32 = 86_400;
 
 /// Leaves a router with 64 MB some 40 for Linux, its radios and their buffers.
 pub fn capacity_for(router_memory: u64) -> usize {
-    (router_memory / 32 * 7).clamp(LEAST_BY_DEFAULT as u64, MAX_CAPACITY as u64) as usize
+    (router_memory / 64 * 15).clamp(LEAST_BY_DEFAULT as u64, MAX_CAPACITY as u64) as usize
 }
 
 /// What an application asks room for.

@@ -90,7 +90,7 @@ fn ask_for_help(host: &Host, number: usize) -> Result<Value> {
 }
 
 fn wait_for_copies(hosts: &[Host]) -> Result<()> {
-    for _ in 0..600 {
+    for _ in 0..150 {
         let lists =
             hosts.iter().map(|desk| ask(desk, REQUESTS.call())).collect::<Result<Vec<_>>>()?;
         let sizes = hosts.iter().map(people_found).collect::<Result<Vec<_>>>()?;
@@ -143,8 +143,11 @@ fn fill_town() -> Result<Host> {
     Ok(hosts.swap_remove(0))
 }
 
+/// Without the program's own pages, of which this machine's build has several times as many as a router's.
 fn peak_kb(host: &Host) -> usize {
-    host.pids().into_iter().map(|pid| process_status(pid, "VmHWM")).sum()
+    let of_process =
+        |pid| process_status(pid, "VmHWM").saturating_sub(process_status(pid, "RssFile"));
+    host.pids().into_iter().map(of_process).sum()
 }
 
 fn fill_large_router() -> Result<()> {
@@ -186,7 +189,11 @@ pub fn run(binary: &str) -> Result<()> {
         served.len()
     );
     println!("| The slowest page in the rush, s | {slowest_s:.1} |");
-    println!("| Peak memory of the daemon and the portal, KB | {} |", peak_kb(host));
+    let program_kb = std::fs::metadata(binary).explain("cannot read the daemon")?.len() >> 10;
+    println!(
+        "| Peak memory of the daemon and the portal, and the router's program, KB | {} + {program_kb} |",
+        peak_kb(host)
+    );
     host.daemon = None;
     count_instructions(host, binary)?;
     fill_large_router()

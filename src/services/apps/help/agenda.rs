@@ -25,6 +25,10 @@ impl Agenda {
         self.urgent.iter().chain(&self.ordinary).copied()
     }
 
+    pub fn len(&self) -> usize {
+        self.urgent.len() + self.ordinary.len() + self.postponed.len()
+    }
+
     pub fn has_work(&self) -> bool {
         self.due().next().is_some()
     }

@@ -15,15 +15,19 @@ use crate::wire::{EntryId, EntryKind, Field, PublicKey};
 
 /// One desk's word that a request has arrived is enough, so each waits this long for the one before it.
 const TURN: Span = Span::secs(3);
+/// In a rush the others are behind too, and their word takes longer to come.
+const TURN_PER_WAITING_CASE: Span = Span::millis(500);
+const LONGEST_TURN: Span = Span::secs(90);
 
 /// How long this desk leaves it to the others in reach.
-fn wait_for_turn(store: &Store, desks: &Desks, case: EntryId) -> Span {
+fn wait_for_turn(store: &Store, desks: &Desks, case: EntryId, backlog: usize) -> Span {
     let lot = |key: PublicKey| {
         checksum(&[&key.0[..], &case.encoded()].concat()).rotate_left(case.0 as u32)
     };
     let own_lot = lot(store.host.keys.public());
     let in_reach = desks.serving.iter().filter(|desk| store.routers.reaches(desk.router).is_some());
-    TURN * in_reach.filter(|desk| lot(desk.key) < own_lot).count().min(3) as u32
+    let turn = (TURN + TURN_PER_WAITING_CASE * backlog as u32).min(LONGEST_TURN);
+    turn * in_reach.filter(|desk| lot(desk.key) < own_lot).count().min(3) as u32
 }
 
 impl Help {
@@ -77,8 +81,8 @@ impl Help {
             return;
         };
         if progress == Progress::Arrived {
-            let due =
-                if is_urgent { opened_at } else { opened_at + wait_for_turn(store, desks, id) };
+            let wait = wait_for_turn(store, desks, id, self.agenda.len());
+            let due = if is_urgent { opened_at } else { opened_at + wait };
             if store.now < due {
                 self.agenda.postpone(id, due);
                 return;

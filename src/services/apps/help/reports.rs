@@ -84,6 +84,18 @@ impl<'a> Reports<'a> {
         report.map_or(Progress::Waiting, progress_of)
     }
 
+    /// Whether a report only says that the request has arrived or is read, and another desk's says as much.
+    pub fn is_redundant(&self, report: &Record) -> bool {
+        let rank = |report: &Record| (progress_of(report), report.key.id);
+        let marks = |report: &'a Record| report.fields::<5>()[4];
+        let [.., own_marks] = report.fields::<5>();
+        let says_as_much =
+            |other: &&'a Record| rank(other) > rank(report) && marks(other) == own_marks;
+        progress_of(report) <= Progress::Read
+            && !has_answer(report)
+            && self.0.iter().any(says_as_much)
+    }
+
     pub fn closing(&self, mark: Option<Mark>) -> Option<&'a Record> {
         self.about(mark).find(|report| progress_of(report) == Progress::Done)
     }

@@ -172,3 +172,18 @@ fn a_second_answer_does_not_take_the_first_away() {
         view["replies"].as_array().unwrap().iter().map(|note| &note["text"]).collect();
     assert_eq!(texts, ["stay there", "bring a bucket"]);
 }
+
+#[test]
+fn in_a_rush_six_desks_do_not_all_confirm_each_request() {
+    let mut mesh = mesh_with(line(6), |mesh| {
+        mesh.machines.iter_mut().for_each(|desk| desk.settings.is_desk = true)
+    });
+    mesh.pass(15.0);
+    for number in 0..600 {
+        let help = command(&json!({"command": "help", "code": code(number), "need": "water"}));
+        mesh.with_node(number % 6, |node, now| node.board_mut(now).submit(help));
+    }
+    mesh.pass(400.0);
+    let reports = mesh.count(0, EntryKind::PROGRESS);
+    assert!((600..800).contains(&reports), "{reports}");
+}
