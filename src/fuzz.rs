@@ -105,7 +105,19 @@ pub fn http(bytes: &[u8]) {
         }
     };
     assert!(page.len() < 30_000 && !page.contains("<script"));
-    names::Query::new(&String::from_utf8_lossy(bytes)).and_then(|mut query| query.distance(&page));
+}
+
+/// A list of people, and its lines as names that are searched for.
+pub fn list(bytes: &[u8]) {
+    _ = crate::cli::import::parse(bytes, None, 0);
+    let text = String::from_utf8_lossy(bytes);
+    let mut index = names::NameIndex::default();
+    for (id, line) in (0..20).zip(text.lines()) {
+        index.add(EntryId(id), (), line, line);
+    }
+    for query in text.lines().take(20).filter_map(names::Query::new) {
+        index.search(&query, &mut |_, (), _| {});
+    }
 }
 
 pub fn config(bytes: &[u8]) {
@@ -351,7 +363,7 @@ mod tests {
 
         #[test]
         fn random_bytes_find_nothing(bytes in prop::collection::vec(prop_oneof![0..16u8, any::<u8>()], 0..400)) {
-            for target in [super::frame, super::config, super::request, super::stored, super::node, super::records, super::phone, super::http] {
+            for target in [super::frame, super::config, super::request, super::stored, super::node, super::records, super::phone, super::http, super::list] {
                 target(&bytes);
             }
         }

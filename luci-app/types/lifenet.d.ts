@@ -44,12 +44,12 @@ interface HelpRequest {
 	need: string; people: string; where: string; contact: string; router: string; answer: string | null;
 }
 interface Posting { id: string; name: string; age_s: number; age_at_least?: boolean; hidden: boolean; official?: boolean }
-interface Person extends Posting { kind: string; note: string; rivals?: { name: string; note: string }[] }
+interface Person extends Posting { kind: string; note: string; status?: string | null; registered_by?: string; similar?: boolean; rivals?: { name: string; note: string }[] }
 interface Board { entries: number; unread: number; percent_used?: number; percent_held?: number }
-interface Member { name: string; fingerprint: string; this_router: boolean; in_reach: boolean; enrolled: boolean; desk: string; erased: boolean }
+interface Member { name: string; fingerprint: string; this_router: boolean; in_reach: boolean; enrolled: boolean; desk: string; erased: boolean; has_had_secret: boolean }
 interface Operation {
 	operation: string | null; name: string; has_secret: boolean; closed: boolean; wiped: boolean; erased: boolean;
-	routers: Member[]; words: string | null; saved?: boolean;
+	routers: Member[]; words: string | null; nearby: string | null; saved?: boolean;
 }
 interface Answers {
 	operation: Operation; operation_create: Operation; operation_recover: Operation; operation_appoint: Operation;

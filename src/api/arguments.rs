@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 use super::error::Error;
 use super::pages::Extent;
 use crate::services::apps::{Code, FormSecret};
-use crate::wire::{EntryId, from_hex, printable};
+use crate::wire::{EntryId, from_hex, is_direction_mark, printable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ArgumentKind {
@@ -81,11 +81,12 @@ impl Arguments {
             return Err(Error::TooLong { argument: argument.name, limit });
         }
         let keeps_breaks = matches!(argument.kind, ArgumentKind::Paragraph(_));
-        let plain = text.chars().map(|letter| match letter {
-            '\n' if keeps_breaks => '\n',
-            '\n' | '\t' => ' ',
-            _ => printable(letter),
-        });
+        let plain =
+            text.chars().filter(|&letter| !is_direction_mark(letter)).map(|letter| match letter {
+                '\n' if keeps_breaks => '\n',
+                '\n' | '\t' => ' ',
+                _ => printable(letter),
+            });
         Ok(plain.collect())
     }
 

@@ -28,6 +28,7 @@ pub enum Error {
     BadCursor,
     BadPosition,
     BadLifetime,
+    BadStatus,
     BadWords(apps::WordsError),
     Unconfirmed,
     NoEntropy,
@@ -58,6 +59,7 @@ pub enum ErrorKind {
     /// It may be at a router that is out of reach.
     NotHeldHere,
     Deleted,
+    Blocked,
 }
 
 impl Error {
@@ -68,6 +70,7 @@ impl Error {
             Self::Board(apps::Error::CodeUsedUp) => ErrorKind::CodeUsedUp,
             Self::Board(apps::Error::NotHeldHere) => ErrorKind::NotHeldHere,
             Self::Board(apps::Error::Deleted) => ErrorKind::Deleted,
+            Self::Board(apps::Error::Blocked) => ErrorKind::Blocked,
             Self::Board(_) | Self::UnknownRouter(_) | Self::UnknownMessage => ErrorKind::NotFound,
             _ => ErrorKind::Invalid,
         }
@@ -110,6 +113,10 @@ impl fmt::Display for Error {
             Self::BadCursor => write!(f, "after must be empty, or the next of the page before"),
             Self::BadPosition => write!(f, "a position is {POSITION}, or off"),
             Self::BadLifetime => write!(f, "a lifetime is from 1 second to 30 days"),
+            Self::BadStatus => write!(
+                f,
+                "a status is safe, missing, injured, unidentified, deceased or child_alone"
+            ),
             Self::BadWords(error) => error.fmt(f),
             Self::Unconfirmed => write!(f, "this cannot be undone, so it needs \"yes\": true"),
             Self::NoEntropy => {

@@ -1,17 +1,16 @@
 //! The one table of methods: each one's name, callers, arguments and command.
 
-use super::arguments::ArgumentKind::{Flag, Line, Number, Options, Paragraph, Word};
+pub use super::argument;
+use super::arguments::ArgumentKind::{Flag, Word};
 use super::arguments::{Argument, Arguments};
 use super::error::Error;
+use super::forms;
 use super::method::Role::{Phone, Reader, Root, Staff};
 use super::method::{Call, Method, Operand, Tool};
 use super::request::{NewMessage, Request};
 use crate::config::parse_position;
-use crate::services::apps::{
-    Command, HelpForm, OperationCommand, PersonKind, Poster, Progress, Secret, Sender,
-};
+use crate::services::apps::{Command, OperationCommand, PersonKind, Progress, Secret, Turn};
 use crate::services::messages::MAX_LIFETIME_S;
-use crate::wire::from_hex;
 
 /// The three days that relief agencies tell people to manage alone.
 const DEFAULT_LIFETIME_S: u32 = 3 * 86_400;
@@ -22,7 +21,7 @@ pub const ALL: &[&Method] = &[
     &BOARD, &NOTICES, &REQUESTS, &READ, &ANSWER, &DONE, &PEOPLE, &HIDE, &UNHIDE, &POSITION, &SAFE,
     &LOOKING, &UPDATE, &WITHDRAW, &OPEN, &SEARCH, &SHOW, &REPLY, &HELP, &RESOLVE, &PING, &DOCTOR,
     &OPTIONS, &RADIO, &CHECK, &SETUP, &KIT, &POSTER, &EXPORT, &OPERATION, &CREATE, &RECOVER,
-    &APPOINT, &REVOKE, &CLOSE, &WIPE,
+    &APPOINT, &REVOKE, &CLOSE, &SAY, &BLOCK, &UNBLOCK, &REGISTER, &WIPE,
 ];
 
 pub fn named(name: &str) -> Option<&'static Method> {
@@ -36,47 +35,9 @@ pub fn parse_call(line: &[u8]) -> Result<Call, Error> {
     Ok(Call { method: named(&name).ok_or(Error::UnknownMethod)?, arguments })
 }
 
-/// The arguments. Where two have one name, they differ in what they take.
-pub mod argument {
-    use super::*;
-
-    pub const AFTER: Argument = Argument::new("after", Word);
-    pub const ID: Argument = Argument::new("id", Word);
-    pub const CODE: Argument = Argument::new("code", Word);
-    /// In the place of a code: a secret that stands for one form, from which the board makes codes.
-    pub const FORM: Argument = Argument::new("form", Word);
-    /// The `edition` that a change was made to.
-    pub const SEEN: Argument = Argument::new("seen", Word);
-    pub const URGENT: Argument = Argument::new("urgent", Flag);
-    pub const POSITION: Argument = Argument::new("position", Word);
-    pub const ROUTER: Argument = Argument::new("name", Word);
-    pub const DNS_NAME: Argument = Argument::new("name", Word);
-    pub const MESSAGE: Argument = Argument::new("text", Word);
-    pub const LIFETIME: Argument = Argument::new("lifetime_s", Number);
-
-    pub const NAME: Argument = Argument::new("name", Line(80));
-    pub const NOTE: Argument = Argument::new("note", Paragraph(300));
-    pub const TEXT: Argument = Argument::new("text", Paragraph(500));
-    pub const QUERY: Argument = Argument::new("q", Paragraph(80));
-    pub const NEED: Argument = Argument::new("need", Paragraph(500));
-    pub const PEOPLE: Argument = Argument::new("people", Paragraph(60));
-    pub const WHERE: Argument = Argument::new("where", Paragraph(200));
-    pub const CONTACT: Argument = Argument::new("contact", Paragraph(100));
-
-    pub const OPERATION_NAME: Argument = Argument::new("name", Line(60));
-    pub const WORDS: Argument = Argument::new("words", Word);
-    pub const DRY_RUN: Argument = Argument::new("dry_run", Flag);
-    pub const YES: Argument = Argument::new("yes", Flag);
-
-    pub const OPTIONS: Argument = Argument::new("options", Options);
-    pub const WITH_KEY: Argument = Argument::new("with_key", Flag);
-    pub const SSID: Argument = Argument::new("ssid", Word);
-    /// `people` or `requests`, and the browser's clock.
-    pub const WHAT: Argument = Argument::new("what", Word);
-    pub const NOW: Argument = Argument::new("now", Word);
-}
 use argument::{
-    AFTER, CODE, DRY_RUN, FORM, ID, NAME, NOTE, QUERY, ROUTER, SEEN, TEXT, URGENT, YES,
+    AFTER, AGE, CODE, CONVERSATION, DRY_RUN, FAMILY, FORM, HOME, ID, NAME, NOTE, OTHER_NAMES,
+    QUERY, ROUTER, SEEN, TEXT, UNDER, URGENT, YES,
 };
 
 const fn word(label: &'static str, argument: Argument) -> Operand {
@@ -220,9 +181,28 @@ pub const PEOPLE: Method = Method::new("people", &[Staff], &[QUERY, AFTER], |giv
 })
 .command(
     &[words("[NAME]", QUERY)],
-    &["pfif"],
-    "List or search the people who are safe or looked for.",
+    &["pfif", "csv", "import", "status", "by", "encoding"],
+    "List or search the people who are safe or looked for, or take in a list of them.",
 );
+
+pub const REGISTER: Method = Method::new(
+    "register",
+    &[Staff],
+    &[
+        ID,
+        argument::SOURCE,
+        argument::ONLY_IF_NEW,
+        argument::STATUS,
+        NAME,
+        NOTE,
+        AGE,
+        HOME,
+        OTHER_NAMES,
+        argument::BY,
+    ],
+    forms::registration,
+)
+.writing();
 
 const HIDE: Method = Method::new("hide", &[Staff], &[ID], |given| {
     Ok(Request::Board(Command::Hide { id: given.entry_id(ID)?, is_hidden: true }))
@@ -286,52 +266,47 @@ pub const WIPE: Method =
 
 // People, at the portal.
 
-pub const SAFE: Method = Method::new("safe", &[Phone], &[CODE, FORM, NAME, NOTE], |given| {
-    post(given, new_poster(given, PersonKind::Safe)?)
+const ENTRY_FORM: &[Argument] = &[CODE, FORM, UNDER, NAME, NOTE, AGE, HOME, OTHER_NAMES, FAMILY];
+
+pub const SAFE: Method =
+    Method::new("safe", &[Phone], ENTRY_FORM, |given| forms::new_entry(given, PersonKind::Safe))
+        .writing();
+
+pub const LOOKING: Method = Method::new("looking", &[Phone], ENTRY_FORM, |given| {
+    forms::new_entry(given, PersonKind::Sought)
 })
 .writing();
 
-pub const LOOKING: Method = Method::new("looking", &[Phone], &[CODE, FORM, NAME, NOTE], |given| {
-    post(given, new_poster(given, PersonKind::Sought)?)
-})
+pub const UPDATE: Method = Method::new(
+    "update",
+    &[Phone],
+    &[CODE, UNDER, SEEN, NAME, NOTE, AGE, HOME, OTHER_NAMES, FAMILY],
+    forms::change,
+)
 .writing();
-
-pub const UPDATE: Method = Method::new("update", &[Phone], &[CODE, SEEN, NAME, NOTE], |given| {
-    let seen = from_hex(given.word(SEEN)).map(u64::from_be_bytes);
-    post(given, Poster::Change { code: given.code(CODE)?, seen })
-})
-.writing();
-
-fn sender(given: &Arguments) -> Result<Sender, Error> {
-    match given.form(FORM)? {
-        Some(form) => Ok(Sender::Form(form)),
-        None => given.code(CODE).map(Sender::Code),
-    }
-}
-
-fn new_poster(given: &Arguments, kind: PersonKind) -> Result<Poster, Error> {
-    Ok(match sender(given)? {
-        Sender::Form(form) => Poster::Form { kind, form },
-        Sender::Code(code) => Poster::New { kind, code },
-    })
-}
-
-fn post(given: &Arguments, poster: Poster) -> Result<Request, Error> {
-    Ok(Request::Board(Command::Post {
-        poster,
-        name: given.required_text(NAME)?,
-        note: given.text(NOTE)?,
-    }))
-}
 
 pub const WITHDRAW: Method = Method::new("withdraw", &[Phone], &[CODE], |given| {
     Ok(Request::Board(Command::Delete(given.code(CODE)?)))
 })
 .writing();
 
-pub const OPEN: Method = Method::new("open", &[Phone], &[CODE], |given| {
-    Ok(Request::Board(Command::Open(given.code(CODE)?)))
-});
+pub const OPEN: Method =
+    Method::new("open", &[Phone], &[CODE, UNDER, argument::SKIP, argument::PEEK], forms::opening);
+
+pub const SAY: Method =
+    Method::new("say", &[Phone], &[CODE, UNDER, CONVERSATION, FORM, TEXT], |given| {
+        forms::turn(given, Turn::Say { text: given.required_text(TEXT)?, form: given.form(FORM)? })
+    })
+    .writing();
+
+pub const BLOCK: Method = Method::new("block", &[Phone], &[CODE, UNDER, CONVERSATION], |given| {
+    forms::turn(given, Turn::Block)
+})
+.writing();
+
+pub const UNBLOCK: Method =
+    Method::new("unblock", &[Phone], &[CODE, UNDER], |given| forms::turn(given, Turn::Unblock))
+        .writing();
 
 pub const SEARCH: Method = Method::new("search", &[Phone], &[QUERY], |given| {
     Ok(Request::Board(Command::Search { query: given.text(QUERY)?, shows_hidden: false }))
@@ -341,31 +316,23 @@ pub const SHOW: Method = Method::new("show", &[Phone], &[ID], |given| {
     Ok(Request::Board(Command::Show(given.entry_id(ID)?)))
 });
 
-pub const REPLY: Method = Method::new("reply", &[Phone], &[ID, FORM, NAME, TEXT], |given| {
-    Ok(Request::Board(Command::Reply {
-        to: given.entry_id(ID)?,
-        form: given.form(FORM)?,
-        name: given.text(NAME)?,
-        text: given.required_text(TEXT)?,
-    }))
-})
-.writing();
+pub const REPLY: Method =
+    Method::new("reply", &[Phone], &[ID, FORM, UNDER, NAME, TEXT], forms::first_message).writing();
 
 pub const HELP: Method = Method::new(
     "help",
     &[Phone],
-    &[CODE, FORM, argument::NEED, argument::PEOPLE, argument::WHERE, argument::CONTACT, URGENT],
-    |given| {
-        let sender = sender(given)?;
-        let form = HelpForm {
-            is_urgent: given.flag(URGENT),
-            need: given.required_text(argument::NEED)?,
-            people: given.text(argument::PEOPLE)?,
-            place: given.text(argument::WHERE)?,
-            contact: given.text(argument::CONTACT)?,
-        };
-        Ok(Request::Board(Command::Help { sender, form }))
-    },
+    &[
+        CODE,
+        FORM,
+        UNDER,
+        argument::NEED,
+        argument::PEOPLE,
+        argument::WHERE,
+        argument::CONTACT,
+        URGENT,
+    ],
+    forms::request_for_help,
 )
 .writing();
 

@@ -4,9 +4,11 @@
 //! the command line, the portal's [`channel`] and rpcd's list all follow from that table. An answer is a
 //! [`Reply`] or an [`Error`], and both travel as [`Lines`].
 
+pub mod argument;
 mod arguments;
 pub mod channel;
 mod error;
+mod forms;
 mod from_json;
 mod lines;
 mod method;
@@ -17,6 +19,7 @@ mod request;
 
 pub use arguments::{Argument, ArgumentKind, Arguments};
 pub use error::{Error, ErrorKind};
+pub use forms::WITHDRAWN;
 pub use from_json::{from_json, from_line};
 pub use lines::{LineError, Lines};
 pub use method::{Call, Handler, Method, Tool};

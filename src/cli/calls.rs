@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::arguments::Arguments;
 use super::export::{self, Format};
-use super::{client, desk, messages, prometheus, status};
+use super::{client, desk, import, messages, prometheus, status};
 use crate::api::methods::{self, argument};
 use crate::api::reply::{SAVED_FIELD, WHOLE_FIELD};
 use crate::api::{Call, Method, Request};
@@ -40,8 +40,16 @@ fn make(mut call: Call, arguments: &Arguments) -> Result<String, String> {
         call = complete_message(call, arguments)?;
     }
     let request = call.to_request().map_err(|error| error.to_string())?;
+    if let Some(file) = &arguments.import {
+        return import::run(file, arguments);
+    }
     if arguments.csv {
-        return export::whole(socket, call, Format::RequestsAsCsv);
+        let is_people = call.method.name == methods::PEOPLE.name;
+        return export::whole(
+            socket,
+            call,
+            if is_people { Format::PeopleAsCsv } else { Format::RequestsAsCsv },
+        );
     }
     if arguments.pfif {
         return export::whole(socket, call, Format::PeopleAsPfif);

@@ -5,6 +5,8 @@ use crate::services::apps::{Hidden, Matches, PeoplePage, Person, RequestsPage};
 
 pub const PARTIAL: &str = "This router holds only some of the names, so this may not be all.\n";
 
+pub const NO_DESK: &str = "router is no desk, so it has no requests. A desk is appointed by an open operation, or with none, has the option desk on";
+
 fn age(seconds: u32, is_at_least: bool) -> String {
     if is_at_least { format!("at least {}", ago(seconds)) } else { ago(seconds) }
 }
@@ -15,8 +17,7 @@ fn router(name: &str) -> String {
 
 pub fn requests(page: &RequestsPage) -> String {
     if !page.desk {
-        return "This router is no desk. Set the option desk to on, and requests come here. In an operation, it must be appointed.\n"
-            .into();
+        return format!("This {NO_DESK}.\n");
     }
     if page.requests.is_empty() && page.unopened == 0 {
         return "No requests.\n".into();
@@ -61,27 +62,53 @@ pub fn requests(page: &RequestsPage) -> String {
 }
 
 pub fn matches(matches: &Matches) -> String {
-    people_table(&matches.people, matches.count > Some(matches.people.len()))
+    let (exact, similar) =
+        matches.people.split_at(matches.people.partition_point(|person| !person.similar));
+    let has_more = matches.count > Some(matches.people.len());
+    let mut out = people_table(exact, has_more && similar.is_empty());
+    if !similar.is_empty() {
+        out += &format!("\nSimilar names:\n{}", people_table(similar, has_more));
+    }
+    if matches.at_desk {
+        out += "A desk has registered someone of such a name, whom this router cannot show.\n";
+    }
+    out
 }
 
 pub fn people(page: &PeoplePage) -> String {
     people_table(&page.people, page.next.is_some()) + if page.partial { PARTIAL } else { "" }
 }
 
+fn remarks(person: &Person) -> String {
+    let mut remarks = person.notes();
+    let details = &person.details;
+    let facts = [
+        ("age", &details.age),
+        ("from", &details.home),
+        ("also", &details.other_names),
+        ("with", &person.with),
+        ("by", &person.registered_by),
+    ];
+    for (label, value) in facts.into_iter().filter(|(_, value)| !value.is_empty()) {
+        remarks += &format!(" ({label} {value})");
+    }
+    remarks
+}
+
 fn people_table(people: &[Person], has_more: bool) -> String {
     let rows = people.iter().map(|person| {
         [
             person.id.clone(),
-            if person.hidden { "hidden".into() } else { spelt(person.kind) },
+            if person.hidden { "hidden".into() } else { person.state().into() },
             age(person.age_s, person.age_at_least),
             router(&person.router),
             text(&person.name),
-            text(&person.notes().replace('\n', " ")),
+            text(&remarks(person).replace('\n', " ")),
         ]
     });
     let mut out = table(["ID", "STATE", "WHEN", "AT", "NAME", "NOTE"], rows);
     if has_more {
-        out += "There are more. Give a name, or use --pfif for all.\n";
+        out += "There are more. Give a name, or use --csv for all.\n";
     }
     out
 }

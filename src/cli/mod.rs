@@ -6,12 +6,14 @@ pub(crate) mod client;
 mod desk;
 mod doctor;
 mod export;
+pub(crate) mod import;
 mod messages;
 mod operation;
 mod prometheus;
 mod rpcd;
 mod status;
 mod table;
+mod xml;
 
 use std::io::Write;
 use std::process::ExitCode;

@@ -3,10 +3,14 @@
 use serde::Serialize;
 
 use crate::api::reply::to_json;
+use crate::wire::{is_direction_mark, printable};
 
 /// Nothing in it can move the cursor or reorder the line.
 pub fn text(text: &str) -> String {
-    text.chars().map(crate::wire::printable).collect()
+    let harmless = |letter| {
+        if is_direction_mark(letter) { char::REPLACEMENT_CHARACTER } else { printable(letter) }
+    };
+    text.chars().map(harmless).collect()
 }
 
 pub fn text_or_dash(value: Option<&str>) -> String {

@@ -86,7 +86,7 @@ pub const OPTIONS: &[Spec] = &[
         name: "operation",
         shape: Shape::Text,
         default: "",
-        allowed: "the 132 hex digits that `lifenet operation` shows on a router of the operation",
+        allowed: "the 132 hex digits that `lifenet operation` shows on a router of the operation, with none changed",
         apply: |config, value| set(&mut config.mesh.operation, Some(value.parse().ok()?)),
     },
     Spec {

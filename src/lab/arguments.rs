@@ -36,6 +36,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
   portal [DAEMON]      Search 10000 entries from 100 phones, on a router that relays.
   instructions DAEMON  Count what a MIPS daemon executes to relay, and to join 1000 nodes.
   records DAEMON       Measure a router with 20,000 people: memory, a rush, its start and searches.
+  names                Search for 20,000 invented people as their relatives would type them.
   census               Simulate a town of 100,000 people on routers of three sizes.
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
   soak strangers       That month, with a router replaced by a new one every hour.
@@ -112,6 +113,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         }
         ("instructions", [binary]) => speed::instructions::run(binary)?,
         ("records", [binary]) => speed::records::run(binary)?,
+        ("names", []) => super::experiments::names::run(),
         ("census", []) => super::experiments::census::run(100_000)?,
         ("soak", []) => soak::real()?,
         ("soak", [kind]) if kind == "month" => soak::simulated(false)?,

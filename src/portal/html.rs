@@ -29,16 +29,34 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
+fn in_language(address: &str, language: Language) -> String {
+    format!("{address}{}lang={}", if address.contains('?') { '&' } else { '?' }, language.tag)
+}
+
 pub struct Page<'a> {
     pub request: &'a Request,
     pub language: Language,
     title: &'static str,
     body: String,
+    /// Where the same page is in another language.
+    pub address: String,
+    /// The fields that ask for it instead, if it is only for the holder of a code.
+    pub own_fields: Vec<(&'static str, String)>,
+    /// After so many seconds the browser asks for the `address`.
+    pub reload_s: Option<u32>,
 }
 
 impl<'a> Page<'a> {
     pub fn new(request: &'a Request, title: &'static str) -> Self {
-        Self { request, language: Language::of(request), title, body: String::new() }
+        Self {
+            request,
+            language: Language::of(request),
+            title,
+            body: String::new(),
+            address: "/".into(),
+            own_fields: Vec::new(),
+            reload_s: None,
+        }
     }
 
     /// Appends `markup`, with each `{}` in it replaced by the next of `texts`.
@@ -49,6 +67,26 @@ impl<'a> Page<'a> {
             }
             self.body += piece;
         }
+    }
+
+    /// What someone has typed. In right-to-left text, the groups of a phone number would show in reverse.
+    pub fn put_typed(&mut self, mut text: &str) {
+        let has_right_to_left = text.contains(|letter| matches!(letter, '\u{590}'..='\u{8ff}'));
+        self.put("<p class=\"words\" dir=\"auto\">", &[]);
+        while let Some(start) = text
+            .find(|letter: char| letter.is_numeric() || letter == '+')
+            .filter(|_| has_right_to_left)
+        {
+            let (before, rest) = text.split_at(start);
+            let run = rest
+                .split(|letter: char| !letter.is_numeric() && !"+ -./()".contains(letter))
+                .next()
+                .unwrap_or(rest);
+            let number = run.trim_end_matches(|letter: char| !letter.is_numeric() && letter != '+');
+            self.put("{}<bdi dir=\"ltr\">{}</bdi>", &[before, number]);
+            text = &rest[number.len()..];
+        }
+        self.put("{}</p>", &[text]);
     }
 
     pub fn words(&self, key: &str) -> &'static str {
@@ -73,10 +111,9 @@ impl<'a> Page<'a> {
 
     /// A sign-in window may keep no cookies, so every link and form carries the language.
     pub fn link(&mut self, class: &str, target: &str, key: &str) {
-        let joint = if target.contains('?') { "&" } else { "?" };
         self.put(
-            "<a class=\"button {}\" href=\"{}{}lang={}\">{}</a>",
-            &[class, target, joint, self.language.tag, self.words(key)],
+            "<a class=\"button {}\" href=\"{}\">{}</a>",
+            &[class, &in_language(target, self.language), self.words(key)],
         );
     }
 
@@ -112,6 +149,14 @@ impl<'a> Page<'a> {
         self.put(markup, &[self.words(label), field.name, &limit.to_string(), attributes, &value]);
     }
 
+    /// Another button of the same form, which sends it to another `path`.
+    pub fn other_button(&mut self, path: &str, key: &str) {
+        self.put(
+            "<button class=\"plain\" formaction=\"{}\" formnovalidate>{}</button>",
+            &[path, self.words(key)],
+        );
+    }
+
     pub fn end_form(&mut self, class: &str, button: &str) {
         self.put("<button class=\"{}\">{}</button></form>", &[class, self.words(button)]);
     }
@@ -129,6 +174,29 @@ impl<'a> Page<'a> {
         if is_at_least { self.words("at_least").replace("{}", &ago) } else { ago }
     }
 
+    fn offer_languages(&mut self) {
+        self.say("<nav aria-label=\"{}\">", "languages");
+        let own_fields = std::mem::take(&mut self.own_fields);
+        if !own_fields.is_empty() {
+            self.put("<form method=\"post\" action=\"/code\">", &[]);
+        }
+        for (name, value) in &own_fields {
+            self.hidden(&[(name, value)]);
+        }
+        for other in LANGUAGES {
+            let (address, name) = (in_language(&self.address, other), other.words("language"));
+            if own_fields.is_empty() {
+                self.put("<a lang=\"{}\" href=\"{}\">{}</a> ", &[other.tag, &address, name]);
+            } else {
+                self.put(
+                    "<button lang=\"{}\" name=\"lang\" value=\"{}\">{}</button> ",
+                    &[other.tag, other.tag, name],
+                );
+            }
+        }
+        self.put(if own_fields.is_empty() { "</nav>" } else { "</form></nav>" }, &[]);
+    }
+
     pub fn finish(mut self, status: u16) -> Response {
         let main = std::mem::take(&mut self.body);
         let tag = self.language.tag;
@@ -140,23 +208,22 @@ impl<'a> Page<'a> {
             &[tag, self.words("direction"), title],
         );
         self.put(STYLE, &[]);
-        self.put("</style></head><body>", &[]);
+        self.put("</style>", &[]);
+        if let Some(seconds) = self.reload_s {
+            let address = in_language(&self.address, self.language);
+            self.put(
+                "<meta http-equiv=\"refresh\" content=\"{};url={}\">",
+                &[&seconds.to_string(), &address],
+            );
+        }
+        self.put("</head><body>", &[]);
+        self.offer_languages();
         if self.title != "title" {
             self.put("<header><a href=\"/?lang={}\">{}</a></header>", &[tag, self.words("back")]);
         }
         self.put("<main><h1>{}</h1>", &[title]);
         self.body += &main;
-        self.put(
-            "</main><footer><p>{}</p><nav aria-label=\"{}\">",
-            &[self.words("return"), self.words("languages")],
-        );
-        for other in LANGUAGES {
-            self.put(
-                "<a lang=\"{}\" href=\"/?lang={}\">{}</a> ",
-                &[other.tag, other.tag, other.words("language")],
-            );
-        }
-        self.put("</nav>", &[]);
+        self.say("</main><footer><p>{}</p>", "return");
         if tag != LANGUAGES[0].tag {
             self.say("<p>{}</p>", "machine_translation");
         }

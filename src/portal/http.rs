@@ -78,6 +78,15 @@ impl Request {
         self.fields.iter().find(|(known, _)| known == name).map_or("", |(_, value)| value.trim())
     }
 
+    pub fn has_field(&self, name: &str) -> bool {
+        self.fields.iter().any(|(known, _)| known == name)
+    }
+
+    /// In the place of what the phone has sent.
+    pub fn set_field(&mut self, name: &str, value: &str) {
+        self.fields.insert(0, (name.into(), value.into()));
+    }
+
     /// The field `id`, at the length that an entry's has. Empty if it is shorter.
     pub fn entry_id(&self) -> &str {
         self.field("id").get(..16).unwrap_or_default()
@@ -114,6 +123,19 @@ fn decode(mut encoded: &[u8]) -> String {
         }
     }
     String::from_utf8_lossy(&bytes).into()
+}
+
+/// For a value in a link.
+pub fn encode(text: &str) -> String {
+    let mut encoded = String::new();
+    for byte in text.bytes() {
+        if byte.is_ascii_alphanumeric() {
+            encoded.push(byte.into());
+        } else {
+            encoded += &format!("%{byte:02X}");
+        }
+    }
+    encoded
 }
 
 fn hex_byte(digits: &[u8]) -> Option<u8> {

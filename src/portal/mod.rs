@@ -16,6 +16,8 @@ mod poster;
 mod problem;
 pub mod routes;
 mod server;
+mod table;
+mod waiting;
 
 pub use poster::poster;
 pub use server::run;

@@ -2,6 +2,7 @@
 //! reloads. So a form that has shown someone's own page works only for a while, or until they have finished.
 
 use std::collections::VecDeque;
+use std::net::Ipv4Addr;
 
 use super::http::Request;
 use crate::mesh::{Span, Time};
@@ -28,8 +29,15 @@ pub struct Nonces {
     /// New for each run.
     pub secret: [u8; 32],
     issued: u64,
-    /// Those that have been used, each with its end. The oldest is first.
-    used: VecDeque<(Nonce, Time)>,
+    /// The oldest is first.
+    used: VecDeque<Used>,
+}
+
+struct Used {
+    nonce: Nonce,
+    phone: Ipv4Addr,
+    /// It is zero once its user has finished.
+    end: Time,
 }
 
 impl Nonces {
@@ -45,38 +53,49 @@ impl Nonces {
 
     fn end_of(&self, request: &Request, field: &str) -> Option<Time> {
         let nonce: Nonce = from_hex(request.field(field))?;
-        self.used.iter().find(|&&(used, _)| used == nonce).map(|&(_, end)| end)
+        self.used.iter().find(|used| used.nonce == nonce).map(|used| used.end)
     }
 
-    fn set_end(&mut self, request: &Request, field: &str, end: Time) {
+    fn remember(&mut self, request: &Request, field: &str, phone: Ipv4Addr, end: Time) {
         let Some(nonce) = from_hex(request.field(field)) else { return };
-        self.used.retain(|&(used, _)| used != nonce);
+        self.used.retain(|used| used.nonce != nonce);
         if self.used.len() == MAX_REMEMBERED {
             self.used.pop_front();
         }
-        self.used.push_back((nonce, end));
+        self.used.push_back(Used { nonce, phone, end });
     }
 
     /// The request is being answered with a person's own page.
-    pub fn note_use(&mut self, now: Time, request: &Request) {
+    pub fn note_use(&mut self, now: Time, phone: Ipv4Addr, request: &Request) {
         if self.end_of(request, NONCE_FIELD).is_none() {
-            self.set_end(request, NONCE_FIELD, now + LIFETIME);
+            self.remember(request, NONCE_FIELD, phone, now + LIFETIME);
         }
     }
 
-    pub fn finish(&mut self, request: &Request) {
-        self.set_end(request, VISIT_FIELD, Time::ZERO);
+    /// It ends all that has been sent from the phone, since one person may have used several forms.
+    pub fn finish(&mut self, phone: Ipv4Addr, request: &Request) {
+        for used in self.used.iter_mut().filter(|used| used.phone == phone) {
+            used.end = Time::ZERO;
+        }
+        self.remember(request, VISIT_FIELD, phone, Time::ZERO);
+    }
+
+    pub fn is_finished(&self, request: &Request) -> bool {
+        [NONCE_FIELD, VISIT_FIELD]
+            .iter()
+            .any(|field| self.end_of(request, field) == Some(Time::ZERO))
     }
 
     pub fn has_expired(&self, now: Time, request: &Request) -> bool {
         self.end_of(request, NONCE_FIELD).is_some_and(|end| end <= now)
-            || self.end_of(request, VISIT_FIELD) == Some(Time::ZERO)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    const PHONE: Ipv4Addr = Ipv4Addr::LOCALHOST;
 
     fn request(nonce: &str, visit: &str) -> Request {
         let head = format!("POST /code?nonce={nonce}&visit={visit} HTTP/1.1\r\n\r\n");
@@ -89,12 +108,12 @@ mod tests {
         let (first, next) = (nonces.issue(), nonces.issue());
         let (reload, button) = (request(&first, ""), request(&next, &first));
         let (soon, late) = (Time::ZERO + LIFETIME / 2, Time::ZERO + LIFETIME);
-        nonces.note_use(Time::ZERO, &reload);
-        nonces.note_use(soon, &reload);
+        nonces.note_use(Time::ZERO, PHONE, &reload);
+        nonces.note_use(soon, PHONE, &reload);
         assert!(!nonces.has_expired(soon, &reload) && nonces.has_expired(late, &reload));
         assert!(!nonces.has_expired(late, &button));
 
-        nonces.finish(&button);
-        assert!(nonces.has_expired(soon, &reload) && nonces.has_expired(soon, &button));
+        nonces.finish(PHONE, &button);
+        assert!(nonces.is_finished(&reload) && nonces.is_finished(&button));
     }
 }

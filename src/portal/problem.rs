@@ -12,6 +12,7 @@ pub enum Problem {
     CodeUsedUp,
     NotHeldHere,
     Deleted,
+    Blocked,
     Expired,
     FromAnotherSite,
     Closed,
@@ -21,7 +22,7 @@ impl Problem {
     pub fn status(self) -> u16 {
         match self {
             Self::EmptyField => 400,
-            Self::FromAnotherSite => 403,
+            Self::FromAnotherSite | Self::Blocked => 403,
             Self::WrongCode | Self::NoSuchPage | Self::Deleted => 404,
             Self::Expired | Self::Closed => 410,
             Self::TooLong => 413,
@@ -45,6 +46,7 @@ impl Problem {
             Self::CodeUsedUp => "used_up",
             Self::NotHeldHere => "not_held_here",
             Self::Deleted => "was_deleted",
+            Self::Blocked => "you_are_blocked",
             Self::Expired => "expired",
             Self::FromAnotherSite => "other_site",
             Self::Closed => "closed",

@@ -2,94 +2,20 @@
 
 use std::net::Ipv4Addr;
 
-use super::checks::{self, Check};
+use super::checks;
 use super::html::Page;
 use super::http::{Request, Response};
 use super::limits::{Action, Limits};
 use super::nonces::{self, NONCE_FIELD, Nonces, VISIT_FIELD};
 use super::pages::{self, Blank, OwnPage};
 use super::problem::Problem;
+use super::table::{Form, Route};
+use super::waiting::{NEWS_FIELD, TICKET_FIELD, Waiting};
 use crate::api::channel::{Answer, Standing};
-use crate::api::methods::{self, argument};
-use crate::api::{Argument, Call, Error, ErrorKind, Method, Reply};
+use crate::api::{Call, Error, ErrorKind, Reply, argument, methods};
 use crate::mesh::Time;
-use crate::services::apps::{self, Code, FormSecret, Served};
+use crate::services::apps::{self, Code, Folder, FormSecret, Served};
 use crate::wire::{digest, to_hex};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Route {
-    Check(Check),
-    Home,
-    Notices,
-    Search,
-    Finish,
-    /// An empty form, or with POST one that was filled in.
-    Form(Form),
-    Unknown,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Form {
-    Safe,
-    Looking,
-    Help,
-    Message,
-    Code,
-    Update,
-    Delete,
-}
-
-impl Route {
-    fn of(request: &Request) -> Self {
-        if let Some(check) = Check::of(request) {
-            return Self::Check(check);
-        }
-        match (request.path.as_str(), request.is_post) {
-            ("/" | "/index.html" | "/stay", false) => Self::Home,
-            ("/notices", false) => Self::Notices,
-            ("/people", false) => Self::Search,
-            ("/safe", _) => Self::Form(Form::Safe),
-            ("/looking", _) => Self::Form(Form::Looking),
-            ("/help", _) => Self::Form(Form::Help),
-            ("/message", _) => Self::Form(Form::Message),
-            ("/code", _) => Self::Form(Form::Code),
-            ("/update", true) => Self::Form(Form::Update),
-            ("/delete", true) => Self::Form(Form::Delete),
-            ("/finish", true) => Self::Finish,
-            _ => Self::Unknown,
-        }
-    }
-}
-
-impl Form {
-    /// A form's fields are its method's arguments.
-    fn method(self) -> &'static Method {
-        match self {
-            Self::Safe => &methods::SAFE,
-            Self::Looking => &methods::LOOKING,
-            Self::Help => &methods::HELP,
-            Self::Message => &methods::REPLY,
-            Self::Code => &methods::OPEN,
-            Self::Update => &methods::UPDATE,
-            Self::Delete => &methods::WITHDRAW,
-        }
-    }
-
-    /// Whether its sender brings a code. The others are given one.
-    fn takes_code(self) -> bool {
-        matches!(self, Self::Code | Self::Update | Self::Delete)
-    }
-
-    /// The field that must be filled in, if anything is written at all.
-    fn main_field(self) -> Option<Argument> {
-        match self {
-            Self::Safe | Self::Looking | Self::Update => Some(argument::NAME),
-            Self::Help => Some(argument::NEED),
-            Self::Message => Some(argument::TEXT),
-            Self::Code | Self::Delete => None,
-        }
-    }
-}
 
 /// A request that waits for the daemon.
 pub struct Visit {
@@ -110,7 +36,7 @@ impl Visit {
 
     fn posted_form(&self) -> Option<Form> {
         match self.route {
-            Route::Form(form) if self.request.is_post => Some(form),
+            Route::Sent(form) => Some(form),
             _ => None,
         }
     }
@@ -119,13 +45,19 @@ impl Visit {
 pub struct Routes {
     nonces: Nonces,
     limits: Limits,
+    waiting: Waiting,
     /// The latest that the daemon has told, for a form that comes back without asking it.
     standing: Option<Standing>,
 }
 
 impl Routes {
     pub fn new(secret: [u8; 32]) -> Self {
-        Self { nonces: Nonces::new(secret), limits: Limits::default(), standing: None }
+        Self {
+            nonces: Nonces::new(secret),
+            limits: Limits::default(),
+            waiting: Waiting::default(),
+            standing: None,
+        }
     }
 
     /// The call for the daemon, or else the response.
@@ -156,6 +88,15 @@ impl Routes {
         if visit.request.is_post && checks::is_from_another_site(&visit.request) {
             return Err(Problem::FromAnotherSite);
         }
+        if visit.route == Route::Empty(Form::Wait) {
+            let has_news = self.waiting.resume(now, visit.phone, &mut visit.request);
+            visit.route =
+                Route::Sent(if has_news == Some(false) { Form::Wait } else { Form::Code });
+            has_news.ok_or(Problem::Expired)?;
+        }
+        if visit.route != Route::Finish && self.nonces.is_finished(&visit.request) {
+            return Err(Problem::Expired);
+        }
         if let Some(form) = visit.posted_form() {
             return self.read_form(now, visit, form);
         }
@@ -167,14 +108,17 @@ impl Routes {
                 let query: String = request.field("q").chars().take(limit).collect();
                 methods::SEARCH.call().with(argument::QUERY, query)
             }
-            Route::Form(Form::Message) => {
+            Route::Empty(Form::Message) => {
                 methods::SHOW.call().with(argument::ID, request.entry_id())
             }
             Route::Finish => {
-                self.nonces.finish(request);
+                self.nonces.finish(visit.phone, request);
+                self.waiting.end(visit.phone);
                 methods::PING.call()
             }
-            Route::Form(_) | Route::Check(_) => methods::PING.call(),
+            Route::Confirm | Route::Empty(_) | Route::Sent(_) | Route::Check(_) => {
+                methods::PING.call()
+            }
             Route::Unknown => return Err(Problem::NoSuchPage),
         })
     }
@@ -196,6 +140,9 @@ impl Routes {
                 }
                 argument::ID => call.with(field, request.entry_id()),
                 argument::URGENT => call.with(field, !request.field(field.name).is_empty()),
+                argument::SKIP => call.with(field, request.field(field.name).parse::<u32>().ok()),
+                argument::PEEK => call.with(field, form == Form::Wait),
+                _ if !request.has_field(field.name) => call,
                 _ => call.with(field, request.field(field.name)),
             };
         }
@@ -210,7 +157,10 @@ impl Routes {
             Form::Help => Action::UrgentHelp,
             _ => Action::Post,
         };
-        if form.main_field().is_some() && !self.limits.take(now, visit.phone, action) {
+        if form.method().writes
+            && form != Form::Delete
+            && !self.limits.take(now, visit.phone, action)
+        {
             return Err(Problem::TooFast);
         }
         Ok(call)
@@ -237,7 +187,7 @@ impl Routes {
         // A nonce of a client's own making may be easy to guess, and need not be its alone.
         let nonce = match request.field(NONCE_FIELD) {
             // The board then tells a message by its words.
-            "" if form == Form::Message => return None,
+            "" if matches!(form, Form::Message | Form::Say) => return None,
             "" => self.nonces.issue(),
             given => given.to_owned(),
         };
@@ -262,14 +212,19 @@ impl Routes {
             Blank { nonce: &nonce, standing: self.standing.as_ref(), problem: Some(problem) };
         let is_gone = matches!(problem, Problem::WrongCode | Problem::Deleted);
         let page = match (visit.posted_form(), visit.code) {
+            _ if problem == Problem::Expired => pages::code_form(request, blank),
             (None, _) => pages::sorry(request, problem),
             (Some(Form::Safe), _) => pages::safe(request, blank),
             (Some(Form::Looking), _) => pages::looking(request, blank),
             (Some(Form::Help), _) => pages::help(request, blank),
             (Some(Form::Message), _) if is_gone => pages::sorry(request, problem),
             (Some(Form::Message), _) => pages::message_form(request, None, blank),
-            (Some(Form::Update), Some(code)) if !is_gone => pages::change(request, code, blank),
-            (Some(Form::Code | Form::Update | Form::Delete), _) => pages::code_form(request, blank),
+            (Some(Form::Update), Some(_)) if !is_gone => pages::change(request, blank),
+            (Some(Form::Say), Some(_)) if !is_gone => pages::unsent_answer(request, blank),
+            (Some(Form::Wait), Some(_)) if !is_gone && !request.is_post => {
+                pages::waiting(request, request.field(TICKET_FIELD), false)
+            }
+            (Some(_), _) => pages::code_form(request, blank),
         };
         page.finish(problem.status())
     }
@@ -290,11 +245,14 @@ impl Routes {
             (Err(ErrorKind::CodeUsedUp), _) => Problem::CodeUsedUp,
             (Err(ErrorKind::NotHeldHere), _) => Problem::NotHeldHere,
             (Err(ErrorKind::Deleted), _) => Problem::Deleted,
-            (Err(ErrorKind::NotFound), Route::Form(form)) if form.takes_code() => {
+            (Err(ErrorKind::Blocked), _) => Problem::Blocked,
+            (Err(ErrorKind::NotFound), Route::Sent(form)) if form.takes_code() => {
                 self.limits.take(now, visit.phone, Action::WrongCode);
                 Problem::WrongCode
             }
-            (Err(_), Route::Form(Form::Message)) => Problem::NoSuchPage,
+            (Err(_), Route::Empty(Form::Message) | Route::Sent(Form::Message)) => {
+                Problem::NoSuchPage
+            }
             (Err(_), _) => Problem::Busy,
         };
         self.refuse(visit, problem)
@@ -316,16 +274,17 @@ impl Routes {
                 Some(pages::home(request, standing, &list.notices))
             }
             (Route::Notices, Reply::Notices(list)) => Some(pages::notices(request, &list.notices)),
-            (Route::Form(Form::Safe), Reply::Done) => Some(pages::safe(request, blank)),
-            (Route::Form(Form::Looking), Reply::Done) => Some(pages::looking(request, blank)),
-            (Route::Form(Form::Help), Reply::Done) => Some(pages::help(request, blank)),
-            (Route::Form(Form::Code), Reply::Done) => Some(pages::code_form(request, blank)),
+            (Route::Empty(Form::Safe), Reply::Done) => Some(pages::safe(request, blank)),
+            (Route::Empty(Form::Looking), Reply::Done) => Some(pages::looking(request, blank)),
+            (Route::Empty(Form::Help), Reply::Done) => Some(pages::help(request, blank)),
+            (Route::Empty(Form::Code), Reply::Done) => Some(pages::code_form(request, blank)),
+            (Route::Confirm, Reply::Done) => Some(pages::confirm_deletion(request, blank)),
             (Route::Finish, Reply::Done) => Some(pages::finished(request)),
             _ => None,
         };
         let Some(page) = page else { return self.refuse(visit, Problem::Busy) };
         let has_empty_form =
-            !request.is_post && matches!(visit.route, Route::Form(_) | Route::Search);
+            !request.is_post && matches!(visit.route, Route::Empty(_) | Route::Search);
         Response { stays_in_history: has_empty_form, ..page.finish(200) }
     }
 
@@ -339,32 +298,59 @@ impl Routes {
     ) -> Option<Page<'a>> {
         let (request, is_saved) = (&visit.request, served.is_saved);
         let blank = Blank { nonce, standing: Some(standing), problem: None };
-        let mut own_page = |given_code: &Option<String>| {
-            let code = visit.code.or(given_code.as_deref().and_then(Code::parse))?;
-            self.nonces.note_use(now, request);
-            let first_nonce =
-                nonces::whole(request, VISIT_FIELD).or(nonces::whole(request, NONCE_FIELD));
-            Some(OwnPage { code, nonce, visit: first_nonce.unwrap_or(nonce), standing, is_saved })
-        };
-        Some(match (visit.route, &served.reply) {
-            (Route::Search, apps::Reply::Matches(matches)) => {
-                pages::search(request, blank, matches, served.is_whole)
+        let folder = match (visit.route, &served.reply) {
+            (_, apps::Reply::Matches(matches)) => {
+                return Some(pages::search(request, blank, matches, served.is_whole));
             }
-            (Route::Form(Form::Message), _) if request.is_post => {
-                pages::receipt(request, "leave_message", "message_left", standing, is_saved)
+            (_, apps::Reply::Entry(shown)) => {
+                return Some(pages::message_form(request, Some(&shown.entry), blank));
             }
-            (Route::Form(Form::Message), apps::Reply::Entry(shown)) => {
-                pages::message_form(request, Some(&shown.entry), blank)
+            (Route::Sent(Form::Delete), _) => {
+                return Some(pages::receipt(request, "delete", "deleted", standing, is_saved));
             }
-            (Route::Form(Form::Delete), _) => {
-                pages::receipt(request, "delete", "deleted", standing, is_saved)
-            }
-            (_, apps::Reply::OwnEntry(own)) => pages::own_entry(request, own_page(&own.code)?, own),
-            (_, apps::Reply::OwnRequest(own)) => {
-                pages::own_request(request, own_page(&own.code)?, own)
-            }
+            (_, apps::Reply::OwnEntry(own)) => &own.folder,
+            (_, apps::Reply::OwnRequest(own)) => &own.folder,
+            (_, apps::Reply::OwnConversation(own)) => &own.folder,
             _ => return None,
-        })
+        };
+        self.nonces.note_use(now, visit.phone, request);
+        if visit.route == Route::Sent(Form::Wait) {
+            return Some(self.go_on_waiting(now, visit, nonce, folder));
+        }
+        let first_nonce =
+            nonces::whole(request, VISIT_FIELD).or(nonces::whole(request, NONCE_FIELD));
+        let holder =
+            OwnPage { folder, nonce, visit: first_nonce.unwrap_or(nonce), standing, is_saved };
+        match &served.reply {
+            apps::Reply::OwnEntry(own) => Some(pages::own_entry(request, holder, own)),
+            apps::Reply::OwnRequest(own) => Some(pages::own_request(request, holder, own)),
+            apps::Reply::OwnConversation(own) => {
+                Some(pages::own_conversation(request, holder, own))
+            }
+            _ => None,
+        }
+    }
+
+    fn go_on_waiting<'a>(
+        &mut self,
+        now: Time,
+        visit: &'a Visit,
+        new_ticket: &str,
+        folder: &Folder,
+    ) -> Page<'a> {
+        let request = &visit.request;
+        if request.is_post {
+            self.waiting.begin(now, visit.phone, new_ticket, request);
+        }
+        let has_news = request.field(NEWS_FIELD).parse() != Ok(folder.news);
+        if has_news {
+            self.waiting.note_news(now, visit.phone);
+        }
+        pages::waiting(
+            request,
+            if request.is_post { new_ticket } else { request.field(TICKET_FIELD) },
+            has_news,
+        )
     }
 }
 

@@ -29,6 +29,11 @@ impl EntryKind {
     pub const ENROLMENT: Self = Self(16);
     pub const CUSTODY: Self = Self(17);
     pub const SHOWING: Self = Self(18);
+    pub const REGISTRATION: Self = Self(19);
+    pub const LINK: Self = Self(20);
+    pub const ANSWER: Self = Self(21);
+    pub const BLOCK: Self = Self(22);
+    pub const VACANCY: Self = Self(23);
 }
 
 impl std::fmt::Display for EntryId {

@@ -52,7 +52,7 @@ pub use regions::{Batch, Claim, Record, RegionId, RegionPdu};
 pub use tlv::{Data, Fragment, Heartbeat, Hello, Log, Lsa, Mode, Pull, Stall, Tlv};
 pub use types::{
     Boot, Cost, IPV4, IPV6, Mac, MessageId, Name, NodeId, PacketId, PerFamily, Prefix, ProfileKind,
-    printable,
+    is_direction_mark, printable,
 };
 
 /// The IEEE's first local experimental EtherType.

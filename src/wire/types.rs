@@ -138,6 +138,11 @@ pub fn printable(c: char) -> char {
     if c.is_control() || is_layout { char::REPLACEMENT_CHARACTER } else { c }
 }
 
+/// Phones put these around what is copied from their contacts. They show nothing, and reorder what is near.
+pub fn is_direction_mark(c: char) -> bool {
+    matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 /// A node's name. It comes from strangers, so it holds only [`printable`] characters.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Name(Box<str>);

@@ -61,6 +61,7 @@ for (const [javaScriptEnabled, name, query] of [[false, 'Zoë Müller', 'muler z
 		await survivor.press('I am safe');
 		await survivor.page.getByLabel('Your full name').fill(name);
 		await survivor.page.getByLabel('Where are you').fill('In the school gym,\nwith my two children.');
+		await survivor.page.getByLabel('Who is with you?').fill('Pedro, 7\nLucía');
 		await survivor.check('safe');
 		await survivor.press('Send');
 		const code = await survivor.page.locator('#code').textContent();
@@ -83,7 +84,20 @@ for (const [javaScriptEnabled, name, query] of [[false, 'Zoë Müller', 'muler z
 		await survivor.page.getByLabel('Your code').fill(code.toLowerCase().replaceAll('-', ' '));
 		await survivor.press('Open');
 		await survivor.page.getByText('We are at the clinic.').waitFor();
+		await survivor.page.getByLabel('Your answer').fill('Stay there, I am coming.');
+		await survivor.press('Send');
+		await survivor.page.getByText('Stay there, I am coming.').waitFor();
+		await survivor.check('own-entry');
+		await seeker.press('Wait for news');
+		await seeker.page.getByText('Stay there, I am coming.').waitFor();
+		await seeker.check('conversation');
+		await seeker.press('Español');
+		await seeker.page.getByText('Su conversación').waitFor();
+		assert.ok(await seeker.has('Stay there, I am coming.'));
+
 		await survivor.press('Delete it');
+		await survivor.page.getByText('for good').waitFor();
+		await survivor.press('Yes, delete it');
 		await survivor.page.getByText('It is deleted here.').waitFor();
 	});
 }
@@ -104,7 +118,7 @@ test('Back, a correction and Send make one entry, and after finishing Back shows
 	await page.getByText('Your code still works.').waitFor();
 	await page.goBack().catch(() => null);
 	await page.reload();
-	await page.getByText('This form cannot be used again.').waitFor();
+	await page.getByText('That page has expired.').waitFor();
 	assert.equal(await has(code), false);
 });
 

@@ -45,15 +45,17 @@ fn once_someone_has_finished_going_back_shows_nothing_of_theirs() {
     let news = button(&page);
     let (_, page) = phone.post("/code", &news);
     let change = button(&page) + "&name=Ana&note=clinic";
-    let (_, page) = phone.post("/update", &change);
+    code_in(phone.post("/update", &change));
     assert!(phone.post("/safe", &first).1.contains(">clinic<"), "a reload undoes no later edit");
 
+    let help = field_in(&phone.get("help.mesh", "/help").1, "nonce") + "&need=insulin";
+    let (_, page) = phone.post("/help", &help);
     assert_eq!(phone.post("/finish", &field_in(&page, "visit")).0, 200);
     for (path, form) in
         [("/update", &change), ("/code", &news), ("/safe", &first), ("/delete", &button(&page))]
     {
         let (status, page) = phone.post(path, form);
-        assert!(status >= 400 && !page.contains(&code), "{path}");
+        assert!(status >= 400 && !page.contains(&code) && !page.contains("Ana"), "{path}");
     }
     let typed = format!("code={code}&{}", field_in(&phone.get("help.mesh", "/code").1, "nonce"));
     assert!(phone.post("/code", &typed).1.contains(">clinic<"));

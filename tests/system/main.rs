@@ -20,6 +20,7 @@ mod manual;
 mod messages;
 mod names;
 mod operation;
+mod people;
 mod phone_findings;
 mod phone_frames;
 mod phones;

@@ -114,7 +114,7 @@ fn closing_offers_the_exports_erases_and_shows_who_has_confirmed() {
     let said = operation(&mesh[0], "close", "--yes");
     assert!(
         said.contains("2 of 3 enrolled")
-            && said.contains("keeps its copy")
+            && said.contains("not known; wipe it")
             && said.contains("chip"),
         "{said}"
     );

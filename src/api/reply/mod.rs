@@ -62,6 +62,8 @@ fn board_line(served: &apps::Served) -> Vec<u8> {
         apps::Reply::Entry(reply) => to_json(reply),
         apps::Reply::OwnEntry(reply) => to_json(reply),
         apps::Reply::OwnRequest(reply) => to_json(reply),
+        apps::Reply::OwnConversation(reply) => to_json(reply),
+        apps::Reply::Registered(reply) => to_json(reply),
         apps::Reply::Matches(reply) => to_json(reply),
         apps::Reply::People(reply) => to_json(reply),
         apps::Reply::Requests(reply) => to_json(reply),

@@ -12,7 +12,7 @@ use super::client;
 use crate::api::methods::{self, argument};
 use crate::api::reply::SAVED_FIELD;
 use crate::api::{Call, Method};
-use crate::services::apps::OperationView;
+use crate::services::apps::{OperationView, Secret, WordsError};
 
 pub const USAGE: &str = "[create NAME | recover [WORDS] | appoint ROUTER | revoke ROUTER | close]";
 
@@ -91,12 +91,17 @@ fn confirm(question: &str) -> Result<(), String> {
 
 /// Words on the command line would show in `ps`, and stay in the shell's history.
 fn read_words() -> Result<String, String> {
-    if std::io::stdin().is_terminal() {
-        return read_line("Type the operation's words, on one line:");
-    }
     let mut words = String::new();
-    let read = std::io::stdin().take(MAX_INPUT).read_to_string(&mut words);
-    read.map_err(|error| format!("cannot read the words: {error}"))?;
+    if std::io::stdin().is_terminal() {
+        eprintln!("Type the operation's words.");
+    }
+    for line in std::io::stdin().lock().take(MAX_INPUT).lines() {
+        words += &line.map_err(|error| format!("cannot read the words: {error}"))?;
+        words.push(' ');
+        if !matches!(Secret::parse(&words), Err(WordsError::TooFew(_))) {
+            break;
+        }
+    }
     Ok(words)
 }
 

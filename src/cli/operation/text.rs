@@ -46,6 +46,12 @@ pub fn overview(view: &OperationView) -> String {
     if view.wiped {
         return "This router has been wiped.\n".into();
     }
+    if let Some(name) = &view.nearby {
+        return format!(
+            "This router is in no operation. Other routers are in \"{}\".\nTo enrol it, copy the line that `lifenet operation` prints on one of your own into its config.\n",
+            text(name)
+        );
+    }
     if view.operation.is_none() {
         return "This router is in no operation. Found one with: lifenet operation create NAME\n"
             .into();
@@ -84,7 +90,7 @@ fn closure(view: &OperationView) -> String {
     let rows = view.routers.iter().map(|router| match (router.enrolled, router.erased) {
         (true, true) => row(router, ["yes", "confirmed"]),
         (true, false) => row(router, ["yes", "not yet"]),
-        (false, _) => row(router, ["no", "keeps its copy"]),
+        (false, _) => row(router, ["no", "not known; wipe it"]),
     });
     let enrolled = view.routers.iter().filter(|router| router.enrolled).count();
     let erased = view.routers.iter().filter(|router| router.erased).count();
@@ -137,18 +143,27 @@ pub fn appointed(view: &OperationView) -> String {
         if is_in_reach { "" } else { " It is out of reach, and learns that when it is back." };
     let advice = match &view.router {
         Some(router) if !router.enrolled && !router.this_router => {
-            "It is not enrolled. Set its option operation, as `lifenet operation` shows it, or it will not act as one.\n"
+            "It is not enrolled, so it still heeds false desks, and will not erase at the end. Set its option operation, as `lifenet operation` shows it.\n"
         }
         _ => "",
     };
-    format!("{}\nIt is appointed as a help desk.{when}\n{advice}", fingerprint_to_compare(view))
+    format!(
+        "{}\nIt is appointed as a help desk: it reads every request, and what it has hidden or closed before counts too.{when}\n{advice}",
+        fingerprint_to_compare(view)
+    )
 }
 
 pub fn revoked(view: &OperationView) -> String {
     let (name, fingerprint) = named_router(view);
+    let outlook = if view.router.as_ref().is_some_and(|router| router.has_had_secret) {
+        "But it has had the operation's secret. Whoever has that router can still read everything, and appoint it again. \
+         If it was stolen, close the operation and found another."
+    } else {
+        "It cannot read what a router takes after hearing of this."
+    };
     format!(
-        "\"{name}\", with the fingerprint {fingerprint}, is revoked. It cannot read what a router takes after hearing of this. \
-         It keeps what it has read, and its earlier answers stand.\n"
+        "\"{name}\", with the fingerprint {fingerprint}, is revoked. {outlook}\n\
+         It keeps what it has read, and its earlier answers stand. Its notices now show as not verified, so post again those that hold.\n"
     )
 }
 

@@ -82,6 +82,7 @@ fn export(socket: &str, arguments: Arguments) -> Result<export::Piece, String> {
     let now_s = arguments.word(argument::NOW).parse().unwrap_or_else(|_| export::system_clock_s());
     let (method, format) = match arguments.word(argument::WHAT) {
         "people" => (&methods::PEOPLE, Format::PeopleAsPfif),
+        "people_csv" => (&methods::PEOPLE, Format::PeopleAsCsv),
         _ => (&methods::REQUESTS, Format::RequestsAsCsv),
     };
     export::piece(socket, &Call { method, arguments }, format, now_s)

@@ -16,7 +16,7 @@ pub fn check(router: &Router, findings: &mut Findings) {
             "operation_closed",
             "The operation is closed, so this router takes no names and no requests for help."
                 .into(),
-            "To use it again, remove the option operation, and found or join another operation.",
+            "To use it again, found another operation or enrol it in one. To found one, first remove the option operation if it is set.",
         );
     }
     if board.is_retired {
@@ -72,6 +72,16 @@ pub fn add_omissions(router: &Router, findings: &mut Findings) {
             "If it is one of yours, appoint it on the Operation page, or with `lifenet operation appoint`.",
         );
     }
+    for (name, key) in &board.outside_desks {
+        findings.add(
+            "desk_asks",
+            sentence(
+                "The router \"%s\", with the fingerprint %s, acts as a help desk outside the operation. It reads what routers take that are not enrolled.",
+                &[name, &key.fingerprint()],
+            ),
+            "If it is one of yours, enrol and appoint it. If not, enrol every router of yours.",
+        );
+    }
     for (name, key) in &board.new_desks {
         findings.add(
             "new_desk",
@@ -79,7 +89,7 @@ pub fn add_omissions(router: &Router, findings: &mut Findings) {
                 "The router \"%s\", with the fingerprint %s, has lately declared itself a help desk, and can read every open request.",
                 &[name, &key.fingerprint()],
             ),
-            "If it is not one of yours, found an operation, or list your own desks in trust on every router.",
+            "If it is not one of yours, enrol this router in the operation, or found one if there is none, or list your own desks in trust.",
         );
     }
 }

@@ -5,6 +5,7 @@ pub mod census;
 pub mod demo;
 pub mod dissemination;
 pub mod ferry;
+pub mod names;
 pub mod scale;
 pub mod soak;
 pub mod speed;

@@ -42,7 +42,7 @@ pub fn home<'a>(request: &'a Request, standing: &Standing, notices: &[Notice]) -
     if !notices.is_empty() {
         page.say("<h2>{}</h2>", "notices");
         let first = &notices[..notices.len().min(NOTICES_AT_HOME)];
-        if list(&mut page, first, notice) < notices.len() {
+        if list(&mut page, first, &notice) < notices.len() {
             page.link("plain", "/notices", "all_notices");
         }
     }
@@ -75,7 +75,8 @@ fn router(page: &mut Page<'_>, standing: &Standing) {
 
 pub fn notices<'a>(request: &'a Request, notices: &[Notice]) -> Page<'a> {
     let mut page = Page::new(request, "notices");
-    if list(&mut page, notices, notice) == 0 {
+    page.address = "/notices".into();
+    if list(&mut page, notices, &notice) == 0 {
         page.say("<p>{}</p>", "nothing_yet");
     }
     page

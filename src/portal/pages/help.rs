@@ -1,7 +1,8 @@
 //! Asking for help, and how far a request has got.
 
-use super::code::{OwnPage, code_box, replies};
-use super::parts::{Blank, alert, terms, warn_if_alone, with_problem};
+use super::code::{OwnPage, progress_words};
+use super::conversations::show_note;
+use super::parts::{Blank, offer_to_keep_under, terms, warn_if_alone, with_problem};
 use crate::api::channel::{Desks, Standing};
 use crate::api::methods::argument::{CONTACT, NEED, PEOPLE, WHERE};
 use crate::portal::html::Page;
@@ -20,6 +21,7 @@ fn desk_warning(standing: &Standing) -> Option<&'static str> {
 pub fn help<'a>(request: &'a Request, blank: Blank<'_>) -> Page<'a> {
     let Blank { nonce, standing, problem } = blank;
     let mut page = with_problem(request, "help", problem);
+    page.address = "/help".into();
     if let Some(warning) = standing.and_then(desk_warning) {
         page.say("<p class=\"box alert\">{}</p>", warning);
     }
@@ -33,6 +35,7 @@ pub fn help<'a>(request: &'a Request, blank: Blank<'_>) -> Page<'a> {
         "<label><input type=\"checkbox\" name=\"urgent\"{}> {}</label>",
         &[checked, page.words("danger")],
     );
+    offer_to_keep_under(&mut page);
     let readers = match standing.map(|standing| standing.readers).unwrap_or_default() {
         Readers::AnyDesk => "read_by_any_desk",
         Readers::ChosenDesks => "read_by_desks",
@@ -44,16 +47,9 @@ pub fn help<'a>(request: &'a Request, blank: Blank<'_>) -> Page<'a> {
 }
 
 pub fn own_request<'a>(request: &'a Request, holder: OwnPage<'_>, own: &OwnRequest) -> Page<'a> {
-    let OwnPage { code, standing, is_saved, .. } = holder;
-    let mut page = Page::new(request, "your_request");
-    let (id, key) = match own.progress {
-        Progress::Waiting => ("waiting", "waiting"),
-        Progress::Arrived => ("arrived", "arrived"),
-        // That someone has looked at it promises nothing more.
-        Progress::Read => ("read", "arrived"),
-        Progress::Answered => ("answered", "answered"),
-        Progress::Done => ("done", "done"),
-    };
+    let standing = holder.standing;
+    let mut page = holder.new_page(request, "your_request");
+    let (id, key) = progress_words(own.progress);
     let outlook = match (own.progress, desk_warning(standing)) {
         (Progress::Waiting, Some(warning)) => page.words(warning).into(),
         (Progress::Waiting, None) => {
@@ -68,14 +64,19 @@ pub fn own_request<'a>(request: &'a Request, holder: OwnPage<'_>, own: &OwnReque
     if own.amended && request.path == "/help" {
         page.say("<p class=\"box\">{}</p>", "amended");
     }
-    if !is_saved {
-        alert(&mut page, "not_saved");
-    }
     if own.progress == Progress::Waiting && standing.desks != Desks::Here {
         warn_if_alone(&mut page, standing, "will_wait");
     }
-    code_box(&mut page, code);
-    replies(&mut page, holder, &own.replies);
-    holder.offer_to_finish(&mut page);
+    holder.show_code(&mut page);
+    page.say("<h2>{}</h2>", "replies");
+    if own.replies.is_empty() {
+        page.say("<p>{}</p>", "nothing_yet");
+    }
+    for note in &own.replies {
+        page.put("<article>", &[]);
+        show_note(&mut page, note, "");
+        page.put("</article>", &[]);
+    }
+    holder.offer_more(&mut page);
     page
 }

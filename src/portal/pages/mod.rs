@@ -1,13 +1,19 @@
-//! The pages: the [`first`] ones, those about [`people`], those for [`help`], and the [`parts`] that they share.
+//! The pages: the [`first`] ones, those for [`people`]'s entries, their [`search`] and [`conversations`], those for [`help`],
+//! and the [`parts`] that they share.
 
 mod code;
+mod conversations;
 mod first;
 mod help;
 mod parts;
 mod people;
+mod person;
+mod search;
 
-pub use code::{OwnPage, code_form, finished};
+pub use code::{OwnPage, code_form, finished, waiting};
+pub use conversations::{message_form, own_conversation, unsent_answer};
 pub use first::{home, notices};
 pub use help::{help, own_request};
 pub use parts::{Blank, receipt, sorry};
-pub use people::{change, looking, message_form, own_entry, safe, search};
+pub use people::{change, confirm_deletion, looking, own_entry, safe};
+pub use search::search;

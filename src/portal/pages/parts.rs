@@ -1,5 +1,6 @@
 //! What several pages show.
 
+use crate::api::argument::UNDER;
 use crate::api::channel::Standing;
 use crate::portal::html::Page;
 use crate::portal::http::Request;
@@ -67,14 +68,42 @@ pub fn warn_if_filling(page: &mut Page<'_>, standing: &Standing) {
 
 /// The body of a notice, a message or a desk's answer.
 pub fn signed_text(page: &mut Page<'_>, text: &str, author: &str, ago: &str) {
+    page.put_typed(text);
     page.put(
-        "<p class=\"words\" dir=\"auto\">{}</p><p class=\"small\"><bdi>{}</bdi> · {}</p>",
-        &[text, author, ago],
+        "<p class=\"small\"><bdi>{}</bdi>{}{}</p>",
+        &[author, if author.is_empty() { "" } else { " · " }, ago],
+    );
+}
+
+/// Opens the part of a form that most people can pass over. It is open if something has been typed there.
+pub fn begin_optional(page: &mut Page<'_>, key: &str, has_text: bool) {
+    page.put(
+        "<details{}><summary>{}</summary>",
+        &[if has_text { " open" } else { "" }, page.words(key)],
+    );
+}
+
+/// Lets what a form makes be kept under a code that the person has already.
+pub fn offer_to_keep_under(page: &mut Page<'_>) {
+    let code = page.request.field(UNDER.name);
+    begin_optional(page, "keep_under", !code.is_empty());
+    code_input(page, UNDER.name, code, "");
+    page.put("</details>", &[]);
+}
+
+pub fn code_input(page: &mut Page<'_>, field: &str, typed: &str, attributes: &str) {
+    /// With room for any spacing.
+    const MAX_TYPED: usize = 40;
+    let typed: String = typed.chars().take(MAX_TYPED).collect();
+    page.put(
+        "<label>{}<input type=\"text\" dir=\"ltr\" name=\"{}\" maxlength=\"{}\"{} autocomplete=\"off\" \
+         autocapitalize=\"characters\" spellcheck=\"false\" value=\"{}\"></label>",
+        &[page.words("your_code"), field, &MAX_TYPED.to_string(), attributes, &typed],
     );
 }
 
 /// Shows each item that finds room on the page, and returns how many did.
-pub fn list<T>(page: &mut Page<'_>, all: &[T], show: fn(&mut Page<'_>, &T)) -> usize {
+pub fn list<T>(page: &mut Page<'_>, all: &[T], show: &dyn Fn(&mut Page<'_>, &T)) -> usize {
     let mut shown = 0;
     for item in all {
         if page.add_if_room(|page| show(page, item)) {

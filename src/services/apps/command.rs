@@ -12,6 +12,94 @@ pub enum PersonKind {
     #[default]
     Safe,
     Sought,
+    /// By staff, with a [`Status`].
+    Registered,
+}
+
+/// What staff say of a person. Its number is what the record carries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    #[default]
+    Safe = 0,
+    Missing = 1,
+    Injured = 2,
+    Unidentified = 3,
+    Deceased = 4,
+    ChildAlone = 5,
+}
+
+impl Status {
+    pub const ALL: [Self; 6] = [
+        Self::Safe,
+        Self::Missing,
+        Self::Injured,
+        Self::Unidentified,
+        Self::Deceased,
+        Self::ChildAlone,
+    ];
+
+    /// Such news is not for a stranger to find, nor for a relative to read on a phone.
+    pub fn is_for_staff_only(self) -> bool {
+        !matches!(self, Self::Safe | Self::Missing)
+    }
+
+    pub fn name(self) -> &'static str {
+        ["safe", "missing", "injured", "unidentified", "deceased", "child_alone"][self as usize]
+    }
+}
+
+/// What tells namesakes apart, and who is with the person.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Details {
+    pub age: String,
+    pub home: String,
+    pub other_names: String,
+    /// As it was typed.
+    pub family: String,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct PersonForm {
+    pub name: String,
+    pub note: String,
+    /// With none, the earlier ones stand.
+    pub details: Option<Details>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Registration {
+    /// The same for the same person in any list, at any desk.
+    pub id: EntryId,
+    /// `None` takes back what this desk has said.
+    pub status: Option<Status>,
+    pub name: String,
+    pub note: String,
+    pub details: Details,
+    /// Who has made it. If that is empty, it is the desk.
+    pub by: String,
+    /// It comes from an export, and so must change nothing that is here.
+    pub is_only_if_new: bool,
+}
+
+/// Which part of the messages for a code is wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Window {
+    /// As many as fit a page, after so many newer ones.
+    After(usize),
+    /// Only whether anything has come.
+    Nothing,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Turn {
+    Say {
+        text: String,
+        form: Option<FormSecret>,
+    },
+    Block,
+    /// Of all that the entry has blocked.
+    Unblock,
 }
 
 impl PersonKind {
@@ -19,6 +107,7 @@ impl PersonKind {
         match self {
             Self::Safe => EntryKind::SAFE,
             Self::Sought => EntryKind::SOUGHT,
+            Self::Registered => EntryKind::REGISTRATION,
         }
     }
 }
@@ -100,29 +189,44 @@ pub enum OperationCommand {
 #[derive(Debug, PartialEq, Eq)]
 pub enum Command {
     Operation(OperationCommand),
+    /// These three make something that has a code, which is then also kept `under` another.
     Post {
         poster: Poster,
-        name: String,
-        note: String,
+        form: PersonForm,
+        under: Option<Code>,
     },
-    Delete(Code),
-    /// All that is there for the holder of a code.
-    Open(Code),
-    Search {
-        query: String,
-        shows_hidden: bool,
-    },
-    Show(EntryId),
     Reply {
         to: EntryId,
         form: Option<FormSecret>,
         name: String,
         text: String,
+        under: Option<Code>,
     },
     Help {
         sender: Sender,
         form: HelpForm,
+        under: Option<Code>,
     },
+    Delete(Code),
+    /// All that is there for the holder of a code. `under` is the code that has led to it.
+    Open {
+        code: Code,
+        under: Option<Code>,
+        window: Window,
+    },
+    /// The holder of an entry names the conversation, and whoever has begun one need not.
+    Converse {
+        code: Code,
+        under: Option<Code>,
+        conversation: Option<EntryId>,
+        turn: Turn,
+    },
+    Register(Registration),
+    Search {
+        query: String,
+        shows_hidden: bool,
+    },
+    Show(EntryId),
     /// These two give a page of those that come after an id.
     Requests {
         after: Option<EntryId>,

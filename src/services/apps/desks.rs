@@ -113,6 +113,21 @@ impl Desks {
         newcomers
     }
 
+    /// The same of those that have declared themselves outside this router's operation, if it could appoint them.
+    pub fn outsiders(&self, store: &Store) -> Vec<(String, PublicKey)> {
+        let mut outsiders = Vec::new();
+        let Some(own) = self.operations.own.as_ref().filter(|own| own.has_secret()) else {
+            return outsiders;
+        };
+        for record in self.declarations(store).filter(|record| !record.is_empty()) {
+            let (key, [name]) = (record.header().key, record.fields());
+            if own.roster.appointee(key).is_none() {
+                outsiders.push((router_name(name), key));
+            }
+        }
+        outsiders
+    }
+
     /// True if anything has changed.
     pub fn review(&mut self, store: &Store) -> bool {
         self.is_stale = false;

@@ -2,7 +2,9 @@
 
 use crate::mesh::KeyPair;
 use crate::services::records::{Change, Store};
-use crate::wire::{EntryId, Field, Name, PublicKey, RecordKey, emit_counted, printable};
+use crate::wire::{
+    EntryId, Field, Name, PublicKey, RecordKey, emit_counted, is_direction_mark, printable,
+};
 
 pub fn join(fields: &[&[u8]]) -> Vec<u8> {
     let mut joined = Vec::new();
@@ -15,7 +17,11 @@ pub fn join(fields: &[&[u8]]) -> Vec<u8> {
 /// A field from another router may hold anything.
 pub fn text(field: &[u8]) -> String {
     let plain = |letter| if letter == '\n' { letter } else { printable(letter) };
-    String::from_utf8_lossy(field).chars().map(plain).collect()
+    String::from_utf8_lossy(field)
+        .chars()
+        .filter(|&letter| !is_direction_mark(letter))
+        .map(plain)
+        .collect()
 }
 
 /// One short line, whatever the field holds.

@@ -11,6 +11,8 @@ mod fields;
 mod grants;
 mod help;
 mod hiding;
+mod holdings;
+mod links;
 mod operation;
 mod people;
 mod reply;
@@ -23,13 +25,15 @@ use super::records::{self, Application, Change, Class, Hits, Record, Stop, Store
 use crate::mesh::Time;
 use crate::wire::{EntryKind, Lane, Slices};
 pub use code::{Code, FormSecret};
-pub use command::{Command, HelpForm, OperationCommand, PersonKind, Poster, Progress, Sender};
+pub use command::*;
 use desks::Desks;
 use help::Help;
 use hiding::Hidings;
 pub use operation::{Secret, WordsError};
-use people::People;
 pub use people::names;
+#[cfg(feature = "lab")]
+pub use people::{Bearer, Match, Role, Shortlist};
+use people::{People, Scope};
 pub use reply::*;
 pub use summary::{Readers, Summary};
 
@@ -55,12 +59,24 @@ pub struct Board {
 }
 
 impl Board {
-    fn open_code(&self, store: &mut Store, code: Code) -> Result<Reply> {
-        let keys = code.keys(store);
-        if let Some(request) = help::view_request(store, &self.desks, &keys) {
-            return Ok(Reply::OwnRequest(request));
+    /// What the holder of a code sees after writing. With `is_new`, it gives the code.
+    ///
+    /// Showing may wait for other routers, and the command is then served again. So writing must be safe to repeat.
+    fn show_written(
+        &mut self,
+        store: &mut Store,
+        code: Code,
+        under: Option<Code>,
+        is_new: bool,
+    ) -> Result<Reply> {
+        if is_new {
+            self.keep_under(store, code, under)?;
         }
-        self.people.open(store, &self.hidings, &keys).map(Reply::OwnEntry)
+        let mut reply = self.open(store, code, under, Window::After(0))?;
+        if let Some((given, _)) = reply.code_and_folder().filter(|_| is_new) {
+            *given = Some(code.to_string());
+        }
+        Ok(reply)
     }
 }
 
@@ -109,7 +125,9 @@ impl Application for Board {
 
     fn note_change(&mut self, store: &Store, change: Change) {
         match change.kind {
-            EntryKind::SAFE | EntryKind::SOUGHT => self.people.note_change(store, change),
+            EntryKind::SAFE | EntryKind::SOUGHT | EntryKind::REGISTRATION => {
+                self.people.note_change(change)
+            }
             EntryKind::DESK => self.desks.note_change(change),
             EntryKind::HIDING | EntryKind::SHOWING => self.hidings.note_change(change),
             EntryKind::REQUEST | EntryKind::PROGRESS => self.help.note_change(store, change),
@@ -126,7 +144,6 @@ impl Application for Board {
     }
 
     fn review(&mut self, store: &Store, are_routers_changed: bool) {
-        self.people.renew_stale_index(store);
         let is_operation_changed = self.desks.operations.review(store, are_routers_changed);
         let mut are_desks_changed = is_operation_changed;
         if is_operation_changed || are_routers_changed || self.desks.is_stale {
@@ -139,6 +156,7 @@ impl Application for Board {
         } else if are_desks_changed {
             self.help.reconsider_all(store, &self.desks);
         }
+        self.people.review(store, &self.desks, are_desks_changed);
         if are_desks_changed || self.hidings.is_stale {
             self.hidings.review(store, &self.desks);
             self.is_summary_stale = true;
@@ -146,7 +164,7 @@ impl Application for Board {
     }
 
     fn next_chore(&self) -> Option<(Time, Lane)> {
-        if self.desks.is_own_record_due {
+        if self.desks.is_own_record_due || self.people.are_grants_due {
             return Some((Time::ZERO, Lane::Help));
         }
         let duty = self.desks.operations.next_duty().map(|at| (at, Lane::Help));
@@ -157,6 +175,8 @@ impl Application for Board {
         self.is_summary_stale = true;
         if self.desks.is_own_record_due {
             self.desks.renew_own_record(store);
+        } else if self.people.are_grants_due {
+            self.people.grant_to_new_desks(store, &self.desks);
         } else if self.desks.operations.next_duty().is_some_and(|at| at <= store.now) {
             self.desks.operations.do_duties(store);
         } else {
@@ -169,7 +189,7 @@ impl Application for Board {
     }
 
     fn serve(&mut self, store: &mut Store, command: &Command) -> Result<Reply> {
-        let Self { people, help, desks, hidings, .. } = self;
+        let Self { people, help, desks, .. } = self;
         let reply = match *command {
             Command::Operation(ref command) => {
                 desks.is_stale = true;
@@ -179,28 +199,48 @@ impl Application for Board {
             _ if desks.operations.is_retired() => {
                 serve_retired(command, desks.operations.is_wiped())?
             }
-            Command::Post { ref poster, ref name, ref note } => {
-                Reply::OwnEntry(people.post(store, hidings, poster, name, note)?)
+            Command::Post { ref poster, ref form, under } => {
+                let (code, former_name) = people::post(store, poster, form)?;
+                let is_new = matches!(poster, Poster::Form { .. });
+                let mut reply = self.show_written(store, code, under, is_new)?;
+                if let Reply::OwnEntry(own) = &mut reply {
+                    own.replaced_name = former_name.filter(|_| is_new);
+                }
+                reply
             }
             Command::Delete(code) => {
                 people::delete(store, code)?;
                 Reply::Done
             }
-            Command::Open(code) => self.open_code(store, code)?,
+            Command::Open { code, under, window } => self.open(store, code, under, window)?,
             Command::Search { ref query, shows_hidden } => {
-                Reply::Matches(people.search(store, hidings, query, shows_hidden)?)
+                let scope = if shows_hidden { Scope::ForStaff } else { Scope::Visible };
+                Reply::Matches(self.people.search(self.around(store), scope, query)?)
             }
-            Command::Show(id) => Reply::Entry(people::show(store, hidings, id)?),
-            Command::Reply { to, form, ref name, ref text } => {
-                Reply::Entry(people::leave_message(store, hidings, to, form, name, text)?)
+            Command::Show(id) => {
+                Reply::Entry(ShownEntry { entry: self.people.show(self.around(store), id)? })
             }
-            Command::ListPeople { after } => Reply::People(people::list(store, hidings, after)),
+            Command::Reply { to, form, ref name, ref text, under } => {
+                let code = self.leave_message(store, to, form, name, text)?;
+                self.show_written(store, code, under, true)?
+            }
+            Command::Converse { code, under, conversation, ref turn } => {
+                self.converse(store, code, conversation, turn)?;
+                self.show_written(store, code, under, false)?
+            }
+            Command::Register(ref registration) => {
+                Reply::Registered(people.register(store, desks, registration)?)
+            }
+            Command::ListPeople { after } => {
+                Reply::People(self.people.list(self.around(store), after))
+            }
             Command::Hide { id, is_hidden: true } => Reply::Hidden(hiding::hide(store, desks, id)?),
             Command::Hide { id, is_hidden: false } => {
                 Reply::Hidden(hiding::show(store, desks, id)?)
             }
-            Command::Help { sender, ref form } => {
-                Reply::OwnRequest(help.ask(store, desks, sender, form)?)
+            Command::Help { sender, ref form, under } => {
+                let code = help.ask(store, desks, sender, form)?;
+                self.show_written(store, code, under, matches!(sender, Sender::Form(_)))?
             }
             Command::Requests { after } => Reply::Requests(help.list(store, after)?),
             Command::MarkRead => {

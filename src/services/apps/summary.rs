@@ -35,6 +35,8 @@ pub struct Summary {
     pub applicants: Vec<(String, PublicKey)>,
     /// With no operation, those that have lately made themselves desks.
     pub new_desks: Vec<(String, PublicKey)>,
+    /// Those that act as desks outside the operation, if this router could appoint them.
+    pub outside_desks: Vec<(String, PublicKey)>,
     pub lacks_reading_key: bool,
     /// After a closure or a wipe.
     pub is_retired: bool,
@@ -54,6 +56,8 @@ impl Summary {
         };
         let mut new_desks = desks.newcomers(store);
         new_desks.truncate(MAX_NAMED);
+        let mut outside_desks = desks.outsiders(store);
+        outside_desks.truncate(MAX_NAMED);
         Self {
             desks: desks.serving.iter().map(|desk| desk.router).collect(),
             is_desk: desks.is_here,
@@ -63,6 +67,7 @@ impl Summary {
             readers,
             applicants: operations.applicants(store).take(MAX_NAMED).collect(),
             new_desks,
+            outside_desks,
             lacks_reading_key: operations.lacks_reading_key,
             is_retired: operations.is_retired(),
             is_wiped: operations.is_wiped(),

@@ -20,7 +20,9 @@ const AFTER_CLOSING_S: u32 = 7 * DAY_S;
 
 pub fn classify(record: &Record) -> Class {
     let (lane, is_history) = match record.kind() {
-        EntryKind::SAFE | EntryKind::SOUGHT | EntryKind::REPLY => (Lane::Bulk, true),
+        EntryKind::SAFE | EntryKind::SOUGHT | EntryKind::REPLY | EntryKind::ANSWER => {
+            (Lane::Bulk, true)
+        }
         EntryKind::REQUEST if is_marked_urgent(record) => (Lane::Urgent, true),
         EntryKind::REQUEST => (Lane::Help, true),
         // No request can be read without it.
@@ -28,7 +30,8 @@ pub fn classify(record: &Record) -> Class {
         EntryKind::PROGRESS => {
             (Lane::Help, has_answer(record) || progress_of(record) == Progress::Done)
         }
-        EntryKind::DESK => (Lane::Help, false),
+        EntryKind::DESK if record.is_empty() => (Lane::Urgent, false),
+        EntryKind::DESK | EntryKind::LINK | EntryKind::VACANCY => (Lane::Help, false),
         // A desk that is revoked must not be able to replace them.
         EntryKind::HIDING | EntryKind::SHOWING => (Lane::Help, true),
         // It is the one lane that a router keeps after a closure.

@@ -32,7 +32,8 @@ pub enum Question {
     Search(Vec<u8>),
 }
 
-/// A command that cannot be answered yet is served again from its start. So it waits before it writes.
+/// A command that cannot be answered yet is served again from its start. So what it has written by then
+/// must be safe to write again.
 pub enum Wait {
     ForAnswer(Question),
     ForChores,

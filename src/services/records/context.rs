@@ -112,6 +112,11 @@ impl Routers {
         if is_its { Some(origin) } else { None }
     }
 
+    /// Of the router that took a record, if that has been in reach.
+    pub fn name_of(&self, record: &Record) -> Option<&Name> {
+        self.taker_of(record).map(|taker| &taker.name)
+    }
+
     pub fn account_of(&self, record: &Record) -> NodeId {
         self.taker_of(record).map_or(STRANGERS, |taker| taker.id)
     }

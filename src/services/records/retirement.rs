@@ -26,6 +26,11 @@ impl Store {
         self.flash.erase_everywhere(self.now);
     }
 
+    /// Much has lost its worth at once.
+    pub fn sweep_soon(&mut self) {
+        self.wants_sweep = true;
+    }
+
     /// Whether a file may still hold something that has been deleted.
     pub fn is_erasing(&self) -> bool {
         self.flash.is_erasing()

@@ -43,6 +43,7 @@ pub struct Store {
     /// It is in the middle of fetching much of the bulk lane.
     pub(super) is_behind: bool,
     pub(super) is_retired: bool,
+    pub(super) wants_sweep: bool,
     /// What the application has yet to hear of.
     pub(super) changes: Vec<Change>,
     /// What the present command's answer calls saved.
@@ -69,6 +70,7 @@ impl Store {
             classify,
             is_behind: false,
             is_retired: false,
+            wants_sweep: false,
             changes: Vec::new(),
             commit: Commit::default(),
             found: Vec::new(),

@@ -30,7 +30,7 @@ pub struct Upkeep {
 
 fn sweep_period_s(store: &Store) -> u32 {
     let is_short = store.room.percent_used(store.table.usage) >= SHEDS_SPENT;
-    if is_short { SWEEP_PERIOD_WHEN_SHORT_S } else { SWEEP_PERIOD_S }
+    if is_short || store.wants_sweep { SWEEP_PERIOD_WHEN_SHORT_S } else { SWEEP_PERIOD_S }
 }
 
 /// Drops what `choose` names. False if that is nothing.
@@ -95,6 +95,7 @@ impl Upkeep {
         if now_s - self.swept_s >= sweep_period_s(store) {
             self.swept_s = now_s;
             self.is_stuck = false;
+            store.wants_sweep = false;
             drop_chosen(store, application, &expired);
             if store.room.percent_used(store.table.usage) >= SHEDS_SPENT {
                 drop_chosen(store, application, &|room, holdings| room.choose_spent(holdings));

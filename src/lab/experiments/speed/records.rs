@@ -2,6 +2,7 @@
 
 use std::os::unix::net::UnixStream;
 use std::process::Command;
+use std::sync::LazyLock;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use super::wired::Host;
 use super::{lifenet, rush};
 use crate::api::methods::{self, HELP, READ, REQUESTS, SAFE, SEARCH, argument};
 use crate::api::{Call, Lines};
+use crate::lab::experiments::names::town::{Culture, Resident, cultures};
 use crate::lab::scene::address_of;
 use crate::lab::testbed::namespace;
 use crate::lab::{Explain, Result, process_status, require};
@@ -22,23 +24,12 @@ const PEOPLE: usize = 20_000;
 const PEOPLE_WITH_256_MB: usize = 100_000;
 const REQUEST_COUNT: usize = 3000;
 const DESKS: usize = 6;
-const SEARCHES: usize = 20;
+const SEARCHES: usize = 50;
 pub const NOTE: &str = "In the school gym, with my two children";
 
-/// One of `count` invented words. As with real names, the commonest has some 3% of all bearers.
-fn word(rng: &mut fastrand::Rng, kind: u64, count: u64) -> String {
-    const SYLLABLES: [&str; 20] = [
-        "ma", "ri", "jo", "se", "an", "li", "to", "ku", "da", "ne", "gar", "cia", "lo", "pez",
-        "mu", "ham", "su", "wi", "el", "ba",
-    ];
-    let rank = (rng.f64().powf(2.5) * count as f64) as u64;
-    let mut spelling = fastrand::Rng::with_seed(kind << 32 | rank);
-    (0..spelling.usize(3..5)).map(|_| SYLLABLES[spelling.usize(..SYLLABLES.len())]).collect()
-}
-
 pub fn name(person: usize) -> String {
-    let rng = &mut fastrand::Rng::with_seed(person as u64);
-    format!("{} {}", word(rng, 0, 3000), word(rng, 1, 10_000))
+    static CULTURES: LazyLock<Vec<Culture>> = LazyLock::new(cultures);
+    Resident::draw(&CULTURES, &mut fastrand::Rng::with_seed(person as u64)).name()
 }
 
 /// It waits however long it takes. Asking again would count twice.
@@ -211,7 +202,7 @@ fn count_instructions(host: &mut Host, binary: &str) -> Result<()> {
         "| From the start to the first search's answer, million instructions | {:.0} |",
         millions()
     );
-    for (what, words) in [("a full name", 2), ("a first name", 1)] {
+    for (what, words) in [("a full name", usize::MAX), ("a first name", 1)] {
         let mut costs = Vec::new();
         for person in 0..SEARCHES {
             let query: Vec<_> = name(person).split(' ').take(words).map(String::from).collect();

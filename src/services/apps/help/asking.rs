@@ -107,12 +107,12 @@ impl Help {
         desks: &Desks,
         sender: Sender,
         form: &HelpForm,
-    ) -> Result<OwnRequest> {
-        let (code, is_new_code) = match sender {
-            Sender::Code(code) => (code, false),
-            Sender::Form(secret) => (code_for_form(store, secret, form)?, true),
+    ) -> Result<Code> {
+        let code = match sender {
+            Sender::Code(code) => code,
+            Sender::Form(secret) => code_for_form(store, secret, form)?,
         };
-        let (mut editions, next) = editions_of(store, &code.keys(store));
+        let (editions, next) = editions_of(store, &code.keys(store));
         let is_repeat = editions.last().is_some_and(|latest| {
             let mark = Some(mark_for(latest, form));
             copies(store, latest).any(|copy| mark_of(copy) == mark)
@@ -130,10 +130,8 @@ impl Help {
             for desk in &desks.serving {
                 store.push(key, desk.router);
             }
-            editions.push(next);
         }
-        let view = view_editions(store, desks, &editions).ok_or(Error::UnknownCodeOrId)?;
-        Ok(OwnRequest { code: is_new_code.then(|| code.to_string()), ..view })
+        Ok(code)
     }
 
     fn write_request(
@@ -159,6 +157,10 @@ impl Help {
         ];
         store.publish(Draft { kind: EntryKind::REQUEST, about: case, salt, fields: &fields })
     }
+}
+
+pub fn has_request(store: &Store, keys: &KeyPair) -> bool {
+    !store.thread(case_id(&keys.public())).is_empty()
 }
 
 /// `None` if these are the keys of no request.
@@ -196,7 +198,7 @@ fn view_editions(store: &mut Store, desks: &Desks, editions: &[KeyPair]) -> Opti
         age_at_least: !age.is_exact,
         replies,
         amended: editions.len() > 1,
-        code: None,
+        ..OwnRequest::default()
     })
 }
 

@@ -88,7 +88,7 @@ fn describe(store: &Store, row: &Row<'_>) -> HelpRequest {
         age_s: row.age.seconds,
         age_at_least: !row.age.is_exact,
         progress: case.progress.max(Progress::Arrived),
-        unread: case.is_unread,
+        unread: case.is_unread && case.progress != Progress::Done,
         need,
         people,
         place,

@@ -21,7 +21,7 @@ use crate::mesh::Time;
 use crate::services::records::{Change, Record, Store};
 use crate::wire::{EntryId, EntryKind, Lane};
 use agenda::Agenda;
-pub use asking::view_request;
+pub use asking::{has_request, view_request};
 use case::{Case, reading_key_of};
 pub use case::{is_marked_urgent, mark_of, operation_of};
 pub use reports::{Reports, has_answer, progress_of};

@@ -160,7 +160,10 @@ impl Operations {
             let is_its_work = |record: &&Record| {
                 matches!(
                     record.kind(),
-                    EntryKind::PROGRESS | EntryKind::HIDING | EntryKind::SHOWING
+                    EntryKind::PROGRESS
+                        | EntryKind::HIDING
+                        | EntryKind::SHOWING
+                        | EntryKind::REGISTRATION
                 ) && record.header().key == desk
             };
             let work = store.records_from(EntryId(0)).filter(is_its_work);

@@ -6,8 +6,8 @@ use super::orders::Order;
 use super::{Operations, Own, is_about_operations};
 use crate::mesh::{Span, Time};
 use crate::services::apps::grants;
-use crate::services::records::Store;
-use crate::wire::{EntryId, PublicKey};
+use crate::services::records::{Draft, Store};
+use crate::wire::{EntryId, EntryKind, PublicKey};
 
 /// The grants that go with an order are most likely right behind it.
 pub const GRANTING_PAUSE: Span = Span::secs(5);
@@ -21,6 +21,9 @@ impl Operations {
     pub fn do_duties(&mut self, store: &mut Store) {
         self.duties_at = None;
         self.lacks_reading_key = false;
+        if std::mem::take(&mut self.has_another_closed) {
+            store.sweep_soon();
+        }
         let was_retired = store.set_retired(self.is_retired());
         let Some(own) = self.own.as_ref().filter(|_| !self.is_wiped) else { return };
         own.vouch_for_orders(store);
@@ -57,6 +60,10 @@ impl Own {
     /// True once nothing is left in any file.
     fn erase(&self, store: &mut Store, has_begun: bool) -> bool {
         let is_confirmed = Enrolment::own(store, self.keys.key).is_some_and(|said| said.has_erased);
+        if store.own(EntryKind::DESK, EntryId(0), 0).is_some() {
+            // Routers outside the operation must not go on promising this desk.
+            store.publish(Draft { kind: EntryKind::DESK, about: EntryId(0), salt: 0, fields: &[] });
+        }
         let has_remains = !store.records_from(EntryId(0)).all(is_about_operations);
         if self.secret.is_some() {
             // It would open the requests that other routers still carry.

@@ -87,6 +87,12 @@ impl Operations {
             known.is_old |= version.is_empty() && !known.member.in_reach;
             note_wish(&mut known.member);
         }
+        let signers = own.roster.orders.iter().filter_map(|&order| store.get(order)?.witness());
+        for signer in signers {
+            if let Some(known) = all.0.iter_mut().find(|known| known.key == signer) {
+                known.member.has_had_secret = true;
+            }
+        }
         all.0
     }
 
@@ -134,7 +140,10 @@ impl Operations {
     pub fn view(&self, store: &Store) -> OperationView {
         let erased = self.is_retired() && store.is_retired() && !store.is_erasing();
         let view = OperationView { erased, wiped: self.is_wiped, ..OperationView::default() };
-        let Some(own) = self.own.as_ref().filter(|_| !self.is_wiped) else { return view };
+        let Some(own) = self.own.as_ref().filter(|_| !self.is_wiped) else {
+            let mut open = self.others.iter().filter(|roster| !roster.is_closed);
+            return OperationView { nearby: open.next().map(|roster| roster.name.clone()), ..view };
+        };
         OperationView {
             operation: Some(own.keys.to_string()),
             name: own.roster.name.clone(),

@@ -38,6 +38,7 @@ pub struct Operations {
     /// The operations whose orders have changed.
     stale: Vec<PublicKey>,
     is_custody_stale: bool,
+    has_another_closed: bool,
     /// Until the daemon is started again.
     is_wiped: bool,
     duties_at: Option<Time>,
@@ -49,7 +50,10 @@ pub struct Operations {
 
 /// Whether it says nothing about any person, and so outlasts a closure.
 pub fn is_about_operations(record: &Record) -> bool {
-    is_order(record.kind()) || matches!(record.kind(), EntryKind::ENROLMENT | EntryKind::CUSTODY)
+    let is_desks_farewell = record.kind() == EntryKind::DESK && record.is_empty();
+    is_desks_farewell
+        || is_order(record.kind())
+        || matches!(record.kind(), EntryKind::ENROLMENT | EntryKind::CUSTODY)
 }
 
 impl Own {
@@ -70,6 +74,10 @@ impl Own {
             return Some(self.keys.first_reading_key);
         }
         self.roster.present_reading_key().map(|reading| reading.key)
+    }
+
+    pub fn has_secret(&self) -> bool {
+        self.secret.is_some()
     }
 
     pub fn has_reading_key(&self, id: EntryId) -> bool {
@@ -168,6 +176,10 @@ impl Operations {
                 continue;
             }
             let roster = Roster::read(store, operation);
+            if roster.is_closed {
+                self.has_another_closed = true;
+                self.duties_at = Some(Time::ZERO);
+            }
             if !roster.orders.is_empty() {
                 self.others.insert(index, roster);
             }

@@ -26,7 +26,8 @@ impl fmt::Debug for Secret {
 /// No word is repeated in it, since it may be logged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WordsError {
-    Count(usize),
+    TooFew(usize),
+    TooMany(usize),
     /// Its place, from 1.
     Unknown(usize),
     Checksum,
@@ -35,7 +36,7 @@ pub enum WordsError {
 impl fmt::Display for WordsError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Count(count) => {
+            Self::TooFew(count) | Self::TooMany(count) => {
                 write!(f, "a secret has {WORD_COUNT} words, and these are {count}")
             }
             Self::Unknown(place) => write!(f, "word {place} is not one that a secret can have"),
@@ -72,7 +73,8 @@ impl Secret {
         match bytes.split_first_chunk() {
             Some((&secret, checksum)) if checksum == Self(secret).checksum() => Ok(Self(secret)),
             _ if bytes.len() == WORD_COUNT => Err(WordsError::Checksum),
-            _ => Err(WordsError::Count(bytes.len())),
+            _ if bytes.len() < WORD_COUNT => Err(WordsError::TooFew(bytes.len())),
+            _ => Err(WordsError::TooMany(bytes.len())),
         }
     }
 
@@ -114,7 +116,7 @@ mod tests {
         assert_eq!(Secret::parse(&copied), Ok(secret));
         for (wrong, error) in [
             (words.replacen("adult", "größe", 1), WordsError::Unknown(3)),
-            (words.replacen("adult", "", 1), WordsError::Count(17)),
+            (words.replacen("adult", "", 1), WordsError::TooFew(17)),
             (words.replacen("acid actor", "actor acid", 1), WordsError::Checksum),
         ] {
             assert_eq!(Secret::parse(&wrong), Err(error));

@@ -3,13 +3,12 @@
 //! Each edition names those that its writer had seen. One that no other names still stands, so edits that
 //! were made apart stand side by side until the next edit settles them.
 
-use crate::services::apps::command::PersonKind;
-use crate::services::apps::fields::text;
-use crate::services::apps::hiding::Hidings;
+use crate::services::apps::command::{Details, PersonForm, PersonKind};
+use crate::services::apps::fields::{join, text};
 use crate::services::apps::reply::{Person, RivalEdition};
 use crate::services::apps::worth::LIFETIME_S;
 use crate::services::records::{Record, Store};
-use crate::wire::{EntryKind, Field};
+use crate::wire::{EntryKind, Field, fields_of};
 
 /// As many as the store keeps editions.
 const MAX_NAMED: usize = 32;
@@ -63,8 +62,35 @@ pub fn name_of(edition: &Record) -> &str {
     std::str::from_utf8(name).unwrap_or_default()
 }
 
-pub fn says(edition: &Record, name: &str, note: &str) -> bool {
-    edition.fields() == [name, note].map(str::as_bytes)
+impl Details {
+    pub(super) fn parse(field: &[u8]) -> Self {
+        let [age, home, other_names, family] = fields_of(field).map(text);
+        Self { age, home, other_names, family }
+    }
+
+    /// Empty if they all are.
+    pub(super) fn to_field(&self) -> Vec<u8> {
+        if *self == Self::default() {
+            return Vec::new();
+        }
+        join(
+            &[&self.age, &self.home, &self.other_names, &self.family]
+                .map(|detail| detail.as_bytes()),
+        )
+    }
+}
+
+/// Version 0.2 knows of no details, so its edit leaves those of the edition before.
+pub fn details_of<'a>(edition: &'a Record, editions: &[&'a Record]) -> &'a [u8] {
+    let is_its_source =
+        |earlier: &&&Record| earlier.key <= edition.key && !lineage_of(earlier).is_empty();
+    editions.iter().rfind(is_its_source).map_or(&[], |source| source.fields::<5>()[4])
+}
+
+pub fn says(edition: &Record, form: &PersonForm) -> bool {
+    let [name, note, _, _, details] = edition.fields();
+    [name, note] == [form.name.as_bytes(), form.note.as_bytes()]
+        && form.details.as_ref().is_none_or(|given| given.to_field() == details)
 }
 
 /// The latest first. `editions` are in the store's order.
@@ -76,7 +102,11 @@ pub fn standing<'a>(editions: &[&'a Record]) -> Vec<&'a Record> {
             lineage_of(later).is_empty()
                 || named_by(later).any(|named| named == checksum_of(edition))
         };
-        let is_repeated = standing.iter().any(|other| other.fields::<2>() == edition.fields());
+        let content = |edition: &'a Record| {
+            let [name, note, _, _, details] = edition.fields();
+            [name, note, details]
+        };
+        let is_repeated = standing.iter().any(|other| content(other) == content(edition));
         if is_person(edition) && !is_repeated && !editions[index + 1..].iter().any(replaces) {
             standing.push(edition);
         }
@@ -90,17 +120,17 @@ fn router_of(store: &Store, edition: &Record) -> String {
     if store.routers.contradict(edition, &router) { String::new() } else { router }
 }
 
-/// `shown` is one of those that are `standing`.
-pub fn describe(store: &Store, hidings: &Hidings, shown: &Record, standing: &[&Record]) -> Person {
-    let rival = |edition: &&Record| {
+/// `shown` is one of the `editions` that stand.
+pub fn describe(store: &Store, shown: &Record, editions: &[&Record]) -> Person {
+    let rival = |edition: &Record| {
         let [name, note] = edition.fields().map(text);
         let (router, age) = (router_of(store, edition), store.age(edition));
         RivalEdition { name, note, router, age_s: age.seconds, age_at_least: !age.is_exact }
     };
-    let rivals = standing.iter().filter(|edition| edition.key != shown.key);
-    let RivalEdition { name, note, router, age_s, age_at_least } = rival(&shown);
+    let rivals = standing(editions).into_iter().filter(|edition| edition.key != shown.key);
+    let RivalEdition { name, note, router, age_s, age_at_least } = rival(shown);
     Person {
-        id: shown.key.id.to_string(),
+        id: shown.key.thread.to_string(),
         kind: if shown.kind() == EntryKind::SAFE { PersonKind::Safe } else { PersonKind::Sought },
         name,
         note,
@@ -108,7 +138,8 @@ pub fn describe(store: &Store, hidings: &Hidings, shown: &Record, standing: &[&R
         age_s,
         age_at_least,
         life_s: LIFETIME_S.saturating_sub(age_s),
-        hidden: hidings.is_hidden(shown.key.id),
         rivals: rivals.take(MAX_RIVALS).map(rival).collect(),
+        details: Details::parse(details_of(shown, editions)),
+        ..Person::default()
     }
 }

@@ -1,41 +1,65 @@
-//! Who is safe and who is looked for. An entry is a thread: its [`editions`], and the [`messages`] left for it.
+//! Who is safe and who is looked for. An entry is a thread: its [`editions`], and the [`conversations`] with
+//! its holder. It may list a [`family`]. Staff keep a [`registry`] of others. A [`search`] finds all by their [`names`].
 
+pub mod conversations;
 mod editions;
-mod index;
-mod messages;
+mod family;
+mod listing;
 pub mod names;
+mod registry;
 mod search;
+
+use std::cell::RefCell;
 
 use super::Result;
 use super::code::{Code, FormSecret};
-use super::command::{PersonKind, Poster};
+use super::command::{PersonForm, PersonKind, Poster};
+use super::desks::Desks;
 use super::hiding::Hidings;
-use super::reply::{Error, OwnEntry, PeoplePage, ShownEntry};
+use super::reply::{Error, Matches, Person};
 use crate::mesh::KeyPair;
 use crate::services::records::{Claim, Draft, Question, Record, Store};
-use crate::wire::{Age, EntryHeader, EntryId, EntryKind, NodeId};
-use editions::{Source, describe, is_from_first_form, is_person, lineage, name_of, says, standing};
-use index::NameIndex;
-pub use messages::leave_message;
-use names::Query;
-use search::Scope;
+use crate::wire::{Age, EntryHeader, EntryId, EntryKind, NodeId, PublicKey, RecordKey};
+use editions::{Source, details_of, is_from_first_form, lineage, name_of, says, standing};
+pub use listing::Bearer;
+#[cfg(feature = "lab")]
+pub use listing::Role;
+use names::{NameIndex, is_correction};
+pub use search::Scope;
+#[cfg(feature = "lab")]
+pub use search::{Match, Shortlist};
 
-/// Fits ubus's messages, however long the entries are.
-const PAGE: usize = 250;
+/// Each costs a search.
+const MAX_NAMES_MATCHED: usize = 12;
+const MAX_COUNTERPARTS: usize = 12;
 /// The same change within this time is one press too many, and later it says that the entry still holds.
 const DOUBLE_PRESS_S: u32 = 60;
 
 #[derive(Default)]
 pub struct People {
-    names: NameIndex,
-    edition_count: usize,
+    names: NameIndex<Bearer>,
+    /// The threads that the index has yet to catch up with.
+    stale: Vec<EntryId>,
+    /// Those in which several routers have registered someone, so that it matters which are desks. In order.
+    contested: Vec<EntryId>,
+    /// The reading keys of registrations, the latest first.
+    opened_keys: RefCell<Vec<(EntryId, KeyPair)>>,
+    pub are_grants_due: bool,
+}
+
+/// All that decides how a person is shown.
+#[derive(Clone, Copy)]
+pub struct Surroundings<'a> {
+    pub store: &'a Store,
+    pub desks: &'a Desks,
+    pub hidings: &'a Hidings,
 }
 
 /// An entry that a code stands for, or would.
-struct Entry {
-    keys: KeyPair,
+pub struct Entry {
+    pub keys: KeyPair,
     kind: EntryKind,
-    id: EntryId,
+    pub id: EntryId,
 }
 
 impl Entry {
@@ -70,7 +94,7 @@ impl Entry {
         Ok(None)
     }
 
-    fn undeleted(store: &Store, keys: &KeyPair) -> Result<Self> {
+    pub fn undeleted(store: &Store, keys: &KeyPair) -> Result<Self> {
         match Self::of(store, keys)? {
             Some(entry) if !standing(&editions_of(store, entry.id)).is_empty() => Ok(entry),
             Some(entry) if store.is_deleted(entry.id) => Err(Error::Deleted.into()),
@@ -81,7 +105,7 @@ impl Entry {
 
     /// Those of the other kind.
     fn counterparts(&self) -> Scope {
-        if self.kind == EntryKind::SAFE { Scope::Sought } else { Scope::Safe }
+        if self.kind == EntryKind::SAFE { Scope::Sought } else { Scope::Found }
     }
 }
 
@@ -94,8 +118,17 @@ fn editions_of(store: &Store, id: EntryId) -> Vec<&Record> {
     store.editions(id, id).iter().collect()
 }
 
-/// The editions that stand. There is at least one.
-fn visible<'a>(store: &'a Store, hidings: &Hidings, id: EntryId) -> Result<Vec<&'a Record>> {
+/// The key of an entry that takes messages.
+pub fn recipient(store: &Store, hidings: &Hidings, id: EntryId) -> Result<PublicKey> {
+    check_visible(store, hidings, id)?;
+    match standing(&editions_of(store, id)).first() {
+        Some(edition) => Ok(edition.header().key),
+        None if listing::records_of(store, id).is_empty() => Err(unknown(store).into()),
+        None => Err(Error::NoRecipient.into()),
+    }
+}
+
+fn check_visible(store: &Store, hidings: &Hidings, id: EntryId) -> Result<()> {
     if store.is_deleted(id) {
         return Err(Error::Deleted.into());
     }
@@ -103,15 +136,7 @@ fn visible<'a>(store: &'a Store, hidings: &Hidings, id: EntryId) -> Result<Vec<&
         return Err(Error::UnknownCodeOrId.into());
     }
     store.require(Question::Thread(id))?;
-    let standing = standing(&editions_of(store, id));
-    if standing.is_empty() { Err(unknown(store).into()) } else { Ok(standing) }
-}
-
-fn is_same_person(name: &str, other: &str) -> bool {
-    let finds =
-        |query, name| Query::new(query).is_some_and(|mut query| query.distance(name).is_some());
-    name == other
-        || ((finds(name, other) || finds(other, name)) && !names::differ_in_gender(name, other))
+    Ok(())
 }
 
 /// Someone who goes back and corrects a name amends the entry. Another name is taken for another person's.
@@ -123,7 +148,7 @@ fn entry_for_form(
 ) -> Result<(Code, Entry)> {
     for code in form.codes() {
         let entry = Entry::new(code.keys(store), kind.entry_kind());
-        let is_theirs = |edition: &Record| is_same_person(name, name_of(edition));
+        let is_theirs = |edition: &Record| is_correction(name, name_of(edition));
         if !entry.exists(store)?
             || store.is_deleted(entry.id)
             || store.editions(entry.id, entry.id).iter().any(is_theirs)
@@ -135,10 +160,10 @@ fn entry_for_form(
 }
 
 /// Whether the entry already says this, or has been changed since it did.
-fn is_repeat(store: &Store, editions: &[&Record], poster: &Poster, name: &str, note: &str) -> bool {
-    let same = || editions.iter().filter(|edition| says(edition, name, note));
+fn is_repeat(store: &Store, editions: &[&Record], poster: &Poster, form: &PersonForm) -> bool {
+    let same = || editions.iter().filter(|edition| says(edition, form));
     let standing = standing(editions);
-    let is_standing = matches!(*standing, [only] if says(only, name, note));
+    let is_standing = matches!(*standing, [only] if says(only, form));
     match *poster {
         Poster::Form { .. } => {
             is_standing
@@ -153,114 +178,131 @@ fn is_repeat(store: &Store, editions: &[&Record], poster: &Poster, name: &str, n
     }
 }
 
-impl People {
-    pub fn post(
-        &self,
-        store: &mut Store,
-        hidings: &Hidings,
-        poster: &Poster,
-        name: &str,
-        note: &str,
-    ) -> Result<OwnEntry> {
-        let (new_code, entry) = match *poster {
-            Poster::Form { kind, form } => {
-                let (code, entry) = entry_for_form(store, form, kind, name)?;
-                (Some(code), entry)
-            }
-            Poster::New { kind, code } => {
-                let keys = code.keys(store);
-                (
-                    None,
-                    Entry::of(store, &keys)?.unwrap_or_else(|| Entry::new(keys, kind.entry_kind())),
-                )
-            }
-            Poster::Change { code, .. } => (None, Entry::undeleted(store, &code.keys(store))?),
-        };
-        if store.is_deleted(entry.id) {
-            return Err(Error::CodeUsedUp.into());
+/// The code of an entry that has been posted, and the name that it had before, if it has just changed.
+pub fn post(
+    store: &mut Store,
+    poster: &Poster,
+    form: &PersonForm,
+) -> Result<(Code, Option<String>)> {
+    let (code, entry) = match *poster {
+        Poster::Form { kind, form: secret } => entry_for_form(store, secret, kind, &form.name)?,
+        Poster::New { kind, code } => {
+            let keys = code.keys(store);
+            (code, Entry::of(store, &keys)?.unwrap_or_else(|| Entry::new(keys, kind.entry_kind())))
         }
-        let editions = editions_of(store, entry.id);
-        let former_name = standing(&editions).first().map(|edition| name_of(edition).to_owned());
-        if is_repeat(store, &editions, poster, name, note) {
-            let view = self.view(store, hidings, &entry)?;
-            return Ok(OwnEntry { code: new_code.map(|code| code.to_string()), ..view });
-        }
-        if !store.has_room(if editions.is_empty() { Claim::Post } else { Claim::Change }) {
-            return Err(Error::Full.into());
-        }
-        let (source, seen) = match *poster {
-            Poster::Change { seen, .. } => (Source::Change, seen.unwrap_or(u64::MAX)),
-            Poster::New { .. } | Poster::Form { .. } => (Source::FirstForm, u64::MAX),
-        };
-        let lineage = lineage(
-            source,
-            &editions[..editions.partition_point(|edition| edition.key.stamp <= seen)],
-        );
-        // Nothing may be waited for once it is written.
-        self.matches(store, hidings, entry.counterparts(), name).map(drop)?;
-        let router = store.host.settings.name.clone();
-        let fields = [name.as_bytes(), note.as_bytes(), router.as_str().as_bytes(), &lineage];
-        let draft = Draft { kind: entry.kind, about: EntryId(0), salt: 0, fields: &fields };
-        store.write(draft, Some(&entry.keys), Age::NEW).ok_or(Error::CodeUsedUp)?;
-        Ok(OwnEntry {
-            code: new_code.map(|code| code.to_string()),
-            replaced_name: former_name.filter(|_| new_code.is_some()),
-            ..self.view(store, hidings, &entry)?
-        })
+        Poster::Change { code, .. } => (code, Entry::undeleted(store, &code.keys(store))?),
+    };
+    if store.is_deleted(entry.id) {
+        return Err(Error::CodeUsedUp.into());
     }
-
-    pub fn open(&self, store: &mut Store, hidings: &Hidings, keys: &KeyPair) -> Result<OwnEntry> {
-        let entry = Entry::undeleted(store, keys)?;
-        self.view(store, hidings, &entry)
+    let editions = editions_of(store, entry.id);
+    if is_repeat(store, &editions, poster, form) {
+        return Ok((code, None));
     }
-
-    /// The page calls the entry saved, so this router answers for it from now on.
-    fn view(&self, store: &mut Store, hidings: &Hidings, entry: &Entry) -> Result<OwnEntry> {
-        let standing = standing(&editions_of(store, entry.id));
-        let latest = *standing.first().ok_or(Error::UnknownCodeOrId)?;
-        let view = OwnEntry {
-            people: self.matches(store, hidings, entry.counterparts(), name_of(latest))?.people,
-            entry: describe(store, hidings, latest, &standing),
-            replies: messages::messages_for(store, &entry.keys, entry.id),
-            edition: format!("{:016x}", latest.key.stamp),
-            code: None,
-            replaced_name: None,
-        };
-        store.vouch(latest.key);
-        Ok(view)
+    if !store.has_room(if editions.is_empty() { Claim::Post } else { Claim::Change }) {
+        return Err(Error::Full.into());
     }
+    let (source, seen) = match *poster {
+        Poster::Change { seen, .. } => (Source::Change, seen.unwrap_or(u64::MAX)),
+        Poster::New { .. } | Poster::Form { .. } => (Source::FirstForm, u64::MAX),
+    };
+    let lineage =
+        lineage(source, &editions[..editions.partition_point(|edition| edition.key.stamp <= seen)]);
+    let former = standing(&editions).first().copied();
+    let former_name = former.map(|edition| name_of(edition).to_owned());
+    let details = match &form.details {
+        Some(details) => details.to_field(),
+        None => former.map_or(&[][..], |edition| details_of(edition, &editions)).into(),
+    };
+    let router = store.host.settings.name.clone();
+    let fields = [
+        form.name.as_bytes(),
+        form.note.as_bytes(),
+        router.as_str().as_bytes(),
+        &lineage,
+        &details,
+    ];
+    let fields = if details.is_empty() { &fields[..4] } else { &fields };
+    let draft = Draft { kind: entry.kind, about: EntryId(0), salt: 0, fields };
+    store.write(draft, Some(&entry.keys), Age::NEW).ok_or(Error::CodeUsedUp)?;
+    Ok((code, former_name))
 }
 
 pub fn delete(store: &mut Store, code: Code) -> Result<()> {
     let entry = Entry::of(store, &code.keys(store))?.ok_or_else(|| unknown(store))?;
+    let family_size = listing::family_size(&editions_of(store, entry.id));
+    if family_size > 0 {
+        let about = listing::vacancy_thread(entry.id);
+        let draft = Draft { kind: EntryKind::VACANCY, about, salt: 0, fields: &[&[family_size]] };
+        store.write(draft, Some(&entry.keys), Age::NEW);
+    }
     store.delete(entry.kind, &entry.keys);
     Ok(())
 }
 
-pub fn show(store: &Store, hidings: &Hidings, id: EntryId) -> Result<ShownEntry> {
-    let standing = visible(store, hidings, id)?;
-    Ok(ShownEntry { entry: describe(store, hidings, standing[0], &standing) })
+impl Entry {
+    pub fn latest_edition(&self, store: &Store) -> Option<RecordKey> {
+        standing(&editions_of(store, self.id)).first().map(|edition| edition.key)
+    }
 }
 
-/// Of those that this router holds.
-pub fn list(store: &Store, hidings: &Hidings, after: Option<EntryId>) -> PeoplePage {
-    let mut people = Vec::new();
-    let mut last = after;
-    for record in store.records_from(after.unwrap_or(EntryId(0))).filter(|record| is_person(record))
-    {
-        if last.replace(record.key.id) == Some(record.key.id) {
-            continue;
-        }
-        let standing = standing(&editions_of(store, record.key.id));
-        people.extend(standing.first().map(|latest| describe(store, hidings, latest, &standing)));
-        if people.len() == PAGE {
-            break;
-        }
+impl People {
+    pub fn show(&self, around: Surroundings<'_>, id: EntryId) -> Result<Person> {
+        check_visible(around.store, around.hidings, id)?;
+        let is_public =
+            |person: &Person| !person.status.is_some_and(|status| status.is_for_staff_only());
+        Ok(self
+            .describe_first(around, id)
+            .filter(is_public)
+            .ok_or_else(|| unknown(around.store))?)
     }
-    let is_partial = store.share() != crate::wire::Share::WHOLE;
-    PeoplePage {
-        next: people.get(PAGE - 1).map(|last| last.id.clone()),
-        people,
-        partial: is_partial,
+
+    /// Hidden or not.
+    pub fn describe_first(&self, around: Surroundings<'_>, id: EntryId) -> Option<Person> {
+        self.describe(around, &listing::records_of(around.store, id), 0, 0)
+    }
+
+    /// The entries of the other kind for everyone in a person's entry, the exact ones first.
+    pub fn counterparts(
+        &self,
+        around: Surroundings<'_>,
+        entry: &Entry,
+        person: &Person,
+    ) -> Result<Matches> {
+        let mut names = vec![person.name.clone()];
+        names.extend(listing::further_names(&person.name, &person.details));
+        names.truncate(MAX_NAMES_MATCHED);
+        for name in &names {
+            around.store.require(entry.counterparts().question(name))?;
+        }
+        let mut all = Matches::default();
+        for name in &names {
+            let matches = self.search(around, entry.counterparts(), name)?;
+            all.at_desk |= matches.at_desk;
+            for found in matches.people {
+                let earlier = all
+                    .people
+                    .iter()
+                    .position(|other| (&other.id, other.member) == (&found.id, found.member));
+                if earlier.is_some_and(|index| found.similar || !all.people[index].similar) {
+                    continue;
+                }
+                if let Some(index) = earlier {
+                    all.people.remove(index);
+                }
+                all.people.insert(
+                    all.people.partition_point(|other| other.similar <= found.similar),
+                    found,
+                );
+            }
+        }
+        all.count = Some(all.people.len());
+        all.people.truncate(MAX_COUNTERPARTS);
+        Ok(all)
+    }
+
+    pub fn grant_to_new_desks(&mut self, store: &mut Store, desks: &Desks) {
+        self.are_grants_due = false;
+        registry::grant_to_new_desks(store, desks);
     }
 }

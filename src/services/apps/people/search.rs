@@ -1,19 +1,22 @@
 //! Finding people by name, in what this router holds and in what fuller ones answer.
 
-use super::editions::{describe, is_person, name_of, standing};
-use super::index::NameIndex;
-use super::names::Query;
-use super::{People, editions_of};
+use super::editions::standing;
+use super::listing::{Bearer, Role, add_to_index, editions_among, records_of};
+use super::names::{NameIndex, Query, Score};
+use super::{People, Surroundings, registry};
 use crate::services::apps::Result;
-use crate::services::apps::hiding::Hidings;
-use crate::services::apps::reply::Matches;
+use crate::services::apps::desks::Desks;
+use crate::services::apps::fields::insert_once;
+use crate::services::apps::reply::{Matches, Person};
 use crate::services::records::{Change, Hits, Question, Record, Store};
-use crate::wire::{EntryId, EntryKind, Slices};
+use crate::wire::{EntryId, Slices};
 
-/// More would be a list of everyone with a common name, and a long page.
-const MAX_SHOWN: usize = 20;
-/// An index is built anew once it has this many more names than twice what it needs.
-const STALE_NAMES: usize = 1000;
+/// Of each kind. More would be a list of everyone with a common name, and a long page.
+pub const MAX_SHOWN: usize = 20;
+/// Similar names get a few places even where exact ones fill theirs.
+pub const MAX_SHOWN_IN_ALL: usize = 25;
+/// A relative is sent to the desk only for a name that is about the same.
+const MOST_FOR_DESK: u16 = 16;
 /// In bytes, which is the longest name in any script.
 const MAX_QUERY_LEN: usize = 320;
 
@@ -21,19 +24,19 @@ const MAX_QUERY_LEN: usize = 320;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
     Visible = 0,
-    Safe = 1,
+    Found = 1,
     Sought = 2,
-    WithHidden = 3,
+    ForStaff = 3,
 }
 
 impl Scope {
-    const ALL: [Self; 4] = [Self::Visible, Self::Safe, Self::Sought, Self::WithHidden];
+    const ALL: [Self; 4] = [Self::Visible, Self::Found, Self::Sought, Self::ForStaff];
 
-    fn includes(self, person: &Record) -> bool {
+    fn includes(self, role: Role) -> bool {
         match self {
-            Self::Safe => person.kind() == EntryKind::SAFE,
-            Self::Sought => person.kind() == EntryKind::SOUGHT,
-            Self::Visible | Self::WithHidden => true,
+            Self::Found => role != Role::Sought,
+            Self::Sought => role == Role::Sought,
+            Self::Visible | Self::ForStaff => true,
         }
     }
 
@@ -42,158 +45,168 @@ impl Scope {
     }
 }
 
-struct Match<'a> {
-    /// The lowest is best.
-    rank: (usize, EntryKind, u32),
-    shown: &'a Record,
-    standing: Vec<&'a Record>,
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Match {
+    pub score: Score,
+    pub bearer: Bearer,
+    pub id: EntryId,
 }
 
-struct Ranking<'a> {
-    store: &'a Store,
-    hidings: &'a Hidings,
-    scope: Scope,
-    query: Query,
-    best: Vec<Match<'a>>,
-    count: usize,
-    withheld: usize,
+/// The best matches, each person once.
+#[derive(Default)]
+pub struct Shortlist {
+    pub best: Vec<Match>,
+    pub count: usize,
+    /// An entry's names come one after another.
+    entry: Option<EntryId>,
+    members_counted: u64,
 }
 
-impl<'a> Ranking<'a> {
-    fn new(store: &'a Store, hidings: &'a Hidings, scope: Scope, name: &str) -> Option<Self> {
-        Some(Self {
-            store,
-            hidings,
-            scope,
-            query: Query::new(name)?,
-            best: Vec::new(),
-            count: 0,
-            withheld: 0,
-        })
-    }
-
-    fn consider(&mut self, editions: &[&'a Record]) {
-        let standing = standing(editions);
-        if !standing.first().is_some_and(|person| self.scope.includes(person)) {
-            return;
+impl Shortlist {
+    pub fn consider(&mut self, new: Match) {
+        if self.entry.replace(new.id) != Some(new.id) {
+            self.members_counted = 0;
         }
-        let matching = standing
+        let bit = 1 << new.bearer.member;
+        if self.members_counted & bit == 0 {
+            self.members_counted |= bit;
+            self.count += 1;
+        } else if let Some(index) = self
+            .best
             .iter()
-            .filter_map(|&edition| Some((self.query.distance(name_of(edition))?, edition)));
-        let Some((distance, shown)) = matching.min_by_key(|&(distance, _)| distance) else {
-            return;
-        };
-        if self.scope != Scope::WithHidden && self.hidings.is_hidden(shown.key.id) {
-            self.withheld += 1;
+            .position(|old| (old.id, old.bearer.member) == (new.id, new.bearer.member))
+        {
+            if self.best[index] <= new {
+                return;
+            }
+            self.best.remove(index);
+        }
+        if self.best.len() >= MAX_SHOWN_IN_ALL && self.best.last().is_some_and(|worst| *worst < new)
+        {
             return;
         }
-        self.count += 1;
-        let rank = (distance, shown.kind(), self.store.age(shown).seconds);
-        let index = self.best.partition_point(|other| other.rank <= rank);
-        if index < MAX_SHOWN {
-            self.best.insert(index, Match { rank, shown, standing });
-            self.best.truncate(MAX_SHOWN);
+        insert_once(&mut self.best, new);
+        let exact = self.best.partition_point(|found| !found.score.is_similar);
+        if exact > MAX_SHOWN {
+            self.best.remove(MAX_SHOWN);
         }
+        self.best.truncate(MAX_SHOWN_IN_ALL.min(exact + MAX_SHOWN));
     }
+}
 
-    fn consider_held(&mut self, names: &NameIndex, is_meant: &dyn Fn(EntryId) -> bool) {
-        for id in names.candidates(&self.query).into_iter().filter(|&id| is_meant(id)) {
-            self.consider(&editions_of(self.store, id));
+/// With those that another router has `sent` of it.
+fn all_records_of<'a>(store: &'a Store, id: EntryId, sent: &'a [Record]) -> Vec<&'a Record> {
+    let mut records = records_of(store, id);
+    for record in sent.iter().filter(|record| record.key.thread == id) {
+        if let Err(index) = records.binary_search_by_key(&record.key, |held| held.key) {
+            records.insert(index, record);
         }
     }
+    records
 }
 
 impl People {
-    pub fn note_change(&mut self, store: &Store, change: Change) {
-        if !change.is_added {
-            self.edition_count = self.edition_count.saturating_sub(1);
-            return;
-        }
-        self.edition_count += 1;
-        if let Some(person) = store.get(change.key).filter(|record| is_person(record)) {
-            self.names.add(person.key.id, name_of(person));
+    pub fn note_change(&mut self, change: Change) {
+        if self.stale.last() != Some(&change.key.thread) {
+            self.stale.push(change.key.thread);
         }
     }
 
-    pub fn renew_stale_index(&mut self, store: &Store) {
-        if self.names.len() <= self.edition_count + self.edition_count / 2 + STALE_NAMES {
-            return;
+    pub fn review(&mut self, store: &Store, desks: &Desks, are_desks_changed: bool) {
+        if are_desks_changed {
+            self.stale.append(&mut self.contested);
+            self.are_grants_due = desks.is_here;
         }
-        self.names = NameIndex::default();
-        for person in store.records_from(EntryId(0)).filter(|record| is_person(record)) {
-            self.names.add(person.key.id, name_of(person));
+        if self.names.is_wasteful() {
+            self.stale.extend(std::mem::take(&mut self.names).entries());
+        }
+        for id in std::mem::take(&mut self.stale) {
+            let records = records_of(store, id);
+            self.names.remove(id);
+            add_to_index(&mut self.names, store, desks, id, &records);
+            if records.len() > 1 && registry::is_contested(&records) {
+                insert_once(&mut self.contested, id);
+            }
         }
     }
 
-    pub fn search(
-        &self,
-        store: &Store,
-        hidings: &Hidings,
-        name: &str,
-        shows_hidden: bool,
-    ) -> Result<Matches> {
-        self.matches(
-            store,
-            hidings,
-            if shows_hidden { Scope::WithHidden } else { Scope::Visible },
-            name,
-        )
-    }
-
-    pub(super) fn matches(
-        &self,
-        store: &Store,
-        hidings: &Hidings,
-        scope: Scope,
-        name: &str,
-    ) -> Result<Matches> {
-        let Some(mut ranking) = Ranking::new(store, hidings, scope, name) else {
-            return Ok(Matches::default());
-        };
+    pub fn search(&self, around: Surroundings<'_>, scope: Scope, name: &str) -> Result<Matches> {
+        let Surroundings { store, desks, hidings } = around;
+        let Some(query) = Query::new(name) else { return Ok(Matches::default()) };
         let found = store.require(scope.question(name))?;
         let sent = found.map_or(&[][..], |found| &found.records);
-        let is_sent = |id| sent.iter().any(|record| record.key.id == id);
-        ranking.consider_held(&self.names, &|id| !is_sent(id));
-        for (index, first) in sent.iter().enumerate() {
-            let id = first.key.id;
-            if store.is_deleted(id) || sent[..index].iter().any(|earlier| earlier.key.id == id) {
-                continue;
-            }
-            let mut editions = editions_of(store, id);
-            for edition in sent.iter().filter(|record| record.key.id == id) {
-                if let Err(index) = editions.binary_search_by_key(&edition.key, |held| held.key) {
-                    editions.insert(index, edition);
-                }
-            }
-            ranking.consider(&editions);
+        let (mut sent_ids, mut sent_names) = (Vec::new(), NameIndex::default());
+        for record in sent.iter().filter(|record| !store.is_deleted(record.key.thread)) {
+            insert_once(&mut sent_ids, record.key.thread);
         }
-        let describe = |best: &Match<'_>| describe(store, hidings, best.shown, &best.standing);
-        Ok(Matches {
-            people: ranking.best.iter().map(describe).collect(),
-            count: Some(ranking.count + found.map_or(0, |found| found.omitted)),
-            withheld: ranking.withheld,
-        })
+        for &id in &sent_ids {
+            add_to_index(&mut sent_names, store, desks, id, &all_records_of(store, id, sent));
+        }
+
+        let (mut matches, mut shortlist) = (Matches::default(), Shortlist::default());
+        let is_for_staff = scope == Scope::ForStaff;
+        let mut consider = |id, bearer: Bearer, score: Score| {
+            if !scope.includes(bearer.role) {
+                return;
+            }
+            if !is_for_staff && hidings.is_hidden(id) {
+                matches.withheld += usize::from(!score.is_similar);
+            } else if bearer.role == Role::ForStaffOnly && !(is_for_staff && desks.is_here) {
+                matches.at_desk |= score.cost <= MOST_FOR_DESK;
+            } else {
+                shortlist.consider(Match { score, bearer, id });
+            }
+        };
+        self.names.search(&query, &mut |id, bearer, score| {
+            if sent_ids.is_empty() || sent_ids.binary_search(&id).is_err() {
+                consider(id, bearer, score);
+            }
+        });
+        sent_names.search(&query, &mut consider);
+
+        for Match { score, bearer, id } in shortlist.best {
+            match self.describe(
+                around,
+                &all_records_of(store, id, sent),
+                bearer.member,
+                bearer.edition,
+            ) {
+                Some(person) => matches.people.push(Person { similar: score.is_similar, ..person }),
+                None => matches.at_desk = true,
+            }
+        }
+        matches.count = Some(shortlist.count + found.map_or(0, |found| found.omitted));
+        Ok(matches)
     }
 
     /// For another router, which may heed other desks. So nothing is hidden from it.
     pub fn find(&self, store: &Store, terms: &[u8], slices: Slices) -> Hits {
-        let hidings = &Hidings::default();
-        let ranking = terms.split_first().filter(|(_, name)| name.len() <= MAX_QUERY_LEN).and_then(
-            |(&scope, name)| {
-                Ranking::new(
-                    store,
-                    hidings,
+        let question = terms
+            .split_first()
+            .filter(|(_, name)| name.len() <= MAX_QUERY_LEN)
+            .and_then(|(&scope, name)| {
+                Some((
                     *Scope::ALL.get(usize::from(scope))?,
-                    std::str::from_utf8(name).ok()?,
-                )
-            },
-        );
-        let Some(mut ranking) = ranking else { return Hits::default() };
-        ranking.consider_held(&self.names, &|id| slices.holds(id));
-        let editions = ranking.best.iter().flat_map(|best| &best.standing);
-        Hits {
-            keys: editions.map(|edition| edition.key).collect(),
-            omitted: ranking.count - ranking.best.len(),
+                    Query::new(std::str::from_utf8(name).ok()?)?,
+                ))
+            });
+        let Some((scope, query)) = question else { return Hits::default() };
+        let mut shortlist = Shortlist::default();
+        self.names.search(&query, &mut |id, bearer, score| {
+            if scope.includes(bearer.role) && slices.holds(id) {
+                shortlist.consider(Match { score, bearer, id });
+            }
+        });
+        let mut keys = Vec::new();
+        for found in &shortlist.best {
+            let records = records_of(store, found.id);
+            let editions = editions_among(&records);
+            for record in if editions.is_empty() { records } else { standing(&editions) } {
+                if !keys.contains(&record.key) {
+                    keys.push(record.key);
+                }
+            }
         }
+        Hits { keys, omitted: shortlist.count - shortlist.best.len() }
     }
 }

@@ -2,12 +2,15 @@
 
 mod ages;
 mod closing;
+mod conversations;
 mod false_desks;
+mod finding;
 mod harness;
 mod help;
 mod old_routers;
 mod operation;
 mod promises;
+mod registry;
 mod room;
 mod saving;
 mod sent_twice;

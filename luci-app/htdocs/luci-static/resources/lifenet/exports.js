@@ -3,7 +3,7 @@
 'require lifenet.backend as backend';
 'require lifenet.widgets as widgets';
 
-/** @param {'requests' | 'people'} what @param {string} file */
+/** @param {'requests' | 'people' | 'people_csv'} what @param {string} file */
 async function download(what, file) {
 	const pieces = [];
 	for (let after = ''; ;) {
@@ -22,6 +22,7 @@ return baseclass.extend({
 	buttons(report) {
 		return E('p', { class: 'lifenet-buttons' }, [
 			widgets.button(_('Requests, for a spreadsheet'), report, () => download('requests', 'requests.csv')),
+			widgets.button(_('People, for a spreadsheet'), report, () => download('people_csv', 'people.csv')),
 			widgets.button(_('People, for Person Finder'), report, () => download('people', 'people.pfif.xml')),
 		]);
 	},

@@ -48,9 +48,18 @@ function postingCard(posting, words, actions) {
 }
 
 /** @param {Person} person */
-function notesOf({ kind, note, rivals = [] }) {
-	const also = rivals.map(rival => _('Also written: %s').format(`${rival.name}. ${rival.note}`));
-	return [`${kind === 'safe' ? _('Safe.') : _('Looked for.')} ${note}`, ...also].join('\n');
+function notesOf({ kind, note, status, registered_by, similar, rivals = [] }) {
+	/** @type {Record<string, string>} */
+	const states = {
+		safe: _('Safe.'), sought: _('Looked for.'), missing: _('Missing.'), injured: _('Injured.'),
+		unidentified: _('Unidentified.'), deceased: _('Deceased.'), child_alone: _('A child alone.'),
+	};
+	return [
+		...similar ? [_('A similar name.')] : [],
+		`${states[status ?? kind]} ${note}`,
+		...registered_by ? [_('Registered by %s.').format(registered_by)] : [],
+		...rivals.map(rival => _('Also written: %s').format(`${rival.name}. ${rival.note}`)),
+	].join('\n');
 }
 
 return view.extend({

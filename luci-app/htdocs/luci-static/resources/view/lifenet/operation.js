@@ -67,13 +67,16 @@ function wipingSection(action) {
 }
 
 /** @param {Member} router @param {Action} action */
-function deskActions({ name, fingerprint, desk }, action) {
+function deskActions({ name, fingerprint, desk, has_had_secret }, action) {
+	const revoking = has_had_secret
+		? _('Revoke it? It has had the operation\'s secret, so whoever has it can still read everything. If it was stolen, close the operation and found another.')
+		: _('Revoke it? It then reads no new request, and its notices show as not verified.');
 	const comparison = _('"%s" has the fingerprint %s. The Status page of that router must show the same.').format(name, fingerprint);
 	const change = (/** @type {'operation_appoint' | 'operation_revoke'} */ method, /** @type {string} */ question) =>
 		async () => window.confirm(`${comparison}\n\n${question}`) ? backend.call(method, { name: fingerprint }) : null;
 	return desk === 'appointed'
-		? action(_('Revoke'), change('operation_revoke', _('Revoke it? It then reads no new request.')))
-		: action(_('Appoint'), change('operation_appoint', _('Appoint it? It can then read every request.')));
+		? action(_('Revoke'), change('operation_revoke', revoking))
+		: action(_('Appoint'), change('operation_appoint', _('Appoint it? It can then read every request, and what it has hidden or closed before counts too.')));
 }
 
 /** @param {Operation} operation @param {Action} action */
@@ -83,7 +86,7 @@ function routerTables({ routers, has_secret, closed }, action) {
 	/** @param {Member} router */
 	const lastCell = router => {
 		if (closed)
-			return router.erased ? _('confirmed') : router.enrolled ? _('not yet') : _('keeps its copy');
+			return router.erased ? _('confirmed') : router.enrolled ? _('not yet') : _('not known; wipe it');
 		return E('div', {}, [desks[router.desk], ...has_secret ? deskActions(router, action) : []]);
 	};
 	/** @param {Member} router */
@@ -108,8 +111,10 @@ function headline(operation) {
 		const advice = _('It takes none until LifeNet is restarted. It still has its settings, its inbox and its own key. Before you hand it on, revoke it if it was a desk, and reset it to factory settings.');
 		return [widgets.headline('bad', state), widgets.note(advice), widgets.note(RAW_FLASH)];
 	}
-	if (!operation.operation)
-		return [widgets.headline('bad', _('This router is in no operation.'))];
+	if (!operation.operation) {
+		const advice = _('Other routers are in %s. To enrol this one, copy the value from the Operation page of one of your own into Settings.');
+		return [widgets.headline('bad', _('This router is in no operation.')), ...operation.nearby ? [widgets.note(advice.format(operation.nearby))] : []];
+	}
 	if (operation.closed) {
 		const advice = _('An enrolled router that is away erases when it meets one that knows. Wipe the others one by one.');
 		return [widgets.headline('bad', _('This router was in %s, which is closed.').format(nameOf(operation))), widgets.note(advice), widgets.note(RAW_FLASH)];

@@ -1,0 +1,55 @@
+//! The methods' arguments. Where two have one name, they differ in what they take.
+
+use super::arguments::Argument;
+use super::arguments::ArgumentKind::{Flag, Line, Number, Options, Paragraph, Word};
+
+pub const AFTER: Argument = Argument::new("after", Word);
+pub const ID: Argument = Argument::new("id", Word);
+pub const CODE: Argument = Argument::new("code", Word);
+/// In the place of a code: a secret that stands for one form, from which the board makes codes.
+pub const FORM: Argument = Argument::new("form", Word);
+/// The `edition` that a change was made to.
+pub const SEEN: Argument = Argument::new("seen", Word);
+pub const URGENT: Argument = Argument::new("urgent", Flag);
+pub const POSITION: Argument = Argument::new("position", Word);
+pub const ROUTER: Argument = Argument::new("name", Word);
+pub const DNS_NAME: Argument = Argument::new("name", Word);
+pub const MESSAGE: Argument = Argument::new("text", Word);
+pub const LIFETIME: Argument = Argument::new("lifetime_s", Number);
+
+pub const NAME: Argument = Argument::new("name", Line(80));
+pub const NOTE: Argument = Argument::new("note", Paragraph(300));
+pub const AGE: Argument = Argument::new("age", Line(20));
+pub const HOME: Argument = Argument::new("home", Line(80));
+pub const OTHER_NAMES: Argument = Argument::new("other_names", Line(80));
+pub const FAMILY: Argument = Argument::new("family", Paragraph(400));
+/// A code that the sender has already, which is to open this too.
+pub const UNDER: Argument = Argument::new("under", Word);
+pub const CONVERSATION: Argument = Argument::new("conversation", Word);
+/// How many of the newest messages to pass over.
+pub const SKIP: Argument = Argument::new("skip", Number);
+/// No message is opened.
+pub const PEEK: Argument = Argument::new("peek", Flag);
+pub const STATUS: Argument = Argument::new("status", Word);
+pub const BY: Argument = Argument::new("by", Line(80));
+/// In the place of an id: what the person is known by in some list.
+pub const SOURCE: Argument = Argument::new("source", Word);
+pub const ONLY_IF_NEW: Argument = Argument::new("only_if_new", Flag);
+pub const TEXT: Argument = Argument::new("text", Paragraph(500));
+pub const QUERY: Argument = Argument::new("q", Paragraph(80));
+pub const NEED: Argument = Argument::new("need", Paragraph(500));
+pub const PEOPLE: Argument = Argument::new("people", Paragraph(60));
+pub const WHERE: Argument = Argument::new("where", Paragraph(200));
+pub const CONTACT: Argument = Argument::new("contact", Paragraph(100));
+
+pub const OPERATION_NAME: Argument = Argument::new("name", Line(60));
+pub const WORDS: Argument = Argument::new("words", Word);
+pub const DRY_RUN: Argument = Argument::new("dry_run", Flag);
+pub const YES: Argument = Argument::new("yes", Flag);
+
+pub const OPTIONS: Argument = Argument::new("options", Options);
+pub const WITH_KEY: Argument = Argument::new("with_key", Flag);
+pub const SSID: Argument = Argument::new("ssid", Word);
+/// `people` or `requests`, and the browser's clock.
+pub const WHAT: Argument = Argument::new("what", Word);
+pub const NOW: Argument = Argument::new("now", Word);

@@ -1,0 +1,127 @@
+//! Leaving a message for someone, and going on from there.
+
+use super::code::{OwnPage, repeat_own_form};
+use super::parts::{
+    Blank, alert, offer_to_keep_under, signed_text, terms, warn_if_alone, with_problem,
+};
+use super::person::describe;
+use crate::api::argument::{CONVERSATION, NAME, SKIP, TEXT};
+use crate::portal::html::Page;
+use crate::portal::http::{Request, encode};
+use crate::services::apps::{Note, OwnConversation, Person};
+
+pub fn message_form<'a>(request: &'a Request, to: Option<&Person>, blank: Blank<'_>) -> Page<'a> {
+    let mut page = with_problem(request, "leave_message", blank.problem);
+    page.address = format!("/message?id={}", encode(request.entry_id()));
+    if let Some(person) = to {
+        describe(&mut page, person, &|_| {});
+    }
+    page.begin_form("post", "/message", &[("id", request.entry_id()), ("nonce", blank.nonce)]);
+    page.input(NAME, "your_name", request.field("name"));
+    page.required_input(TEXT, "your_message", request.field("text"));
+    offer_to_keep_under(&mut page);
+    terms(&mut page, "read_by_one", "kept_for_a_month", blank.standing);
+    page.end_form("", "send");
+    page
+}
+
+pub fn show_note(page: &mut Page<'_>, note: &Note, other_name: &str) {
+    let author = match note.name.as_str() {
+        _ if note.own => page.words("you"),
+        "" => other_name,
+        name => name,
+    };
+    page.put("<div class=\"{}\">", &[if note.own { "own" } else { "" }]);
+    let text = if note.text.is_empty() { page.words("unreadable") } else { &note.text };
+    signed_text(page, text, author, &page.ago(note.age_s, note.age_at_least));
+    for text in &note.earlier {
+        page.say("<p class=\"small\">{}</p>", "before_change");
+        page.put_typed(text);
+    }
+    page.put("</div>", &[]);
+}
+
+/// Who can write into the conversations that are shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Writer {
+    Holder,
+    Visitor,
+    Nobody,
+}
+
+fn answer_form(page: &mut Page<'_>, own: OwnPage<'_>, conversation: &str, writer: Writer) {
+    own.begin_form(page, "/say");
+    page.hidden(&[(CONVERSATION.name, conversation)]);
+    page.required_input(TEXT, "your_answer", "");
+    page.say("<button>{}</button>", "send");
+    if writer == Writer::Holder {
+        page.other_button("/block", "block");
+    }
+    page.put("</form>", &[]);
+}
+
+/// The conversation that has moved last comes first. Each reads from top to bottom, and ends in its form.
+pub fn show_all(
+    page: &mut Page<'_>,
+    own: OwnPage<'_>,
+    notes: &[Note],
+    older: usize,
+    other_name: &str,
+    writer: Writer,
+) {
+    page.say("<h2>{}</h2>", "replies");
+    if notes.is_empty() {
+        page.say("<p>{}</p>", "nothing_yet");
+    }
+    let skipped: usize = page.request.field(SKIP.name).parse().unwrap_or(0);
+    for conversation in notes.chunk_by(|one, next| one.conversation == next.conversation) {
+        page.put("<article>", &[]);
+        for note in conversation.iter().rev() {
+            show_note(page, note, other_name);
+        }
+        if writer != Writer::Nobody && !conversation[0].conversation.is_empty() {
+            answer_form(page, own, &conversation[0].conversation, writer);
+        }
+        page.put("</article>", &[]);
+    }
+    if older > 0 {
+        own.begin_form(page, "/code");
+        page.hidden(&[(SKIP.name, &skipped.saturating_add(notes.len()).to_string())]);
+        page.put(
+            "<button class=\"plain\" id=\"older\">{}</button></form>",
+            &[&page.words("show_older").replace("{}", &older.to_string())],
+        );
+    }
+}
+
+pub fn own_conversation<'a>(
+    request: &'a Request,
+    holder: OwnPage<'_>,
+    own: &OwnConversation,
+) -> Page<'a> {
+    let mut page = holder.new_page(request, "conversation");
+    if holder.is_saved && matches!(request.path.as_str(), "/message" | "/say") {
+        page.say("<p class=\"box\" role=\"status\">{}</p>", "message_left");
+    }
+    if own.blocked {
+        alert(&mut page, "you_are_blocked");
+    }
+    holder.show_code(&mut page);
+    warn_if_alone(&mut page, holder.standing, "will_wait");
+    describe(&mut page, &own.entry, &|_| {});
+    let writer = if own.blocked { Writer::Nobody } else { Writer::Visitor };
+    show_all(&mut page, holder, &own.replies, own.older, &own.entry.name, writer);
+    holder.offer_more(&mut page);
+    page
+}
+
+/// An answer that was refused, with what was typed.
+pub fn unsent_answer<'a>(request: &'a Request, blank: Blank<'_>) -> Page<'a> {
+    let mut page = with_problem(request, "conversation", blank.problem);
+    repeat_own_form(&mut page, "/say", blank.nonce, &[CONVERSATION.name]);
+    page.required_input(TEXT, "your_answer", request.field(TEXT.name));
+    page.say("<button>{}</button>", "send");
+    page.other_button("/code", "cancel");
+    page.put("</form>", &[]);
+    page
+}

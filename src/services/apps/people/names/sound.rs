@@ -1,0 +1,194 @@
+//! How a word sounds, roughly and in no one language, and how far two sounds are apart.
+//!
+//! A sound is written in lower-case Latin letters, with `x` for "sh" and "ch". Cyrillic, Arabic and Devanagari
+//! are romanised first, so a name is also found from another script.
+
+use std::sync::OnceLock;
+
+use super::folding::{look_up, parse_table};
+use super::parsing::Letter;
+
+/// Its `H` is always heard, and is no part of a pair such as "sh".
+const ROMANISATION: &str = include_str!("romanisation.txt");
+
+/// The Arabic article.
+const ALEF: Letter = 0x627;
+const LAM: Letter = 0x644;
+
+/// The first that fits is taken.
+const SPELLINGS: [(&str, &str); 28] = [
+    ("sch", "x"),
+    ("tch", "x"),
+    ("dzh", "j"),
+    ("chr", "kr"),
+    ("chl", "kl"),
+    ("ch", "x"),
+    ("sh", "x"),
+    ("cz", "x"),
+    ("zh", "j"),
+    ("dj", "j"),
+    ("ph", "f"),
+    ("kh", "h"),
+    ("ts", "s"),
+    ("tz", "s"),
+    ("ce", "se"),
+    ("ci", "si"),
+    ("cy", "si"),
+    ("qu", "k"),
+    ("ee", "i"),
+    ("oo", "u"),
+    ("ou", "u"),
+    ("ey", "i"),
+    ("c", "k"),
+    ("q", "k"),
+    ("x", "ks"),
+    ("z", "s"),
+    ("w", "v"),
+    ("y", "i"),
+];
+
+/// Costs are in tenths of a slip.
+const SLIP: u8 = 10;
+const SWAP: u8 = 8;
+const ARTICLE: u8 = 4;
+const LONGEST: usize = 40;
+
+const fn is_vowel(letter: u8) -> bool {
+    matches!(letter, b'a' | b'e' | b'i' | b'o' | b'u')
+}
+
+/// What it costs to hear one letter for another.
+const CONFUSION: [[u8; 26]; 26] = {
+    let mut costs = [[SLIP; 26]; 26];
+    let pairs: [(&[u8], u8); 3] =
+        [(b"aeaiaoaueoeuioiu", 4), (b"pbfvpftdsxxkxjkgkhghgjjhmnlrlisj", 5), (b"eioubvuvij", 3)];
+    let mut group = 0;
+    while group < pairs.len() {
+        let ((letters, cost), mut index) = (pairs[group], 0);
+        while index < letters.len() {
+            let (a, b) = ((letters[index] - b'a') as usize, (letters[index + 1] - b'a') as usize);
+            costs[a][b] = cost;
+            costs[b][a] = cost;
+            index += 2;
+        }
+        group += 1;
+    }
+    let mut letter = 0;
+    while letter < 26 {
+        costs[letter][letter] = 0;
+        letter += 1;
+    }
+    costs
+};
+
+fn romanise(word: &[Letter]) -> Option<String> {
+    static TABLE: OnceLock<Vec<(char, &str)>> = OnceLock::new();
+    let word = match word {
+        [ALEF, LAM, bare @ ..] if bare.len() >= 3 => bare,
+        _ => word,
+    };
+    let mut latin = String::new();
+    for (index, &letter) in word.iter().enumerate() {
+        match char::from_u32(letter.into())? {
+            letter @ 'a'..='z' => latin.push(letter),
+            'ه' if index + 1 == word.len() => latin.push('a'),
+            'ь' | 'ъ' | 'ء' | '\u{94d}' | '\u{903}' => {}
+            letter => latin += look_up(TABLE.get_or_init(|| parse_table(ROMANISATION)), letter)?,
+        }
+    }
+    Some(latin)
+}
+
+/// Empty for a word in another script, or with digits.
+pub fn of(word: &[Letter]) -> Vec<u8> {
+    let latin = romanise(word).unwrap_or_default();
+    let (mut rest, mut sound) = (latin.as_bytes(), Vec::<u8>::new());
+    while let Some(&first) = rest.first() {
+        let fits = |(spelling, _): &&(&str, &str)| {
+            spelling.as_bytes()[0] == first && rest.starts_with(spelling.as_bytes())
+        };
+        let rule =
+            if b"abfghijlmnruv".contains(&first) { None } else { SPELLINGS.iter().find(fits) };
+        let (len, heard) =
+            rule.map_or((1, &rest[..1]), |(spelling, heard)| (spelling.len(), heard.as_bytes()));
+        let is_silent = first == b'h'
+            && sound.last().is_some_and(|&before| !is_vowel(before) || rest.len() == 1);
+        let follows_article = matches!(*sound, [b'a' | b'e', b'l']);
+        for letter in heard.iter().map(u8::to_ascii_lowercase) {
+            if (!is_silent || follows_article)
+                && sound.last() != Some(&letter)
+                && sound.len() < LONGEST
+            {
+                sound.push(letter);
+            }
+        }
+        rest = &rest[len..];
+    }
+    sound
+}
+
+/// A bit for each consonant in it. Those that are often confused share one.
+pub fn consonants(sound: &[u8]) -> u32 {
+    let bit = |&letter: &u8| match letter {
+        b'h' => 0,
+        b'v' => 1 << (b'b' - b'a'),
+        b'f' => 1 << (b'p' - b'a'),
+        _ if is_vowel(letter) => 0,
+        _ => 1 << (letter - b'a'),
+    };
+    sound.iter().map(bit).fold(0, |all, bit| all | bit)
+}
+
+/// Without the vowel that a short form may end in, as Kate does.
+pub fn stem(sound: &[u8]) -> &[u8] {
+    match sound {
+        [stem @ .., last] if is_vowel(*last) => stem,
+        _ => sound,
+    }
+}
+
+/// The Arabic article is as often left out as written.
+pub fn without_article(sound: &[u8]) -> Option<(&[u8], u8)> {
+    match sound {
+        [b'a' | b'e', b'l', rest @ ..] if rest.len() >= 3 => Some((rest, ARTICLE)),
+        _ => None,
+    }
+}
+
+/// The cost of the cheapest edits from one to the other, if that is within the `limit`.
+/// With `may_lack_vowels`, one of them is from a script that leaves those out.
+pub fn distance(a: &[u8], b: &[u8], limit: u8, may_lack_vowels: bool) -> Option<u8> {
+    let gap = |letter: u8| match letter {
+        _ if is_vowel(letter) && may_lack_vowels => 1,
+        _ if is_vowel(letter) => 5,
+        b'h' => 3,
+        _ => u16::from(SLIP),
+    };
+    let mut gaps = [0u16; LONGEST];
+    let mut rows = [[0u16; LONGEST + 1]; 3];
+    let [mut before_last, mut last, mut row] = rows.each_mut();
+    for (column, &letter) in b.iter().enumerate() {
+        gaps[column] = gap(letter);
+        last[column + 1] = last[column] + gaps[column];
+    }
+    for (index, &letter) in a.iter().enumerate() {
+        let (own_gap, confusion) = (gap(letter), &CONFUSION[usize::from(letter - b'a')]);
+        row[0] = last[0] + own_gap;
+        let mut least = row[0];
+        for (column, &other) in b.iter().enumerate() {
+            let mut cost = last[column] + u16::from(confusion[usize::from(other - b'a')]);
+            cost = cost.min(last[column + 1] + own_gap).min(row[column] + gaps[column]);
+            if index > 0 && column > 0 && letter == b[column - 1] && other == a[index - 1] {
+                cost = cost.min(before_last[column - 1] + u16::from(SWAP));
+            }
+            row[column + 1] = cost;
+            least = least.min(cost);
+        }
+        if least > limit.into() {
+            return None;
+        }
+        std::mem::swap(&mut before_last, &mut last);
+        std::mem::swap(&mut last, &mut row);
+    }
+    u8::try_from(last[b.len()]).ok().filter(|&cost| cost <= limit)
+}
