@@ -36,7 +36,7 @@ fn a_patient_is_shown_only_at_a_desk_and_a_relative_is_sent_there() {
                 Err(Error::UnknownCodeOrId)
             );
         }
-        assert!((0..3).all(|router| !mesh.files_have(router, "ward seven")));
+        assert!((0..3).all(|router| !mesh.files_have(router, "ward seven") && mesh.files_have(router, "Bob Stone")));
         assert_eq!(
             mesh.ask(2, json!({"command": "looking", "code": CODE, "name": "Ana Ruis"}))["at_desk"],
             true

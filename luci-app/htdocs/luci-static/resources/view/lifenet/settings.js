@@ -38,7 +38,7 @@ const TABS = [
 	['system', _('System'), [
 		{ name: 'log_level', title: _('Log level'), help: '', choices: [['info', _('Usual')], ['error', _('Errors')], ['warn', _('Warnings')], ['debug', _('Everything')]] },
 		{ name: 'state_dir', title: _('State directory'), help: _('Holds the identity and the messages.'), hint: '/etc/lifenet' },
-		{ name: 'board_memory', title: _('Memory for the board, MB'), help: _('Each megabyte holds some 2,000 people. Empty takes about a fifth of the router\'s memory.') },
+		{ name: 'board_memory', title: _('Memory for the board, MB'), help: _('Each megabyte holds some 2,000 people. Empty takes nearly a quarter of the router\'s memory.') },
 		{ name: 'hosts_file', title: _('Hosts file'), help: _('Where dnsmasq reads the names of the mesh.') },
 		{ name: 'dns_file', title: _('Servers file'), help: _('Where dnsmasq reads the resolver of the gateway.') },
 		{ name: 'dns_reload', title: _('Reload program'), help: _('Run when one of the two files has changed.') },
