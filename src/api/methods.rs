@@ -181,7 +181,7 @@ pub const PEOPLE: Method = Method::new("people", &[Staff], &[QUERY, AFTER], |giv
 })
 .command(
     &[words("[NAME]", QUERY)],
-    &["pfif", "csv", "import", "status", "by", "encoding"],
+    &["pfif", "csv", "import", "dry-run", "status", "by", "encoding"],
     "List or search the people who are safe or looked for, or take in a list of them.",
 );
 

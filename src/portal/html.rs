@@ -40,7 +40,7 @@ pub struct Page<'a> {
     body: String,
     /// Where the same page is in another language.
     pub address: String,
-    /// The fields that ask for it instead, if it is only for the holder of a code.
+    /// What is posted there, if it is only for the holder of a code.
     pub own_fields: Vec<(&'static str, String)>,
     /// After so many seconds the browser asks for the `address`.
     pub reload_s: Option<u32>,
@@ -178,7 +178,7 @@ impl<'a> Page<'a> {
         self.say("<nav aria-label=\"{}\">", "languages");
         let own_fields = std::mem::take(&mut self.own_fields);
         if !own_fields.is_empty() {
-            self.put("<form method=\"post\" action=\"/code\">", &[]);
+            self.put("<form method=\"post\" action=\"{}\">", &[&self.address.clone()]);
         }
         for (name, value) in &own_fields {
             self.hidden(&[(name, value)]);

@@ -1,6 +1,6 @@
 //! A list as a spreadsheet saves it: with any separator, perhaps a title above it, and headings in the user's own words.
 
-use super::{List, Row};
+use super::{List, Row, Said};
 use crate::services::apps::names::fold;
 
 /// Each line is a meaning and the folded words for it. The first line that fits is taken.
@@ -66,11 +66,16 @@ fn meaning_in(table: &'static str, text: &str) -> Option<(&'static str, bool)> {
     }
 }
 
+/// A column that is headed by a status says yes or no to it.
+fn meaning_of_heading(cell: &str) -> (&'static str, bool) {
+    let as_status = meaning_in(STATUSES, cell).filter(|&(status, _)| status != "safe");
+    let meanings = meaning_in(HEADINGS, cell).into_iter().chain(as_status);
+    meanings.min_by_key(|&(_, is_exact)| !is_exact).unwrap_or_default()
+}
+
 /// The meaning of each column, or an empty one, and how much the row looks like headings.
 fn read_headings(row: &[String]) -> (Vec<&'static str>, usize) {
-    let found = Vec::from_iter(
-        row.iter().take(MAX_COLUMNS).map(|cell| meaning_in(HEADINGS, cell).unwrap_or_default()),
-    );
+    let found = Vec::from_iter(row.iter().take(MAX_COLUMNS).map(|cell| meaning_of_heading(cell)));
     let has_plain_name = found.iter().any(|&found| found == ("name", true) || found.0 == "given");
     let mut meanings: Vec<&str> = Vec::new();
     let mut likeness = 0;
@@ -90,21 +95,34 @@ fn read_headings(row: &[String]) -> (Vec<&'static str>, usize) {
     (meanings, if has_name { likeness } else { 0 })
 }
 
-fn status_of(cell: &str, note: &str, is_alone: &str) -> Result<String, String> {
-    let is_no = ["", "no", "n", "non", "nao", "tidak", "false", "0"]
-        .contains(&folded_words(is_alone).trim());
-    let status = match meaning_in(STATUSES, cell) {
-        // "Not found" and "not well" must not pass.
-        Some(("safe", false)) => return Err(format!("the status \"{cell}\" is not known")),
-        Some((status, _)) => status,
-        None if !cell.is_empty() => return Err(format!("the status \"{cell}\" is not known")),
-        // A patient must not be shown to everyone because the list has said so in the wrong column.
-        None => meaning_in(STATUSES, note)
-            .map(|(status, _)| status)
-            .filter(|status| !matches!(*status, "safe" | "missing"))
-            .unwrap_or_default(),
-    };
-    Ok(if !is_no && matches!(status, "" | "safe") { "child_alone" } else { status }.into())
+fn is_denial(word: &str) -> bool {
+    ["no", "n", "not", "non", "nao", "nicht", "nein", "tidak", "не", "нет", "false", "0"]
+        .contains(&word)
+}
+
+/// `flagged` is the gravest status whose own column says yes.
+fn status_of(cell: &str, flagged: Option<&'static str>, note: &str) -> Said {
+    if let Some(status) = flagged {
+        return Said::Status(status);
+    }
+    match meaning_in(STATUSES, cell) {
+        Some((status, true)) => Said::Status(status),
+        Some((status, false))
+            if status != "safe" && !folded_words(cell).split(' ').any(is_denial) =>
+        {
+            Said::Status(status)
+        }
+        _ if !cell.is_empty() => Said::Unclear(format!(
+            "the status \"{cell}\" is not safe, missing, injured, unidentified, deceased or child alone"
+        )),
+        // The word may be about the person, who must not be shown to everyone, or about their husband.
+        _ => match meaning_in(STATUSES, note) {
+            Some(("safe" | "missing", _)) | None => Said::Nothing,
+            Some((status, _)) => Said::Unclear(format!(
+                "it has no status, and its note may mean \"{status}\"; give it a status"
+            )),
+        },
+    }
 }
 
 fn read_row(place: String, cells: &[String], meanings: &[&str]) -> Row {
@@ -118,13 +136,27 @@ fn read_row(place: String, cells: &[String], meanings: &[&str]) -> Row {
     let one = |meant| all(meant).next().unwrap_or_default();
     let whole_name = one("name");
     let is_new = |part: &&str| !folded_words(whole_name).contains(&folded_words(part));
-    let parts = all("given").filter(is_new).chain(all("name")).chain(all("family").filter(is_new));
+    let parts = all("given")
+        .filter(is_new)
+        .chain(all("name"))
+        .chain(all("middle").filter(is_new))
+        .chain(all("family").filter(is_new));
     let note = Vec::from_iter(all("note")).join("; ");
+    let is_yes = |status: &&'static str| {
+        all(status).any(|cell| !folded_words(cell).split_whitespace().all(is_denial))
+    };
+    let flagged = STATUSES.lines().filter_map(|line| line.split(' ').next()).find(is_yes);
+    let name = Vec::from_iter(parts).join(" ");
+    let is_total = folded_words(&name).contains(" total ");
     Row {
         place,
         id: one("id").into(),
-        status: status_of(one("status"), &note, one("alone")),
-        name: Vec::from_iter(parts).join(" "),
+        status: if is_total {
+            Said::Unusable("it looks like a total")
+        } else {
+            status_of(one("status"), flagged, &note)
+        },
+        name,
         note,
         age: one("age").into(),
         home: one("home").into(),
@@ -157,7 +189,9 @@ pub fn read(text: &str) -> Result<List, String> {
     for (index, heading) in headings.iter().enumerate().filter(|(_, heading)| !heading.is_empty()) {
         match meanings.get(index).copied().unwrap_or_default() {
             "" => list.left_out.push(heading.clone()),
-            "given" | "family" => list.columns.push(format!("{heading} (part of the name)")),
+            "given" | "middle" | "family" => {
+                list.columns.push(format!("{heading} (part of the name)"))
+            }
             meaning => list.columns.push(format!("{heading} ({meaning})")),
         }
     }
@@ -166,7 +200,7 @@ pub fn read(text: &str) -> Result<List, String> {
         if cells.iter().any(|cell| !cell.is_empty()) && cells != headings {
             let mut row = read_row(format!("row {}", index + 1), cells, &meanings);
             if cells.iter().skip(headings.len()).any(|cell| !cell.is_empty()) {
-                row.status = Err("it has more cells than there are headings".into());
+                row.status = Said::Unusable("it has more cells than there are headings");
             }
             list.rows.push(row);
         }

@@ -41,6 +41,10 @@ fn guess_code_page(bytes: &[u8]) -> Option<u16> {
         });
         return Some(if central * 10 > high { 1250 } else { 1252 });
     }
+    // In both that are left, these are signs and rare letters.
+    if count(&|byte| (0x80..0xa0).contains(&byte)) * 8 > high {
+        return None;
+    }
     // Cyrillic has its capitals where Arabic has half its alphabet, and they stand only at a word's start, or everywhere.
     let inner_capitals =
         runs.iter().flat_map(|run| &run[1..]).filter(|byte| (0xc0..0xe0).contains(*byte)).count();

@@ -21,6 +21,16 @@ use crate::services::apps::{self, Outcome, Registered};
 const MAX_FILE_LEN: u64 = 4 << 20;
 const ID_LEN: usize = 16;
 
+/// What a row says of a person's status.
+#[derive(Debug, PartialEq, Eq)]
+enum Said {
+    Nothing,
+    Status(&'static str),
+    /// These two say why the row is not taken. For the first, a status for staff only can be given instead.
+    Unclear(String),
+    Unusable(&'static str),
+}
+
 #[derive(Debug)]
 pub struct Row {
     /// For a person to find it by.
@@ -29,8 +39,7 @@ pub struct Row {
     id: String,
     /// What the list's own system knows the person by, if that is unique in the world.
     source: String,
-    /// Empty if the list gives none. An error says why the row cannot be taken.
-    status: Result<String, String>,
+    status: Said,
     name: String,
     note: String,
     age: String,
@@ -59,6 +68,8 @@ struct Report {
     for_staff_only: usize,
     unsaved: usize,
     refused: Vec<String>,
+    remarks: Vec<String>,
+    has_own_entries: bool,
 }
 
 /// And the name of its encoding.
@@ -82,6 +93,10 @@ fn read_file(path: &str) -> Result<Vec<u8>, String> {
         return Err(format!("it is longer than {} MB; split it", MAX_FILE_LEN >> 20));
     }
     Ok(bytes)
+}
+
+fn is_public(status: &str) -> bool {
+    matches!(status, "safe" | "missing" | WITHDRAWN)
 }
 
 /// The id of an exported person, without what tells the members of a family apart.
@@ -114,16 +129,24 @@ fn call_for(list: &List, index: usize, arguments: &Arguments) -> Result<Call, St
             )
         }
     };
-    let status = match row.status.clone()?.as_str() {
-        "" => arguments.status.clone().unwrap_or("safe".into()),
-        given => given.into(),
+    let given = arguments.status.as_deref();
+    // All of a hospital's list are patients, also those whose condition is "well".
+    let for_staff = given.filter(|status| !is_public(status));
+    let status = match &row.status {
+        Said::Nothing => given.unwrap_or("safe"),
+        Said::Status("safe") => for_staff.unwrap_or("safe"),
+        Said::Status(status) => status,
+        Said::Unclear(cause) => for_staff.ok_or(cause)?,
+        Said::Unusable(cause) => return Err(cause.to_string()),
     };
+    // An export's notes do not say exactly what was exported, and "safe" that is only assumed replaces nothing.
+    let is_only_if_new = (list.is_pfif && exported_id(row).is_some())
+        || (row.status == Said::Nothing && given.is_none());
     let call = methods::REGISTER
         .call()
         .with(argument::ID, exported_id(row).filter(|&id| id == row.id))
         .with(argument::SOURCE, source)
-        // Its notes do not say exactly what was exported.
-        .with(argument::ONLY_IF_NEW, list.is_pfif && exported_id(row).is_some())
+        .with(argument::ONLY_IF_NEW, is_only_if_new)
         .with(argument::STATUS, status)
         .with(argument::BY, arguments.by.as_deref().unwrap_or(&row.by));
     let fields = [
@@ -134,6 +157,10 @@ fn call_for(list: &List, index: usize, arguments: &Arguments) -> Result<Call, St
         (argument::OTHER_NAMES, &row.other_names),
     ];
     Ok(fields.into_iter().fold(call, |call, (field, value)| call.with(field, value.as_str())))
+}
+
+fn about(row: &Row, words: &str) -> String {
+    format!("{}, \"{}\": {words}", row.place, String::from_iter(row.name.chars().take(40)))
 }
 
 pub fn run(path: &str, arguments: &Arguments) -> Result<String, String> {
@@ -171,29 +198,38 @@ pub fn run(path: &str, arguments: &Arguments) -> Result<String, String> {
         let call = match checked {
             Ok(call) => call,
             Err(cause) => {
-                report.refused.push(format!(
-                    "{}, \"{}\": {cause}",
-                    row.place,
-                    String::from_iter(row.name.chars().take(40))
-                ));
+                report.refused.push(about(row, &cause));
                 continue;
             }
         };
+        if arguments.dry_run {
+            let status = call.arguments.word(argument::STATUS);
+            report.remarks.push(about(row, &format!("{status}; {}", row.note)));
+            continue;
+        }
         let reply = client::ask_json(socket, &call)
             .map_err(|cause| format!("it stopped at {}: {cause}. Those before are taken, and importing it again goes on from there", row.place))?;
         let registered: Registered = client::decode(&reply)?;
         match registered.outcome {
             Outcome::Added => report.added += 1,
-            Outcome::Changed => report.changed += 1,
-            Outcome::Unchanged => {
+            Outcome::Changed => {
+                report.changed += 1;
+                report.remarks.push(about(row, "changed"));
+            }
+            Outcome::Outdated => {
                 report.unchanged += 1;
+                report.remarks.push(about(
+                    row,
+                    "something newer stands; to go back to this, give it another note in an export",
+                ));
+            }
+            Outcome::Unchanged | Outcome::Theirs => {
+                report.unchanged += 1;
+                report.has_own_entries |= registered.outcome == Outcome::Theirs;
                 known_family = registered.id;
             }
         }
-        report.for_staff_only += usize::from(!matches!(
-            call.arguments.word(argument::STATUS),
-            "safe" | "missing" | WITHDRAWN
-        ));
+        report.for_staff_only += usize::from(!is_public(call.arguments.word(argument::STATUS)));
         report.unsaved += usize::from(reply[SAVED_FIELD] == false);
     }
     Ok(if arguments.json {
@@ -212,6 +248,10 @@ fn render(report: &Report, first: Option<&Row>) -> String {
     ];
     if !report.left_out.is_empty() {
         lines.push(format!("Columns left out: {}", report.left_out.join(", ")));
+    }
+    lines.extend(report.remarks.iter().cloned());
+    if report.has_own_entries {
+        lines.push("People's own entries stay as they wrote them.".into());
     }
     lines.extend(report.refused.iter().map(|refusal| format!("Not taken: {refusal}")));
     lines.push(format!(

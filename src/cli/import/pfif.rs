@@ -1,6 +1,6 @@
 //! A list in PFIF, of version 1.1 to 1.4.
 
-use super::{List, Row};
+use super::{List, Row, Said};
 use crate::api::Argument;
 use crate::api::WITHDRAWN;
 use crate::api::argument::{BY, HOME, NOTE, OTHER_NAMES};
@@ -70,12 +70,11 @@ fn read_person(
         place,
         id: id.strip_prefix(PERSON_PREFIX).unwrap_or_default().into(),
         source: id.into(),
-        status: Ok(if has_expired {
+        status: Said::Status(if has_expired {
             WITHDRAWN
         } else {
             latest.and_then(status_in).unwrap_or("missing")
-        }
-        .into()),
+        }),
         name: if name.trim().is_empty() { joined(&parts, " ") } else { name.into() },
         note: shortened(&joined(&[of_note("last_known_location"), of_note("text")], "\n"), NOTE),
         age: person.field("age").into(),

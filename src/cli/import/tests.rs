@@ -37,6 +37,7 @@ fn a_list_is_read_however_a_spreadsheet_has_saved_it() {
         assert_eq!(names(&bytes), ["José Muñoz; hijo", "Inés Prieto"]);
     }
     assert_eq!(rows(list.as_bytes())[1].place, "row 6");
+    assert_eq!(names("Фамилия;Имя;Отчество\nИванов;Пётр;Ильич".as_bytes()), ["Пётр Ильич Иванов"]);
     assert_eq!(names(b"Name\nLopez, Maria"), ["Lopez, Maria"]);
     assert_eq!(names(b"Mother's name,Full name,Surname\nEva Ruiz,Ana Ruiz,Ruiz"), ["Ana Ruiz"]);
 }
@@ -52,13 +53,33 @@ fn a_code_page_is_told_by_its_letters() {
     }
 }
 
+fn status_of(row: &Row) -> &'static str {
+    match row.status {
+        Said::Nothing => "",
+        Said::Status(status) => status,
+        Said::Unclear(_) | Said::Unusable(_) => "refused",
+    }
+}
+
 #[test]
-fn nobody_is_made_public_by_a_status_that_is_unclear_or_in_the_wrong_column() {
-    let list = "name,status,notes,unaccompanied\nA,OK,,\nB,Herida,,\nC,,unconscious on arrival,\nD,safe,,yes\nE,not found,,\nF,???,,\nG,,,no\n";
-    let statuses = Vec::from_iter(
-        rows(list.as_bytes()).into_iter().map(|row| row.status.unwrap_or("refused".into())),
-    );
-    assert_eq!(statuses, ["safe", "injured", "injured", "child_alone", "refused", "refused", ""]);
+fn nobody_is_made_public_or_called_dead_by_a_guess() {
+    for (row, status) in [
+        ("A,OK,,,", "safe"),
+        ("B,Herida,,,", "injured"),
+        ("C,,unconscious on arrival,,", "refused"),
+        ("D,,husband died,,", "refused"),
+        ("E,safe,husband died,,", "safe"),
+        ("F,safe,,yes,", "child_alone"),
+        ("G,,,no,x", "deceased"),
+        ("H,not found,,,", "missing"),
+        ("I,not dead,,,", "refused"),
+        ("J,???,,,", "refused"),
+        ("K,,,no,-", ""),
+        ("5 TOTAL,,,,", "refused"),
+    ] {
+        let list = format!("name,status,notes,unaccompanied,deceased\n{row}");
+        assert_eq!(status_of(&rows(list.as_bytes())[0]), status, "{row}");
+    }
 }
 
 #[test]
@@ -91,8 +112,7 @@ fn pfif_of_each_version_gives_the_latest_word_on_a_person() {
       <p:person><p:person_record_id>x.org/3</p:person_record_id><p:full_name>Li Wei</p:full_name></p:person>
       <p:person><p:person_record_id>x.org/4</p:person_record_id><p:expiry_date>2020-01-01T00:00:00Z</p:expiry_date></p:person></p:pfif>"#;
     let rows = rows(file.as_bytes());
-    let facts =
-        Vec::from_iter(rows.iter().map(|row| (row.name.as_str(), row.status.as_deref().unwrap())));
+    let facts = Vec::from_iter(rows.iter().map(|row| (row.name.as_str(), status_of(row))));
     assert_eq!(
         facts,
         [

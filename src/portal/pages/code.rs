@@ -67,10 +67,14 @@ impl<'a> OwnPage<'a> {
 
     pub fn new_page<'r>(self, request: &'r Request, title: &'static str) -> Page<'r> {
         let mut page = Page::new(request, title);
+        page.address = "/code".into();
         page.own_fields =
             self.fields(&self.folder.shown).map(|(name, value)| (name, value.into())).into();
         if !self.is_saved {
             alert(&mut page, "not_saved");
+        }
+        if self.folder.is_deleted {
+            alert(&mut page, "was_deleted");
         }
         let typed = request.field(UNDER.name);
         if self.folder.is_apart || (!typed.is_empty() && Code::parse(typed).is_none()) {

@@ -6,8 +6,11 @@ use super::parts::{Blank, offer_to_keep_under, terms, warn_if_alone, with_proble
 use crate::api::channel::{Desks, Standing};
 use crate::api::methods::argument::{CONTACT, NEED, PEOPLE, WHERE};
 use crate::portal::html::Page;
-use crate::portal::http::Request;
+use crate::portal::http::{Request, encode};
 use crate::services::apps::{OwnRequest, Progress, Readers};
+
+/// A question about a person, which a search has filled in.
+const MAX_PREFILLED: usize = 100;
 
 /// What to tell someone whose request cannot get to a desk now.
 fn desk_warning(standing: &Standing) -> Option<&'static str> {
@@ -21,7 +24,12 @@ fn desk_warning(standing: &Standing) -> Option<&'static str> {
 pub fn help<'a>(request: &'a Request, blank: Blank<'_>) -> Page<'a> {
     let Blank { nonce, standing, problem } = blank;
     let mut page = with_problem(request, "help", problem);
-    page.address = "/help".into();
+    let need = String::from_iter(request.field(NEED.name).chars().take(MAX_PREFILLED));
+    page.address = if request.is_post || need.is_empty() {
+        "/help".into()
+    } else {
+        format!("/help?need={}", encode(&need))
+    };
     if let Some(warning) = standing.and_then(desk_warning) {
         page.say("<p class=\"box alert\">{}</p>", warning);
     }

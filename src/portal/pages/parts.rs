@@ -7,6 +7,9 @@ use crate::portal::http::Request;
 use crate::portal::problem::Problem;
 use crate::services::records::FILLING_PERCENT;
 
+/// Of a code, with room for any spacing.
+const MAX_TYPED: usize = 40;
+
 /// What a form needs, whether it is new or comes back.
 #[derive(Clone, Copy)]
 pub struct Blank<'a> {
@@ -86,14 +89,19 @@ pub fn begin_optional(page: &mut Page<'_>, key: &str, has_text: bool) {
 /// Lets what a form makes be kept under a code that the person has already.
 pub fn offer_to_keep_under(page: &mut Page<'_>) {
     let code = page.request.field(UNDER.name);
+    if page.request.path.starts_with("/new/") {
+        page.address = page.request.path.clone();
+        page.own_fields = vec![
+            (UNDER.name, code.chars().take(MAX_TYPED).collect()),
+            ("id", page.request.entry_id().into()),
+        ];
+    }
     begin_optional(page, "keep_under", !code.is_empty());
     code_input(page, UNDER.name, code, "");
     page.put("</details>", &[]);
 }
 
 pub fn code_input(page: &mut Page<'_>, field: &str, typed: &str, attributes: &str) {
-    /// With room for any spacing.
-    const MAX_TYPED: usize = 40;
     let typed: String = typed.chars().take(MAX_TYPED).collect();
     page.put(
         "<label>{}<input type=\"text\" dir=\"ltr\" name=\"{}\" maxlength=\"{}\"{} autocomplete=\"off\" \

@@ -209,6 +209,7 @@ impl Board {
         let Opened { mut reply, item, .. } = shown.ok_or(refusal)?;
         folder.newer = folder.items.partition_point(|other| other.age_s < item.age_s);
         folder.shown = item.code;
+        folder.is_deleted = refusal == Error::Deleted;
         if let Some((_, place)) = reply.code_and_folder() {
             *place = folder;
         }

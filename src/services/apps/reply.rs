@@ -243,6 +243,8 @@ pub struct Folder {
     pub news: u32,
     /// The code that it was to be kept under is not known, or has no more room.
     pub is_apart: bool,
+    /// The entry that was asked for is deleted, so another thing is shown.
+    pub is_deleted: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -298,6 +300,10 @@ pub enum Outcome {
     Unchanged,
     Added,
     Changed,
+    /// It was said before, and something newer stands.
+    Outdated,
+    /// The person has written it, so it is theirs alone to change.
+    Theirs,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -20,9 +20,11 @@ const AFTER_CLOSING_S: u32 = 7 * DAY_S;
 
 pub fn classify(record: &Record) -> Class {
     let (lane, is_history) = match record.kind() {
-        EntryKind::SAFE | EntryKind::SOUGHT | EntryKind::REPLY | EntryKind::ANSWER => {
-            (Lane::Bulk, true)
-        }
+        EntryKind::SAFE
+        | EntryKind::SOUGHT
+        | EntryKind::REPLY
+        | EntryKind::ANSWER
+        | EntryKind::REGISTRATION => (Lane::Bulk, true),
         EntryKind::REQUEST if is_marked_urgent(record) => (Lane::Urgent, true),
         EntryKind::REQUEST => (Lane::Help, true),
         // No request can be read without it.

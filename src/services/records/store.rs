@@ -155,7 +155,7 @@ impl Store {
 
     /// Whether a chore should leave the rest to another job, so that others get their turn.
     pub fn is_job_long(&self) -> bool {
-        self.operations.get() >= 8
+        self.operations.get() >= 3
     }
 
     /// Comes before the application relies on having all of something in the bulk lane.

@@ -3,6 +3,7 @@
 //! Each edition names those that its writer had seen. One that no other names still stands, so edits that
 //! were made apart stand side by side until the next edit settles them.
 
+use super::family::members;
 use crate::services::apps::command::{Details, PersonForm, PersonKind};
 use crate::services::apps::fields::{join, text};
 use crate::services::apps::reply::{Person, RivalEdition};
@@ -120,6 +121,24 @@ fn router_of(store: &Store, edition: &Record) -> String {
     if store.routers.contradict(edition, &router) { String::new() } else { router }
 }
 
+/// Someone who was added on the other side of a split stays listed, and so is in the form for the next edit.
+fn with_rivals_families(mut details: Details, editions: &[&Record]) -> Details {
+    for edition in standing(editions) {
+        let family = Details::parse(details_of(edition, editions)).family;
+        for other in members(&family) {
+            let known = members(&details.family);
+            if known.iter().all(|member| member.name != other.name) {
+                let lines = known
+                    .iter()
+                    .chain([&other])
+                    .map(|member| format!("{} {}\n", member.name, member.age));
+                details.family = lines.collect();
+            }
+        }
+    }
+    details
+}
+
 /// `shown` is one of the `editions` that stand.
 pub fn describe(store: &Store, shown: &Record, editions: &[&Record]) -> Person {
     let rival = |edition: &Record| {
@@ -139,7 +158,7 @@ pub fn describe(store: &Store, shown: &Record, editions: &[&Record]) -> Person {
         age_at_least,
         life_s: LIFETIME_S.saturating_sub(age_s),
         rivals: rivals.take(MAX_RIVALS).map(rival).collect(),
-        details: Details::parse(details_of(shown, editions)),
+        details: with_rivals_families(Details::parse(details_of(shown, editions)), editions),
         ..Person::default()
     }
 }

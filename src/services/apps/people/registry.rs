@@ -151,10 +151,10 @@ impl People {
         if !store.is_deleted(id) {
             store.require(Question::Thread(id))?;
         }
-        // People's own entries are theirs alone to change.
-        if !store.editions(id, id).is_empty()
-            || (registration.is_only_if_new && !store.thread(id).is_empty())
-        {
+        if !store.editions(id, id).is_empty() {
+            return reply(Outcome::Theirs);
+        }
+        if registration.is_only_if_new && !store.thread(id).is_empty() {
             return reply(Outcome::Unchanged);
         }
         let mut draft = Draft { kind: EntryKind::REGISTRATION, about: id, salt: 0, fields: &[] };
@@ -171,18 +171,25 @@ impl People {
             registration,
             if registration.by.is_empty() { desk.as_str() } else { &registration.by },
         );
-        let earlier = standing(&Vec::from_iter(store.thread(id)));
+        let earlier =
+            Vec::from_iter(store.thread(id).iter().filter(|record| record.kind() == draft.kind));
         // An old list that is imported again, here or at another desk, must not undo a newer one.
-        let says_the_same = |record: &&&Record| {
+        let says_the_same = |record: &Record| {
             is_by_desk(desks, record)
                 && record.fields() == [registration.name.as_bytes()]
                 && self
                     .statement_of(store, desks, record)
                     .is_some_and(|other| fields_of::<3>(&other) == fields_of(&said))
         };
-        if let Some(key) = earlier.iter().find(says_the_same).map(|same| same.key) {
+        if let Some(key) = latest(store, desks, &earlier)
+            .filter(|latest| says_the_same(latest))
+            .map(|same| same.key)
+        {
             store.vouch(key);
             return reply(Outcome::Unchanged);
+        }
+        if earlier.iter().any(|record| says_the_same(record)) {
+            return reply(Outcome::Outdated);
         }
         let outcome = if earlier.is_empty() { Outcome::Added } else { Outcome::Changed };
         if !store.has_room(if earlier.is_empty() { Claim::Post } else { Claim::Change }) {

@@ -55,3 +55,21 @@ fn seekers_and_the_sought_are_both_told_and_near_names_stand_apart() {
         assert_eq!(names_in(&mesh.ask(0, open(number))), expected);
     }
 }
+
+#[test]
+fn someone_who_is_added_to_a_family_during_a_split_stays() {
+    let mut mesh = mesh(line(2));
+    let edit = |note, family| json!({"command": "update", "code": CODE, "name": "Ana Ruiz", "note": note, "family": family});
+    mesh.post(0, CODE, "Ana Ruiz");
+    mesh.pass(10.0);
+    mesh.radio.set_link(0, 1, 0.0);
+    mesh.ask(0, edit("gym", "Pedro, Rosa Vega 80"));
+    mesh.pass(5.0);
+    mesh.ask(1, edit("clinic", "Pedro"));
+    mesh.radio.set_link(0, 1, 1.0);
+    mesh.pass(30.0);
+    assert_eq!(names_in(&mesh.ask(1, json!({"command": "people"}))).len(), 3);
+    let form =
+        mesh.ask(1, json!({"command": "open", "code": CODE}))["entry"]["details"]["family"].clone();
+    assert!(form.as_str().unwrap().contains("Rosa Vega 80"));
+}

@@ -36,7 +36,10 @@ fn a_patient_is_shown_only_at_a_desk_and_a_relative_is_sent_there() {
                 Err(Error::UnknownCodeOrId)
             );
         }
-        assert!((0..3).all(|router| !mesh.files_have(router, "ward seven") && mesh.files_have(router, "Bob Stone")));
+        assert!(
+            (0..3).all(|router| !mesh.files_have(router, "ward seven")
+                && mesh.files_have(router, "Bob Stone"))
+        );
         assert_eq!(
             mesh.ask(2, json!({"command": "looking", "code": CODE, "name": "Ana Ruis"}))["at_desk"],
             true
@@ -59,7 +62,8 @@ fn the_latest_word_of_a_desk_stands_and_an_old_list_or_a_stranger_does_not_undo_
     assert_eq!(register(0, "safe"), ("added".into(), "Nurse Ito".into(), false));
     assert_eq!(register(1, "safe").0, "unchanged");
     assert_eq!(register(1, "deceased"), ("changed".into(), Value::Null, true));
-    assert_eq!(register(0, "safe"), ("unchanged".into(), Value::Null, true));
+    assert_eq!(register(0, "safe"), ("outdated".into(), Value::Null, true));
+    assert_eq!([register(1, "injured").0, register(1, "deceased").0], ["changed", "outdated"]);
     assert_eq!(register(2, "missing"), ("changed".into(), Value::Null, true));
 
     mesh.ask(2, registration("Bob Stone", "safe", ""));

@@ -61,7 +61,7 @@ const fn is_vowel(letter: u8) -> bool {
 const CONFUSION: [[u8; 26]; 26] = {
     let mut costs = [[SLIP; 26]; 26];
     let pairs: [(&[u8], u8); 3] =
-        [(b"aeaiaoaueoeuioiu", 4), (b"pbfvpftdsxxkxjkgkhghgjjhmnlrlisj", 5), (b"eioubvuvij", 3)];
+        [(b"aeaiaoaueoeuioiu", 4), (b"pbfvpftdsxxkxjkgkhghgjjhmnlrlisjts", 5), (b"eioubvuvij", 3)];
     let mut group = 0;
     while group < pairs.len() {
         let ((letters, cost), mut index) = (pairs[group], 0);
@@ -101,7 +101,11 @@ fn romanise(word: &[Letter]) -> Option<String> {
 
 /// Empty for a word in another script, or with digits.
 pub fn of(word: &[Letter]) -> Vec<u8> {
-    let latin = romanise(word).unwrap_or_default();
+    let mut latin = romanise(word).unwrap_or_default();
+    // The commonest name there is has abbreviations of its own.
+    if matches!(latin.as_str(), "md" | "mhd" | "mohd") {
+        latin = "mohamed".into();
+    }
     let (mut rest, mut sound) = (latin.as_bytes(), Vec::<u8>::new());
     while let Some(&first) = rest.first() {
         let fits = |(spelling, _): &&(&str, &str)| {
@@ -131,6 +135,7 @@ pub fn of(word: &[Letter]) -> Vec<u8> {
 pub fn consonants(sound: &[u8]) -> u32 {
     let bit = |&letter: &u8| match letter {
         b'h' => 0,
+        b'x' => 1 << (b's' - b'a'),
         b'v' => 1 << (b'b' - b'a'),
         b'f' => 1 << (b'p' - b'a'),
         _ if is_vowel(letter) => 0,
@@ -159,7 +164,7 @@ pub fn without_article(sound: &[u8]) -> Option<(&[u8], u8)> {
 /// With `may_lack_vowels`, one of them is from a script that leaves those out.
 pub fn distance(a: &[u8], b: &[u8], limit: u8, may_lack_vowels: bool) -> Option<u8> {
     let gap = |letter: u8| match letter {
-        _ if is_vowel(letter) && may_lack_vowels => 1,
+        _ if is_vowel(letter) && may_lack_vowels => 2,
         _ if is_vowel(letter) => 5,
         b'h' => 3,
         _ => u16::from(SLIP),

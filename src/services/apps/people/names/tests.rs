@@ -62,6 +62,9 @@ fn a_name_that_differs_as_relatives_type_it_is_similar_both_ways() {
         ("Dmitry Volkov", "Дмитрий Волков"),
         ("Mohammed Karim", "محمد كريم"),
         ("Sanjay Sharma", "संजय शर्मा"),
+        ("Laxmi Singh", "लक्ष्मी सिंह"),
+        ("John Smith", "جون سميث"),
+        ("Mohd Karim", "Muhammad Karim"),
         ("王晓明", "王小明"),
         ("김민쥰", "김민준"),
     ] {
