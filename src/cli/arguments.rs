@@ -166,7 +166,7 @@ pub struct Arguments {
 
 pub enum Invocation {
     Print(String),
-    Run(Action, Arguments),
+    Run(Action, Box<Arguments>),
 }
 
 pub fn parse(mut parser: lexopt::Parser) -> Result<Invocation, lexopt::Error> {
@@ -220,7 +220,7 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Invocation, lexopt::Error> {
         let usage = format!("lifenet {}{}", command.name, command.operands_text());
         return Err(format!("write it as `{usage}`").into());
     }
-    Ok(Invocation::Run(command.action, arguments))
+    Ok(Invocation::Run(command.action, arguments.into()))
 }
 
 /// A southern latitude, or a text such as "-5 degrees", is no flag.

@@ -132,7 +132,12 @@ impl Callers {
         }
         while let Some((ticket, result)) = router.node.board_mut(now).poll_answer() {
             let Some(Waiting { caller, .. }) = self.take_waiting(ticket) else { continue };
-            self.answer(now, router, caller, result.map(Reply::Board).map_err(Error::from));
+            self.answer(
+                now,
+                router,
+                caller,
+                result.map(|served| Reply::Board(served.into())).map_err(Error::from),
+            );
         }
     }
 

@@ -14,7 +14,7 @@ pub use status::*;
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Reply {
     Done,
-    Board(apps::Served),
+    Board(Box<apps::Served>),
     Notices(Notices),
     /// `None` leaves the name to the host's resolver.
     Resolved(Option<Resolution>),

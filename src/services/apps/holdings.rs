@@ -14,7 +14,7 @@ use crate::wire::{EntryId, Field, digest};
 /// What a code itself stands for.
 enum Holding {
     Request,
-    Entry(Entry),
+    Entry(Box<Entry>),
     /// With the entry of this id.
     Conversation(EntryId),
 }
@@ -56,7 +56,7 @@ impl Holder {
                 return Ok(Holding::Conversation(entry));
             }
         }
-        Entry::undeleted(store, &self.keys).map(Holding::Entry)
+        Entry::undeleted(store, &self.keys).map(|entry| Holding::Entry(entry.into()))
     }
 
     fn kept_codes(&self) -> impl Iterator<Item = Code> {

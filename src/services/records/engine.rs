@@ -125,6 +125,7 @@ impl<A: Application> Engine<A> {
         // The gap that this start has left in the clock is saved before anything that comes after it.
         store.flash.must_save_state = has_records;
         store.flash.resume_erasing();
+        self.upkeep.start(store);
         for record in store.table.all() {
             let change = Change { key: record.key, kind: record.kind(), is_added: true };
             self.application.note_change(store, change);

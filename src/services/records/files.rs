@@ -99,6 +99,13 @@ impl Store {
     pub(super) fn load(&mut self, mut record: Record) {
         self.assign_class(&mut record);
         self.clock.recall(record.dating.dated_s);
+        // Most are alone in their thread, so there is nothing to weigh them against.
+        if matches!(record.placement.get(), Placement::Stored(_))
+            && self.thread(record.key.thread).is_empty()
+        {
+            self.table.insert(record, &self.clock);
+            return;
+        }
         // It is in two files if this router has vouched for another's.
         if record.is_own && self.get(record.key).is_some_and(|held| !held.is_own) {
             self.remove(record.key, Departure::Replaced);

@@ -92,12 +92,16 @@ pub(super) fn thread_of(header: &EntryHeader, id: EntryId) -> EntryId {
 }
 
 impl Record {
-    /// Nothing is checked but its form. `id` spares a hash, where it is known.
-    pub(super) fn parse(bytes: &[u8], id: Option<EntryId>, dating: Dating) -> Option<Self> {
+    /// Nothing is checked but its form. `known` is its id and its checksum, which spares two passes over it.
+    pub(super) fn parse(
+        bytes: &[u8],
+        known: Option<(EntryId, u32)>,
+        dating: Dating,
+    ) -> Option<Self> {
         let header = EntryBody::parse(bytes).ok()?.header;
-        let id = id.unwrap_or_else(|| header.id());
+        let (id, checksum) = known.unwrap_or_else(|| (header.id(), checksum(bytes)));
         let thread = thread_of(&header, id);
-        let stamp = u64::from(header.version) << 32 | u64::from(checksum(bytes));
+        let stamp = u64::from(header.version) << 32 | u64::from(checksum);
         Some(Self {
             key: RecordKey { thread, id, stamp },
             body: bytes.into(),
@@ -183,7 +187,9 @@ impl Record {
 
     /// An edition with no fields takes back what the earlier ones said.
     pub fn is_empty(&self) -> bool {
-        self.content().is_empty()
+        // Nearly all are too long to be, which spares looking for an attestation.
+        self.body.len() <= EntryHeader::LEN + ATTESTATION_LEN + Signature::LEN
+            && self.content().is_empty()
     }
 
     /// It erases its whole thread, for good.

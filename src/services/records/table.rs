@@ -62,6 +62,25 @@ fn weight(record: &Record, clock: &Clock) -> u32 {
     if age_of(record, clock).is_exact { folded } else { folded.rotate_left(16) ^ 1 }
 }
 
+/// What the record at an index adds to the digest of version 0.2, beyond what the edition before it did.
+fn board_gain(records: &[Record], index: usize) -> u64 {
+    let key = records[index].key;
+    let edition_at = |index| {
+        records
+            .get(index)
+            .filter(|other: &&Record| (other.key.thread, other.key.id) == (key.thread, key.id))
+    };
+    let weight = |record: &Record| match record.lane() {
+        Lane::Local => 0,
+        _ => Edition { id: key.id, stamp: record.key.stamp }.weight(),
+    };
+    if edition_at(index + 1).is_some() {
+        return 0;
+    }
+    weight(&records[index])
+        .wrapping_sub(index.checked_sub(1).and_then(edition_at).map_or(0, weight))
+}
+
 impl Table {
     pub fn len(&self) -> usize {
         self.len
@@ -129,16 +148,9 @@ impl Table {
         }
     }
 
-    fn board_weight(&self, key: RecordKey) -> u64 {
-        let latest = self.editions(key.thread, key.id).last();
-        let shared = latest.filter(|latest| latest.lane() != Lane::Local);
-        shared.map_or(0, |latest| Edition { id: key.id, stamp: latest.key.stamp }.weight())
-    }
-
     /// It must not be there yet.
     pub fn insert(&mut self, record: Record, clock: &Clock) {
         let (key, lane) = (record.key, record.lane());
-        self.board_digest = self.board_digest.wrapping_sub(self.board_weight(key));
         self.len += 1;
         *self.usage.of(lane) += record.memory();
         if record.is_own {
@@ -151,14 +163,16 @@ impl Table {
         if records.len() == records.capacity() {
             records.reserve_exact(records.len() / 8 + 2);
         }
-        records.insert(records.partition_point(|other| other.key < key), record);
-        self.board_digest = self.board_digest.wrapping_add(self.board_weight(key));
+        let index = records.partition_point(|other| other.key < key);
+        records.insert(index, record);
+        self.board_digest = self.board_digest.wrapping_add(board_gain(records, index));
     }
 
     pub fn remove(&mut self, key: RecordKey, clock: &Clock) -> Option<Record> {
-        let former_weight = self.board_weight(key);
         let Bucket { records, sums } = self.buckets.get_mut(bucket_of(key.thread.0))?;
-        let record = records.remove(records.binary_search_by_key(&key, |other| other.key).ok()?);
+        let index = records.binary_search_by_key(&key, |other| other.key).ok()?;
+        self.board_digest = self.board_digest.wrapping_sub(board_gain(records, index));
+        let record = records.remove(index);
         if records.capacity() > 2 * records.len() + 2 {
             records.shrink_to_fit();
         }
@@ -169,8 +183,6 @@ impl Table {
         if record.is_own {
             *self.own_usage.of(lane) -= record.memory();
         }
-        self.board_digest =
-            self.board_digest.wrapping_sub(former_weight).wrapping_add(self.board_weight(key));
         Some(record)
     }
 }

@@ -13,6 +13,7 @@ use crate::wire::RecordKey;
 /// Each walks the whole table.
 const SWEEP_PERIOD_S: u32 = 600;
 const SWEEP_PERIOD_WHEN_SHORT_S: u32 = 30;
+const FIRST_SWEEP_S: u32 = 10;
 /// A power cut takes the time since then off the ages, until another router tells the time.
 const CLOCK_SAVE_PERIOD_S: u32 = 3600;
 /// The same while someone is looking at them.
@@ -22,6 +23,7 @@ const CLOCK_SAVE_PERIOD_IN_USE_S: u32 = 60;
 #[derive(Default)]
 pub struct Upkeep {
     swept_s: u32,
+    earliest_sweep_s: u32,
     clock_saved_s: u32,
     /// It has found nothing that may go, and looks again with the next sweep.
     is_stuck: bool,
@@ -64,6 +66,15 @@ fn expired(_: &mut Room, holdings: &Holdings<'_>) -> Vec<RecordKey> {
 }
 
 impl Upkeep {
+    /// Whoever has waited for the start comes before the first sweep.
+    pub fn start(&mut self, store: &Store) {
+        self.earliest_sweep_s = store.clock.now_s() + FIRST_SWEEP_S;
+    }
+
+    fn next_sweep_s(&self, store: &Store) -> u32 {
+        self.earliest_sweep_s.max(self.swept_s + sweep_period_s(store))
+    }
+
     pub fn note_ages_shown(&mut self, store: &mut Store) {
         self.save_clock(store, CLOCK_SAVE_PERIOD_IN_USE_S);
     }
@@ -92,7 +103,7 @@ impl Upkeep {
             sync.forget_what_is_settled();
         }
         let now_s = store.clock.now_s();
-        if now_s - self.swept_s >= sweep_period_s(store) {
+        if now_s >= self.next_sweep_s(store) {
             self.swept_s = now_s;
             self.is_stuck = false;
             store.wants_sweep = false;
@@ -116,6 +127,6 @@ impl Upkeep {
         if store.table.len() == 0 {
             return Time::NEVER;
         }
-        store.clock.time_of(self.swept_s + sweep_period_s(store))
+        store.clock.time_of(self.next_sweep_s(store))
     }
 }

@@ -74,6 +74,21 @@ fn add_person(
     }
 }
 
+/// A short cut for most threads of a start: one edition, with a name and no details. False for any other.
+pub fn add_if_plain(index: &mut NameIndex<Bearer>, thread: &[Record]) -> bool {
+    let [only] = thread else { return false };
+    let [name, _, _, _, details] = only.fields();
+    let (Ok(name), [], true) = (std::str::from_utf8(name), details, is_person(only)) else {
+        return false;
+    };
+    index.add(only.key.id, Bearer { role: role_of(only), member: 0, edition: 0 }, name, "");
+    true
+}
+
+fn role_of(edition: &Record) -> Role {
+    if edition.kind() == EntryKind::SAFE { Role::Found } else { Role::Sought }
+}
+
 pub fn add_to_index(
     index: &mut NameIndex<Bearer>,
     store: &Store,
@@ -83,14 +98,14 @@ pub fn add_to_index(
 ) {
     let editions = editions_among(records);
     for (edition, record) in (0..).zip(editions::standing(&editions)) {
-        let role = if record.kind() == EntryKind::SAFE { Role::Found } else { Role::Sought };
-        let (name, details) = (name_of(record), details_of(record, &editions));
-        let bearer = Bearer { role, member: 0, edition };
-        if details.is_empty() {
-            index.add(id, bearer, name, "");
-        } else {
-            add_person(index, id, bearer, name, &Details::parse(details));
-        }
+        let bearer = Bearer { role: role_of(record), member: 0, edition };
+        add_person(
+            index,
+            id,
+            bearer,
+            name_of(record),
+            &Details::parse(details_of(record, &editions)),
+        );
     }
     if !editions.is_empty() {
         return;

@@ -1,7 +1,7 @@
 //! Finding people by name, in what this router holds and in what fuller ones answer.
 
 use super::editions::standing;
-use super::listing::{Bearer, Role, add_to_index, editions_among, records_of};
+use super::listing::{Bearer, Role, add_if_plain, add_to_index, editions_among, records_of};
 use super::names::{NameIndex, Query, Score};
 use super::{People, Surroundings, registry};
 use crate::services::apps::Result;
@@ -121,8 +121,11 @@ impl People {
             self.stale.extend(std::mem::take(&mut self.names).entries());
         }
         for id in std::mem::take(&mut self.stale) {
-            let records = records_of(store, id);
             self.names.remove(id);
+            if add_if_plain(&mut self.names, store.thread(id)) {
+                continue;
+            }
+            let records = records_of(store, id);
             add_to_index(&mut self.names, store, desks, id, &records);
             if records.len() > 1 && registry::is_contested(&records) {
                 insert_once(&mut self.contested, id);

@@ -51,7 +51,7 @@ impl Simulator {
             let mut answers = std::iter::from_fn(|| node.board_mut(now).poll_answer());
             answers.find(|&(answered, _)| Some(answered) == ticket).map(|(_, answer)| answer)
         });
-        Ok(serde_json::from_slice(&Reply::Board(answer?).into_line()).unwrap())
+        Ok(serde_json::from_slice(&Reply::Board(answer?.into()).into_line()).unwrap())
     }
 
     #[track_caller]

@@ -7,7 +7,7 @@ use crate::wire::{Error, Field, Reader};
 pub const HEADER: &[u8] = b"lifenet-records 1\n";
 pub const MAX_LEN: usize = 32 << 10;
 /// What a journal's entry adds to a record: its frame, the id and the dating.
-const ENTRY_OVERHEAD: usize = 8 + 8 + 13;
+const ENTRY_OVERHEAD: usize = 8 + 8 + 13 + u32::LEN;
 
 /// Records are kept apart by what may be done with them when flash runs short.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -85,6 +85,7 @@ pub fn entry_len(record: &Record) -> usize {
 
 pub fn emit(record: &Record, out: &mut Vec<u8>) {
     let mut body = record.key.id.encoded();
+    (record.key.stamp as u32).emit(&mut body);
     record.dating.taken_s.emit(&mut body);
     record.dating.dated_s.emit(&mut body);
     record.dating.age.emit(&mut body);
@@ -98,10 +99,12 @@ pub fn parse(file: &[u8]) -> (Vec<Record>, bool) {
     let mut records = Vec::new();
     let are_whole = read_entries(entries.unwrap_or(file), &mut |body| {
         let reader = &mut Reader(body);
-        let id = reader.field()?;
+        let id_and_checksum = (reader.field()?, reader.field()?);
         let dating =
             Dating { taken_s: reader.field()?, dated_s: reader.field()?, age: reader.field()? };
-        records.push(Record::parse(reader.rest(), Some(id), dating).ok_or(Error::Malformed)?);
+        records.push(
+            Record::parse(reader.rest(), Some(id_and_checksum), dating).ok_or(Error::Malformed)?,
+        );
         Ok(())
     });
     (records, are_whole && (entries.is_some() || file.is_empty()))

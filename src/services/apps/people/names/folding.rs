@@ -18,8 +18,18 @@ pub fn parse_table(text: &'static str) -> Vec<(char, &'static str)> {
     table
 }
 
+/// By hand, since the library's takes four times as long where it is built for size.
 pub fn look_up(table: &[(char, &'static str)], letter: char) -> Option<&'static str> {
-    Some(table[table.binary_search_by_key(&letter, |&(letter, _)| letter).ok()?].1)
+    let (mut low, mut high) = (0, table.len());
+    while low < high {
+        let middle = (low + high) / 2;
+        let (known, replacement) = table[middle];
+        if known == letter {
+            return Some(replacement);
+        }
+        if known < letter { low = middle + 1 } else { high = middle }
+    }
+    None
 }
 
 fn plain_form(letter: char) -> Option<&'static str> {
@@ -81,6 +91,11 @@ pub fn fold(text: &str, out: &mut Vec<char>) {
                 end_word(out);
                 out.extend([letter, ' ']);
             }
+            // These scripts have no case.
+            '\u{590}'..='\u{109f}' => match plain_form(letter) {
+                Some(plain) => out.extend(plain.chars()),
+                None => out.push(letter),
+            },
             _ => {
                 for lower in letter.to_lowercase().filter(|&lower| lower != '\u{307}') {
                     match plain_form(lower) {

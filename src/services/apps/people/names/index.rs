@@ -1,12 +1,8 @@
 //! All names, as lists of the words that they share. A search walks the words once, and then the names.
 
-use std::hash::BuildHasher;
-
-use rustc_hash::FxBuildHasher;
-
 use super::likeness::{OwnedWord, Sketch, Word};
 use super::matching::{NameWord, Query, Resemblance, Score, WordSet};
-use super::parsing::{Letter, Words, is_particle, is_title};
+use super::parsing::{Letter, Words, hash, is_particle, is_title};
 use crate::wire::EntryId;
 
 const NONE: u32 = u32::MAX;
@@ -55,7 +51,7 @@ impl Vocabulary {
 
     fn number_of(&mut self, spelling: &[Letter]) -> u32 {
         self.latest.resize(Self::CHAINS, NONE);
-        let chain = FxBuildHasher.hash_one(spelling) as usize % Self::CHAINS;
+        let chain = (hash(spelling) >> 16) as usize % Self::CHAINS;
         let mut number = self.latest[chain];
         while number != NONE {
             if self.word(number).spelling == spelling {
@@ -136,8 +132,18 @@ impl<T: Copy> NameIndex<T> {
         self.names.into_iter().map(|name| name.entry)
     }
 
+    /// At a start, entries come in their order.
+    fn place_of(&self, entry: EntryId) -> usize {
+        match self.names.last() {
+            Some(last) if last.entry >= entry => {
+                self.names.partition_point(|name| name.entry < entry)
+            }
+            _ => self.names.len(),
+        }
+    }
+
     pub fn remove(&mut self, entry: EntryId) {
-        let start = self.names.partition_point(|name| name.entry < entry);
+        let start = self.place_of(entry);
         let count = self.names[start..].iter().take_while(|name| name.entry == entry).count();
         for name in self.names.drain(start..start + count) {
             self.abandoned += usize::from(name.len + name.hint_len);
@@ -164,7 +170,7 @@ impl<T: Copy> NameIndex<T> {
         let start = self.numbers.len() as u32;
         let len = self.add_words(name);
         let hint_len = if hints.is_empty() { 0 } else { self.add_words(hints) };
-        let place = self.names.partition_point(|other| other.entry <= entry);
+        let place = self.place_of(entry);
         make_room(&mut self.names, 1);
         self.names.insert(place, IndexedName { entry, start, len, hint_len, bearer });
     }

@@ -1,6 +1,7 @@
 //! From a name as it was typed to its words.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::folding::{fold, is_ideograph};
 
@@ -62,16 +63,24 @@ fn usual_form(letter: char) -> Option<char> {
     }
 }
 
-fn is_listed(list: &str, word: &[Letter]) -> bool {
-    list.split(' ').any(|listed| listed.encode_utf16().eq(word.iter().copied()))
+fn hashes(list: &str) -> Vec<u32> {
+    list.split(' ').map(|word| hash(&Vec::from_iter(word.encode_utf16()))).collect()
+}
+
+pub fn hash(word: &[Letter]) -> u32 {
+    word.iter().fold(0, |hash: u32, &letter| {
+        (hash.rotate_left(5) ^ u32::from(letter)).wrapping_mul(0x9e37_79b9)
+    })
 }
 
 pub fn is_title(word: &[Letter]) -> bool {
-    is_listed(TITLES, word)
+    static HASHES: LazyLock<Vec<u32>> = LazyLock::new(|| hashes(TITLES));
+    HASHES.contains(&hash(word))
 }
 
 pub fn is_particle(word: &[Letter]) -> bool {
-    word.len() <= 5 && is_listed(PARTICLES, word)
+    static HASHES: LazyLock<Vec<u32>> = LazyLock::new(|| hashes(PARTICLES));
+    HASHES.contains(&hash(word))
 }
 
 /// Where the family name ends in a Korean name that is written as one word.
@@ -85,23 +94,26 @@ fn korean_split(word: &[char]) -> Option<usize> {
 #[derive(Default)]
 pub struct Words {
     letters: Vec<Letter>,
-    ends: Vec<usize>,
+    ends: [usize; MAX_WORDS],
+    len: usize,
 }
 
 impl Words {
     pub fn parse(name: &str) -> Self {
         let name = name.trim();
         let mut folded = Vec::with_capacity(name.len() + 1);
-        if name.is_ascii() {
+        // U+1100 and all above it start with a byte from here on.
+        let is_east_asian = name.bytes().any(|byte| byte >= 0xe1);
+        if !is_east_asian {
             fold(name, &mut folded);
         } else {
             let bare = TRAILING_TITLES.iter().find_map(|title| name.strip_suffix(title));
             let bare = bare.filter(|bare| !bare.is_empty()).unwrap_or(name);
             fold(&String::from_iter(bare.chars().filter_map(usual_form)), &mut folded);
         }
-        let mut words = Self { letters: Vec::with_capacity(folded.len()), ends: Vec::new() };
+        let mut words = Self { letters: Vec::with_capacity(folded.len()), ..Self::default() };
         for word in folded.split(|&letter| letter == ' ') {
-            let split = if name.is_ascii() { None } else { korean_split(word) };
+            let split = if is_east_asian { korean_split(word) } else { None };
             let (first, rest) = word.split_at(split.unwrap_or(0));
             words.push(first);
             words.push(rest);
@@ -110,9 +122,10 @@ impl Words {
     }
 
     fn push(&mut self, word: &[char]) {
-        if !word.is_empty() && self.ends.len() < MAX_WORDS {
+        if !word.is_empty() && self.len < MAX_WORDS {
             self.letters.extend(word.iter().take(MAX_LETTERS).map(|&letter| letter_of(letter)));
-            self.ends.push(self.letters.len());
+            self.ends[self.len] = self.letters.len();
+            self.len += 1;
         }
     }
 
@@ -121,7 +134,7 @@ impl Words {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[Letter]> {
-        (0..self.ends.len()).map(|index| &self.letters[self.place(index)])
+        (0..self.len).map(|index| &self.letters[self.place(index)])
     }
 }
 
@@ -152,7 +165,7 @@ pub fn is_one_slip(a: &[Letter], b: &[Letter]) -> bool {
 fn is_within(name: &Words, other: &Words) -> bool {
     let mut missing = name.iter().filter(|&word| other.iter().all(|same| same != word));
     match (missing.next(), missing.next()) {
-        (None, _) => !name.ends.is_empty(),
+        (None, _) => name.len > 0,
         (Some(word), None) => word.len() >= 3 && other.iter().any(|near| is_one_slip(word, near)),
         _ => false,
     }
