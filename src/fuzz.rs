@@ -1,6 +1,6 @@
 //! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
 
-use crate::api::channel::{Answer, Standing};
+use crate::api::channel::{Answer, Audience, Standing};
 use crate::api::{ErrorKind, Reply, methods};
 use crate::daemon::offload;
 use crate::mesh::{
@@ -94,22 +94,29 @@ pub fn phone(bytes: &[u8]) {
 }
 
 pub fn http(bytes: &[u8]) {
-    let mut routes = Routes::new([0; 32]);
-    let Ok(Some(request)) = Request::parse(bytes) else { return };
-    let page = match routes.ask(Time::ZERO, PHONE_GATEWAY, request) {
+    let page = page_for(Audience::Phones, bytes);
+    assert!(page.len() < 30_000 && !page.contains("<script"));
+    page_for(Audience::Staff, bytes);
+}
+
+fn page_for(audience: Audience, bytes: &[u8]) -> String {
+    let mut routes = Routes::new(audience, [0; 32]);
+    let Ok(Some(request)) = Request::parse(bytes, audience) else { return String::new() };
+    match routes.ask(Time::ZERO, PHONE_GATEWAY, request) {
         Err(refusal) => refusal.body,
         Ok((visit, call)) => {
             let result = call.to_request().map(|_| Reply::Done).or(Err(ErrorKind::Invalid));
-            let answer = Answer { serial: 0, standing: Standing::default(), result };
+            let answer =
+                Answer { serial: 0, standing: Standing::default(), result, line: "{}".into() };
             routes.show(Time::ZERO, &visit, &answer).body
         }
-    };
-    assert!(page.len() < 30_000 && !page.contains("<script"));
+    }
 }
 
-/// A list of people, and its lines as names that are searched for.
+/// A list of people or an alert, and its lines as names that are searched for.
 pub fn list(bytes: &[u8]) {
-    _ = crate::cli::import::parse(bytes, None, 0);
+    _ = crate::formats::list::parse(bytes, None, 0);
+    _ = crate::formats::cap::read(bytes, 0);
     let text = String::from_utf8_lossy(bytes);
     let mut index = names::NameIndex::default();
     for (id, line) in (0..20).zip(text.lines()) {

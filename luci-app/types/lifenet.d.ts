@@ -38,14 +38,11 @@ interface Message {
 	private: boolean; verified: boolean; official: boolean; name_is_shared: boolean;
 }
 interface Contact { id: string; name: string; label: string; in_reach: boolean; place: string | null }
-interface HelpRequest {
-	earlier?: { need: string; people: string; where: string; contact: string; answer: string | null }[];
-	id: string; urgent: boolean; unread: boolean; age_s: number; age_at_least?: boolean; progress: string;
-	need: string; people: string; where: string; contact: string; router: string; answer: string | null;
+interface Helper { name: string; life_s: number }
+interface Board {
+	entries: number; unread: number; is_desk: boolean; percent_used?: number; percent_held?: number;
+	desk_port?: number | null; urgent_messages?: string[];
 }
-interface Posting { id: string; name: string; age_s: number; age_at_least?: boolean; hidden: boolean; official?: boolean }
-interface Person extends Posting { kind: string; note: string; status?: string | null; registered_by?: string; similar?: boolean; rivals?: { name: string; note: string }[] }
-interface Board { entries: number; unread: number; percent_used?: number; percent_held?: number }
 interface Member { name: string; fingerprint: string; this_router: boolean; in_reach: boolean; enrolled: boolean; desk: string; erased: boolean; has_had_secret: boolean }
 interface Operation {
 	operation: string | null; name: string; has_secret: boolean; closed: boolean; wiped: boolean; erased: boolean;
@@ -54,9 +51,8 @@ interface Operation {
 interface Answers {
 	operation: Operation; operation_create: Operation; operation_recover: Operation; operation_appoint: Operation;
 	operation_revoke: Operation; operation_close: Operation; wipe: Operation;
-	board: Board; requests: { desk: boolean; count: number; unopened?: number; requests: HelpRequest[] };
-	notices: { notices: (Posting & { text: string })[] }; people: { people: Person[]; whole?: boolean };
-	export: { text: string; next: string | null }; read: object; answer: object; done: object; hide: object; unhide: object;
+	board: Board; helper: { helpers: Helper[]; code: string | null; saved?: boolean };
+	export: { text: string; next: string | null };
 	status: Status; topology: Topology; doctor: Checkup; radio: Radio; options: Options; dismiss: object;
 	inbox: { messages: Message[] }; outbox: { messages: Message[] }; contacts: { contacts: Contact[] };
 	send: { in_reach: boolean }; delete: object; check: object; setup: { output: string };
@@ -67,3 +63,4 @@ interface Drawing { svg: SVGElement; size: number[]; home: number[] }
 type Graph = Map<string, GraphNode>;
 type Point = [number, number];
 type Content = string | number | Node;
+interface OptionField { name: string; title: string; help: string; hint?: string; choices?: string[][]; isList?: boolean; isSecret?: boolean }

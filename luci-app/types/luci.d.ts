@@ -16,6 +16,7 @@ declare const ui: { addNotification(title: null, children: Content[], style: str
 interface FormOption {
 	option: string; placeholder: string; password: boolean;
 	value(value: string, label: string): void;
+	getUIElement(section: string): { setValue(value: string): void };
 	formvalue(section: string): string | string[] | null;
 }
 interface FormSection {

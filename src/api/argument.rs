@@ -2,13 +2,14 @@
 
 use super::arguments::Argument;
 use super::arguments::ArgumentKind::{Flag, Line, Number, Options, Paragraph, Word};
+use crate::services::apps::Needs;
 
 pub const AFTER: Argument = Argument::new("after", Word);
 pub const ID: Argument = Argument::new("id", Word);
 pub const CODE: Argument = Argument::new("code", Word);
 /// In the place of a code: a secret that stands for one form, from which the board makes codes.
 pub const FORM: Argument = Argument::new("form", Word);
-/// The `edition` that a change was made to.
+/// The `edition` that a change was made to. For a request, the ids in the history that was shown, with spaces between them.
 pub const SEEN: Argument = Argument::new("seen", Word);
 pub const URGENT: Argument = Argument::new("urgent", Flag);
 pub const POSITION: Argument = Argument::new("position", Word);
@@ -41,6 +42,36 @@ pub const NEED: Argument = Argument::new("need", Paragraph(500));
 pub const PEOPLE: Argument = Argument::new("people", Paragraph(60));
 pub const WHERE: Argument = Argument::new("where", Paragraph(200));
 pub const CONTACT: Argument = Argument::new("contact", Paragraph(100));
+/// The kinds of need, in the order of their bits.
+pub const NEEDS: [Argument; 5] = [
+    Argument::new(Needs::NAMES[0], Flag),
+    Argument::new(Needs::NAMES[1], Flag),
+    Argument::new(Needs::NAMES[2], Flag),
+    Argument::new(Needs::NAMES[3], Flag),
+    Argument::new(Needs::NAMES[4], Flag),
+];
+/// The text says where the sender is.
+pub const IS_PLACE: Argument = Argument::new("is_place", Flag);
+pub const IS_DONE: Argument = Argument::new("is_done", Flag);
+
+/// The `revision` of an earlier listing.
+pub const SINCE: Argument = Argument::new("since", Word);
+pub const ACTION: Argument = Argument::new("action", Word);
+pub const NEWEST: Argument = Argument::new("newest", Flag);
+/// These three name a warning, as in CAP. With no sender, it is this desk.
+pub const SENDER: Argument = Argument::new("sender", Line(100));
+pub const IDENTIFIER: Argument = Argument::new("identifier", Line(180));
+pub const SENT: Argument = Argument::new("sent_s", Number);
+/// Since it was sent.
+pub const AGE_S: Argument = Argument::new("age_s", Number);
+pub const SEVERITY: Argument = Argument::new("severity", Word);
+pub const LIFTS: Argument = Argument::new("lifts", Flag);
+/// Ids, with spaces between them.
+pub const REPLACES: Argument = Argument::new("replaces", Word);
+pub const LANGUAGE: Argument = Argument::new("language", Line(35));
+pub const HEADLINE: Argument = Argument::new("headline", Line(160));
+pub const BULLETIN_TEXT: Argument = Argument::new("text", Paragraph(800));
+pub const LEAFLETS: Argument = Argument::new("leaflets", Flag);
 
 pub const OPERATION_NAME: Argument = Argument::new("name", Line(60));
 pub const WORDS: Argument = Argument::new("words", Word);

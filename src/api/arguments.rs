@@ -1,9 +1,11 @@
 //! A method's arguments: how each is declared, and how its value is read and checked.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::error::Error;
+use super::from_json::from_json;
 use super::pages::Extent;
 use crate::services::apps::{Code, FormSecret};
 use crate::wire::{EntryId, from_hex, is_direction_mark, printable};
@@ -44,6 +46,10 @@ impl Argument {
 /// The values that a caller has given. One that is absent, or of the wrong type, reads as empty.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Arguments(pub(super) Map<String, Value>);
+
+pub(super) fn parse_id(word: &str) -> Result<EntryId, Error> {
+    Ok(EntryId(u64::from_be_bytes(from_hex(word).ok_or(Error::BadId)?)))
+}
 
 impl Arguments {
     pub fn from_json(json: Value) -> Self {
@@ -123,8 +129,34 @@ impl Arguments {
     }
 
     pub fn entry_id(&self, argument: Argument) -> Result<EntryId, Error> {
-        let bytes = from_hex(self.word(argument)).ok_or(Error::BadId)?;
-        Ok(EntryId(u64::from_be_bytes(bytes)))
+        parse_id(self.word(argument))
+    }
+
+    /// They have spaces between them.
+    pub fn entry_ids(&self, argument: Argument) -> Result<Vec<EntryId>, Error> {
+        let mut ids = Vec::new();
+        for word in self.word(argument).split(' ').filter(|word| !word.is_empty()) {
+            let id = parse_id(word)?;
+            ids.insert(ids.partition_point(|&other| other < id), id);
+        }
+        Ok(ids)
+    }
+
+    /// One of an enum's names.
+    pub fn choice<T: DeserializeOwned>(&self, argument: Argument) -> Option<T> {
+        from_json(self.value(argument)).ok()
+    }
+
+    /// Those of `other` that are `wanted`, and are no list or object.
+    pub fn pick(wanted: &[Argument], other: &Value) -> Self {
+        let mut picked = Self::default();
+        for &argument in wanted {
+            let value = &other[argument.name];
+            if !value.is_array() && !value.is_object() {
+                picked.set(argument, value.clone());
+            }
+        }
+        picked
     }
 
     pub fn extent(&self, argument: Argument) -> Result<Extent, Error> {

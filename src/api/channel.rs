@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use serde::{Deserialize, Serialize};
 
+use super::argument;
 use super::arguments::Arguments;
 use super::error::{Error, ErrorKind};
 use super::method::{Call, Role};
@@ -11,6 +12,19 @@ use super::methods;
 use super::reply::Reply;
 use super::request::Request;
 use crate::services::apps::Readers;
+
+/// Whom a portal's process serves. Each has its own, so that nothing from the open Wi-Fi meets a helper's code.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Audience {
+    #[default]
+    Phones,
+    Staff,
+}
+
+impl Audience {
+    /// The operand of `lifenet portal` that stands for staff.
+    pub const STAFF: &str = "staff";
+}
 
 /// A line from the portal.
 #[derive(Serialize, Deserialize)]
@@ -30,6 +44,8 @@ pub struct Question {
     pub phone: Ipv4Addr,
     /// Whether this shows that the phone's owner has seen the portal.
     pub is_from_person: bool,
+    /// As a helper's browser has given it.
+    pub helper_code: String,
     method: String,
     arguments: Arguments,
 }
@@ -37,7 +53,14 @@ pub struct Question {
 impl Question {
     pub fn new(serial: usize, phone: Ipv4Addr, is_from_person: bool, call: Call) -> Self {
         let method = call.method.name.into();
-        Self { serial, phone, is_from_person, method, arguments: call.arguments }
+        Self {
+            serial,
+            phone,
+            is_from_person,
+            helper_code: String::new(),
+            method,
+            arguments: call.arguments,
+        }
     }
 
     /// The portal speaks with strangers, so it is trusted no more than they are.
@@ -48,6 +71,20 @@ impl Question {
         }
         Call { method, arguments: self.arguments }.to_request()
     }
+
+    /// For the `helper` whose code it has, if any. All that it does is in their name.
+    pub fn into_helpers_request(self, helper: Option<&str>) -> Result<Request, Error> {
+        // The page itself holds no secret.
+        if self.method == methods::PING.name {
+            return Ok(Request::Ping);
+        }
+        let helper = helper.ok_or(Error::NoHelper)?;
+        let method = methods::named(&self.method).ok_or(Error::UnknownMethod)?;
+        if !method.roles.contains(&Role::Staff) {
+            return Err(Error::Forbidden);
+        }
+        Call { method, arguments: self.arguments }.with(argument::BY, helper).to_request()
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -55,6 +92,8 @@ pub struct Answer {
     pub serial: usize,
     pub standing: Standing,
     pub result: Result<Reply, ErrorKind>,
+    /// For staff, in the place of a reply: what the control socket would give.
+    pub line: String,
 }
 
 /// How the router and the phone stand, which any page may need to say.
@@ -101,6 +140,31 @@ mod tests {
             let question = Question::new(0, Ipv4Addr::UNSPECIFIED, false, method.call());
             assert!(matches!(question.into_request(), Err(Error::Forbidden)), "{}", method.name);
         }
+    }
+
+    #[test]
+    fn a_helpers_code_gives_the_desk_and_nothing_else() {
+        let asks = |name, helper| {
+            let question = Question::new(
+                0,
+                Ipv4Addr::UNSPECIFIED,
+                false,
+                methods::named(name).unwrap().call(),
+            );
+            question.into_helpers_request(helper)
+        };
+        let names = methods::ALL.iter().map(|method| method.name);
+        let allowed =
+            names.clone().filter(|&name| !matches!(asks(name, Some("Ana")), Err(Error::Forbidden)));
+        assert_eq!(
+            Vec::from_iter(allowed).join(" "),
+            "notices requests read answer done handle team people hide unhide ping export register warn desk"
+        );
+        assert!(
+            names
+                .filter(|&name| name != "ping")
+                .all(|name| matches!(asks(name, None), Err(Error::NoHelper)))
+        );
     }
 
     #[test]

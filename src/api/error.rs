@@ -29,6 +29,10 @@ pub enum Error {
     BadPosition,
     BadLifetime,
     BadStatus,
+    /// What it is, and what that may be.
+    NotOneOf(&'static str, &'static str),
+    NoHelper,
+    NotOnStaffNetwork,
     BadWords(apps::WordsError),
     Unconfirmed,
     NoEntropy,
@@ -42,6 +46,7 @@ pub enum Error {
     RouterInReach(String),
     RouterNotMissing,
     UnknownMessage,
+    IsNotice,
     Mail(SendError),
     Board(apps::Error),
     Busy,
@@ -60,6 +65,10 @@ pub enum ErrorKind {
     NotHeldHere,
     Deleted,
     Blocked,
+    Disbanded,
+    HistoryFull,
+    NoHelper,
+    Forbidden,
 }
 
 impl Error {
@@ -71,6 +80,10 @@ impl Error {
             Self::Board(apps::Error::NotHeldHere) => ErrorKind::NotHeldHere,
             Self::Board(apps::Error::Deleted) => ErrorKind::Deleted,
             Self::Board(apps::Error::Blocked) => ErrorKind::Blocked,
+            Self::Board(apps::Error::Disbanded) => ErrorKind::Disbanded,
+            Self::Board(apps::Error::HistoryFull) => ErrorKind::HistoryFull,
+            Self::NoHelper => ErrorKind::NoHelper,
+            Self::Forbidden | Self::NotOnStaffNetwork => ErrorKind::Forbidden,
             Self::Board(_) | Self::UnknownRouter(_) | Self::UnknownMessage => ErrorKind::NotFound,
             _ => ErrorKind::Invalid,
         }
@@ -116,6 +129,17 @@ impl fmt::Display for Error {
             Self::BadStatus => write!(
                 f,
                 "a status is safe, missing, injured, unidentified, deceased or child_alone"
+            ),
+            Self::NotOneOf(what, allowed) => write!(f, "{what} is {allowed}"),
+            Self::NoHelper => {
+                write!(f, "this code is wrong, or has expired, or is for another desk")
+            }
+            Self::NotOnStaffNetwork => {
+                write!(f, "the desk is open only on its staff Wi-Fi and its LAN")
+            }
+            Self::IsNotice => write!(
+                f,
+                "that is a notice, which every portal shows until it expires; a help desk can hide it on all of them"
             ),
             Self::BadWords(error) => error.fmt(f),
             Self::Unconfirmed => write!(f, "this cannot be undone, so it needs \"yes\": true"),

@@ -5,8 +5,8 @@ use super::arguments::Arguments;
 use super::error::Error;
 use super::request::Request;
 use crate::services::apps::{
-    Code, Command, Details, HelpForm, PersonForm, PersonKind, Poster, Registration, Sender, Status,
-    Turn, Window,
+    Act, Code, Command, Details, HelpForm, Needs, PersonForm, PersonKind, Poster, Registration,
+    Sender, Status, Turn, Window,
 };
 use crate::wire::{EntryId, digest, from_hex};
 
@@ -87,14 +87,40 @@ pub fn turn(given: &Arguments, turn: Turn) -> Result<Request> {
 
 pub fn request_for_help(given: &Arguments) -> Result<Request> {
     let sender = sender(given)?;
+    let bits = (0..).zip(NEEDS).map(|(bit, kind)| u8::from(given.flag(kind)) << bit);
+    let needs = Needs(bits.sum());
+    let mut need = given.text(NEED)?;
+    if need.is_empty() {
+        // A desk of version 0.2 knows of no boxes.
+        need = needs.names().join(", ");
+    }
+    if need.is_empty() {
+        return Err(Error::Empty(NEED.name));
+    }
     let form = HelpForm {
         is_urgent: given.flag(URGENT),
-        need: given.required_text(NEED)?,
+        needs,
+        need,
         people: given.text(PEOPLE)?,
         place: given.text(WHERE)?,
         contact: given.text(CONTACT)?,
     };
     Ok(Request::Board(Command::Help { sender, form, under: under(given) }))
+}
+
+pub fn follow_up(given: &Arguments, act: Act) -> Result<Request> {
+    Ok(Request::Board(Command::FollowUp {
+        code: given.code(CODE)?,
+        under: under(given),
+        form: given.form(FORM)?,
+        act,
+        text: if matches!(act, Act::Reply | Act::Place) {
+            given.required_text(TEXT)?
+        } else {
+            String::new()
+        },
+        job: if act.is_from_sender() { None } else { Some(given.entry_id(ID)?) },
+    }))
 }
 
 pub fn registration(given: &Arguments) -> Result<Request> {

@@ -13,7 +13,7 @@ pub enum Role {
     Phone,
     /// A login to the dashboard that may only look.
     Reader,
-    /// Someone who works at a desk.
+    /// A helper at the desk's page, or a login to the dashboard that may write.
     Staff,
     /// A login to the dashboard that may change the router.
     Root,

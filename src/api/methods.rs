@@ -8,20 +8,18 @@ use super::forms;
 use super::method::Role::{Phone, Reader, Root, Staff};
 use super::method::{Call, Method, Operand, Tool};
 use super::request::{NewMessage, Request};
+use super::staff_forms::{self, DEFAULT_LIFETIME_S};
 use crate::config::parse_position;
-use crate::services::apps::{Command, OperationCommand, PersonKind, Progress, Secret, Turn};
-use crate::services::messages::MAX_LIFETIME_S;
-
-/// The three days that relief agencies tell people to manage alone.
-const DEFAULT_LIFETIME_S: u32 = 3 * 86_400;
+use crate::services::apps::{Act, Command, OperationCommand, PersonKind, Secret, Turn};
 
 /// In the order in which the command line's help lists them.
 pub const ALL: &[&Method] = &[
     &STATUS, &CHECKUP, &TOPOLOGY, &SEND, &INBOX, &OUTBOX, &CONTACTS, &DELETE, &FORGET, &DISMISS,
-    &BOARD, &NOTICES, &REQUESTS, &READ, &ANSWER, &DONE, &PEOPLE, &HIDE, &UNHIDE, &POSITION, &SAFE,
-    &LOOKING, &UPDATE, &WITHDRAW, &OPEN, &SEARCH, &SHOW, &REPLY, &HELP, &RESOLVE, &PING, &DOCTOR,
-    &OPTIONS, &RADIO, &CHECK, &SETUP, &KIT, &POSTER, &EXPORT, &OPERATION, &CREATE, &RECOVER,
-    &APPOINT, &REVOKE, &CLOSE, &SAY, &BLOCK, &UNBLOCK, &REGISTER, &WIPE,
+    &BOARD, &NOTICES, &REQUESTS, &READ, &ANSWER, &DONE, &HANDLE, &TEAM, &HELPER, &PEOPLE, &HIDE,
+    &UNHIDE, &POSITION, &SAFE, &LOOKING, &UPDATE, &WITHDRAW, &OPEN, &SEARCH, &SHOW, &REPLY, &HELP,
+    &RESOLVE, &PING, &DOCTOR, &OPTIONS, &RADIO, &CHECK, &SETUP, &KIT, &POSTER, &EXPORT, &OPERATION,
+    &CREATE, &RECOVER, &APPOINT, &REVOKE, &CLOSE, &SAY, &BLOCK, &UNBLOCK, &REGISTER, &WIPE, &WARN,
+    &DESK, &FOLLOW_UP, &CANCEL, &JOB,
 ];
 
 pub fn named(name: &str) -> Option<&'static Method> {
@@ -36,8 +34,8 @@ pub fn parse_call(line: &[u8]) -> Result<Call, Error> {
 }
 
 use argument::{
-    AFTER, AGE, CODE, CONVERSATION, DRY_RUN, FAMILY, FORM, HOME, ID, NAME, NOTE, OTHER_NAMES,
-    QUERY, ROUTER, SEEN, TEXT, UNDER, URGENT, YES,
+    ACTION, AFTER, AGE, BY, CODE, CONVERSATION, DRY_RUN, FAMILY, FORM, HOME, ID, NAME, NEEDS, NOTE,
+    OTHER_NAMES, QUERY, ROUTER, SEEN, TEXT, UNDER, URGENT, YES,
 };
 
 const fn word(label: &'static str, argument: Argument) -> Operand {
@@ -102,7 +100,7 @@ pub const SEND: Method = Method::new(
             to: given.required_word(ROUTER)?,
             text: given.required_word(argument::MESSAGE)?,
             is_urgent: given.flag(URGENT),
-            lifetime_s: lifetime_s(given)?,
+            lifetime_s: staff_forms::lifetime_s(given, DEFAULT_LIFETIME_S)?,
         }))
     },
 )
@@ -112,16 +110,6 @@ pub const SEND: Method = Method::new(
     &["urgent", "lifetime"],
     "Send a message to a router, a place, or `everyone`. With - as TEXT, read it from stdin.",
 );
-
-fn lifetime_s(given: &Arguments) -> Result<u32, Error> {
-    if !given.is_given(argument::LIFETIME) {
-        return Ok(DEFAULT_LIFETIME_S);
-    }
-    match given.number(argument::LIFETIME).map(u32::try_from) {
-        Some(Ok(seconds @ 1..=MAX_LIFETIME_S)) => Ok(seconds),
-        _ => Err(Error::BadLifetime),
-    }
-}
 
 const INBOX: Method =
     Method::new("inbox", &[Reader], &[AFTER], |given| Ok(Request::Inbox(given.extent(AFTER)?)))
@@ -145,45 +133,105 @@ const DELETE: Method =
 
 pub const BOARD: Method = Method::new("board", &[Reader], &[], |_| Ok(Request::BoardStatus));
 
-pub const NOTICES: Method = Method::new("notices", &[Phone, Reader], &[], |_| Ok(Request::Notices));
+pub const DESK: Method = Method::new("desk", &[Staff], &[BY], |given| {
+    Ok(Request::Situation { helper: given.text(BY)? })
+});
 
-pub const REQUESTS: Method = Method::new("requests", &[Staff], &[AFTER], |given| {
-    Ok(Request::Board(Command::Requests { after: given.entry_id(AFTER).ok() }))
-})
-.command(&[], &["csv"], "Show the requests for help at this desk, the most pressing first.");
-
-pub const READ: Method =
-    Method::new("read", &[Staff], &[], |_| Ok(Request::Board(Command::MarkRead))).writing();
-
-const ANSWER: Method = Method::new("answer", &[Staff], &[ID, TEXT], |given| {
-    Ok(Request::Board(Command::Advance {
-        case: given.entry_id(ID)?,
-        progress: Progress::Answered,
-        answer: given.required_text(TEXT)?,
-    }))
-})
-.writing()
-.command(&[word("ID", ID), words("TEXT", TEXT)], &[], "Answer a request.");
-
-const DONE: Method = Method::new("done", &[Staff], &[ID], |given| {
-    let case = given.entry_id(ID)?;
-    Ok(Request::Board(Command::Advance { case, progress: Progress::Done, answer: String::new() }))
-})
-.writing()
-.command(&[word("ID", ID)], &[], "Mark a request as done.");
-
-pub const PEOPLE: Method = Method::new("people", &[Staff], &[QUERY, AFTER], |given| {
-    let query = given.text(QUERY)?;
-    if query.is_empty() {
-        return Ok(Request::Board(Command::ListPeople { after: given.entry_id(AFTER).ok() }));
-    }
-    Ok(Request::Board(Command::Search { query, shows_hidden: true }))
-})
-.command(
-    &[words("[NAME]", QUERY)],
-    &["pfif", "csv", "import", "dry-run", "status", "by", "encoding"],
-    "List or search the people who are safe or looked for, or take in a list of them.",
+pub const NOTICES: Method = Method::new(
+    "notices",
+    &[Phone, Reader, Staff],
+    &[argument::LANGUAGE, argument::LEAFLETS],
+    |given| {
+        Ok(Request::Notices {
+            language: given.text(argument::LANGUAGE)?,
+            wants_leaflets: given.flag(argument::LEAFLETS),
+        })
+    },
 );
+
+pub const WARN: Method = Method::new(
+    "warn",
+    &[Staff],
+    &[
+        argument::SENDER,
+        argument::IDENTIFIER,
+        argument::SENT,
+        argument::AGE_S,
+        argument::LIFETIME,
+        argument::SEVERITY,
+        argument::LIFTS,
+        argument::REPLACES,
+        argument::LANGUAGE,
+        argument::HEADLINE,
+        argument::BULLETIN_TEXT,
+    ],
+    staff_forms::posting,
+)
+.writing();
+
+pub const REQUESTS: Method =
+    Method::new("requests", &[Staff], &[AFTER, argument::SINCE], staff_forms::listing).command(
+        &[],
+        &["csv"],
+        "Show the requests for help at this desk, the most pressing first.",
+    );
+
+pub const READ: Method = Method::new("read", &[Staff], &[ID], staff_forms::reading).writing();
+
+const ANSWER: Method = Method::new("answer", &[Staff], &[ID, TEXT, BY, SEEN], |given| {
+    staff_forms::handling(given, "answer")
+})
+.writing()
+.command(&[word("ID", ID), words("TEXT", TEXT)], &["by"], "Answer a request.");
+
+const DONE: Method =
+    Method::new("done", &[Staff], &[ID, BY, SEEN], |given| staff_forms::handling(given, "close"))
+        .writing()
+        .command(&[word("ID", ID)], &["by"], "Mark a request as done.");
+
+pub const HANDLE: Method =
+    Method::new("handle", &[Staff], &[ID, ACTION, TEXT, BY, SEEN], |given| {
+        staff_forms::handling(given, given.word(ACTION))
+    })
+    .writing()
+    .command(
+        &[word("ID", ID), word("ACTION", ACTION), words("[TEXT]", TEXT)],
+        &["by"],
+        "Add to a request's history: note, claim, rank, assign, merge, reopen and more.",
+    );
+
+pub const TEAM: Method =
+    Method::new("team", &[Staff], &[ACTION, NAME, TEXT, BY], staff_forms::team).writing().command(
+        &[word("[add|disband|show|tell]", ACTION), word("[NAME]", NAME), words("[TEXT]", TEXT)],
+        &["by"],
+        "List the teams, give one a code, or talk with it.",
+    );
+
+pub const HELPER: Method =
+    Method::new("helper", &[Root], &[ACTION, NAME, argument::LIFETIME], staff_forms::helper)
+        .writing()
+        .command(
+            &[word("[add|revoke]", ACTION), words("[NAME]", NAME)],
+            &["lifetime"],
+            "List who can open this desk's page, or give or revoke a code.",
+        );
+
+pub const PEOPLE: Method =
+    Method::new("people", &[Staff], &[QUERY, AFTER, argument::NEWEST], |given| {
+        let query = given.text(QUERY)?;
+        if given.flag(argument::NEWEST) {
+            return Ok(Request::Board(Command::NewestPeople));
+        }
+        if query.is_empty() {
+            return Ok(Request::Board(Command::ListPeople { after: given.entry_id(AFTER).ok() }));
+        }
+        Ok(Request::Board(Command::Search { query, shows_hidden: true }))
+    })
+    .command(
+        &[words("[NAME]", QUERY)],
+        &["pfif", "csv", "import", "dry-run", "status", "by", "encoding"],
+        "List or search the people who are safe or looked for, or take in a list of them.",
+    );
 
 pub const REGISTER: Method = Method::new(
     "register",
@@ -204,14 +252,18 @@ pub const REGISTER: Method = Method::new(
 )
 .writing();
 
-const HIDE: Method = Method::new("hide", &[Staff], &[ID], |given| {
-    Ok(Request::Board(Command::Hide { id: given.entry_id(ID)?, is_hidden: true }))
+pub const HIDE: Method = Method::new("hide", &[Staff], &[ID], |given| {
+    Ok(Request::Board(Command::Hide { id: given.entry_id(ID)?, is_hidden: true, is_notice: false }))
 })
 .writing()
 .command(&[word("ID", ID)], &[], "Take an abusive entry or notice off the portals.");
 
 const UNHIDE: Method = Method::new("unhide", &[Staff], &[ID], |given| {
-    Ok(Request::Board(Command::Hide { id: given.entry_id(ID)?, is_hidden: false }))
+    Ok(Request::Board(Command::Hide {
+        id: given.entry_id(ID)?,
+        is_hidden: false,
+        is_notice: false,
+    }))
 })
 .writing()
 .command(&[word("ID", ID)], &[], "Show it again.");
@@ -331,10 +383,37 @@ pub const HELP: Method = Method::new(
         argument::WHERE,
         argument::CONTACT,
         URGENT,
+        NEEDS[0],
+        NEEDS[1],
+        NEEDS[2],
+        NEEDS[3],
+        NEEDS[4],
     ],
     forms::request_for_help,
 )
 .writing();
+
+pub const FOLLOW_UP: Method =
+    Method::new("follow_up", &[Phone], &[CODE, UNDER, FORM, TEXT, argument::IS_PLACE], |given| {
+        forms::follow_up(
+            given,
+            if given.flag(argument::IS_PLACE) { Act::Place } else { Act::Reply },
+        )
+    })
+    .writing();
+
+pub const CANCEL: Method =
+    Method::new("cancel", &[Phone], &[CODE, UNDER], |given| forms::follow_up(given, Act::Cancel))
+        .writing();
+
+pub const JOB: Method =
+    Method::new("job", &[Phone], &[CODE, FORM, ID, argument::IS_DONE], |given| {
+        forms::follow_up(
+            given,
+            if given.flag(argument::IS_DONE) { Act::Finish } else { Act::SetOut },
+        )
+    })
+    .writing();
 
 pub const RESOLVE: Method = Method::new("resolve", &[Phone], &[argument::DNS_NAME], |given| {
     Ok(Request::Resolve(given.word(argument::DNS_NAME).into()))
@@ -368,6 +447,7 @@ pub const SETUP: Method = Method::tool(
         Argument::new("name", Word),
         Argument::new("phones", Word),
         Argument::new("share", Word),
+        Argument::new("staff", Word),
         Argument::new("country", Word),
         argument::OPTIONS,
     ],

@@ -16,6 +16,7 @@ pub mod methods;
 mod pages;
 pub mod reply;
 mod request;
+mod staff_forms;
 
 pub use arguments::{Argument, ArgumentKind, Arguments};
 pub use error::{Error, ErrorKind};
@@ -26,3 +27,4 @@ pub use method::{Call, Handler, Method, Tool};
 pub use pages::{Extent, Page};
 pub use reply::Reply;
 pub use request::{NewMessage, Request};
+pub use staff_forms::DEFAULT_LIFETIME_S;

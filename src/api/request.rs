@@ -29,7 +29,15 @@ pub enum Request {
     Forget(String),
     Dismiss(String),
     Position(Option<Position>),
-    Notices,
+    /// With the warnings, in the language that is nearest to this one, or with none, in all.
+    Notices {
+        language: String,
+        wants_leaflets: bool,
+    },
+    /// How things stand, for the desk's page.
+    Situation {
+        helper: String,
+    },
     BoardStatus,
     Board(apps::Command),
     /// An operation of this name, whose secret the daemon is to draw.

@@ -15,6 +15,7 @@ pub enum Action {
     Doctor,
     Check,
     Notice,
+    Bulletin { is_leaflet: bool },
     Operation,
     Wipe,
     Poster,
@@ -89,10 +90,35 @@ fn commands() -> Vec<Command> {
         Command::new(
             "notice",
             Action::Notice,
-            &["urgent", "lifetime", "json", "socket"],
+            &["urgent", "lifetime", "replaces", "json", "socket"],
             "Post a notice on every portal. It is a message to everyone.",
         )
         .with_operand("TEXT"),
+        Command::new(
+            "warning",
+            Action::Bulletin { is_leaflet: false },
+            &[
+                "severity",
+                "lifetime",
+                "language",
+                "translates",
+                "replaces",
+                "lift",
+                "import",
+                "cap",
+                "json",
+                "socket",
+            ],
+            "List the warnings, or at a desk, post one above every portal's buttons.",
+        )
+        .with_operand("[TEXT]"),
+        Command::new(
+            "leaflet",
+            Action::Bulletin { is_leaflet: true },
+            &["language", "translates", "replaces", "lift", "json", "socket"],
+            "The same for the standing page on water, shelter and the clinic.",
+        )
+        .with_operand("[TEXT]"),
         Command::new(
             "operation",
             Action::Operation,
@@ -119,7 +145,8 @@ fn commands() -> Vec<Command> {
             "Answer the dashboard. OpenWrt's rpcd runs this.",
         )
         .with_operand("list|call"),
-        Command::new("portal", Action::Portal, &[], "Serve the portal. `lifenet run` runs this."),
+        Command::new("portal", Action::Portal, &[], "Serve the portal. `lifenet run` runs this.")
+            .with_operand("[staff]"),
     ]);
     commands
 }
@@ -130,15 +157,21 @@ const FLAGS: &[(&str, &str)] = &[
     ("set OPTION=VALUE", "override an option of the file; may be repeated"),
     ("socket PATH", "the control socket, not $LIFENET_SOCKET or /var/run/lifenet.sock"),
     ("urgent", "put it ahead of other messages"),
-    ("lifetime SECONDS", "give up after this long, not after three days"),
+    ("lifetime SECONDS", "end after this long, not after three days, or for a code, seven"),
     ("ssid NAME", "the phones' Wi-Fi, not LifeNet"),
     ("csv", "print CSV, for a spreadsheet"),
     ("pfif", "print PFIF 1.4, for Person Finder or Sahana"),
-    ("import FILE", "at a desk: register the people of a CSV or PFIF file"),
+    ("import FILE", "at a desk: take in people as CSV or PFIF, or a warning as CAP"),
     ("dry-run", "show what each row would say, and take none"),
     ("status STATUS", "for its rows that give none, such as injured for a hospital's"),
-    ("by NAME", "who has made that list; not this desk"),
+    ("by NAME", "who does it, or has made the list"),
     ("encoding NUMBER", "its Windows code page, if the guess is wrong: 1250, 1251, 1252 or 1256"),
+    ("severity WORD", "extreme, moderate or minor; not severe"),
+    ("language TAG", "of the text, such as es; not en"),
+    ("translates ID", "the text is that one in another language"),
+    ("replaces ID", "at a desk: it corrects that one, which is taken down"),
+    ("lift ID", "end that one"),
+    ("cap ID", "print that one as CAP 1.2"),
     ("yes", "do it without asking"),
     ("json", "print JSON"),
     ("prometheus", "print Prometheus's text format"),
@@ -159,9 +192,34 @@ pub struct Arguments {
     pub import: Option<String>,
     pub status: Option<String>,
     pub by: Option<String>,
+    pub severity: Option<String>,
+    pub language: Option<String>,
+    pub translates: Option<String>,
+    pub replaces: Option<String>,
+    pub lift: Option<String>,
+    pub cap: Option<String>,
     pub code_page: Option<u16>,
     pub lifetime_s: Option<u64>,
     pub ssid: Option<String>,
+}
+
+impl Arguments {
+    /// Where the value of a flag goes that is taken as it is.
+    fn text_for(&mut self, flag: &str) -> Option<&mut Option<String>> {
+        Some(match flag {
+            "import" => &mut self.import,
+            "status" => &mut self.status,
+            "by" => &mut self.by,
+            "ssid" => &mut self.ssid,
+            "severity" => &mut self.severity,
+            "language" => &mut self.language,
+            "translates" => &mut self.translates,
+            "replaces" => &mut self.replaces,
+            "lift" => &mut self.lift,
+            "cap" => &mut self.cap,
+            _ => return None,
+        })
+    }
 }
 
 pub enum Invocation {
@@ -193,12 +251,8 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Invocation, lexopt::Error> {
             Long("urgent") => arguments.urgent = true,
             Long("dry-run") => arguments.dry_run = true,
             Long("yes") => arguments.yes = true,
-            Long("import") => arguments.import = Some(parser.value()?.string()?),
-            Long("status") => arguments.status = Some(parser.value()?.string()?),
-            Long("by") => arguments.by = Some(parser.value()?.string()?),
             Long("encoding") => arguments.code_page = Some(parser.value()?.parse()?),
             Long("lifetime") => arguments.lifetime_s = Some(parser.value()?.parse()?),
-            Long("ssid") => arguments.ssid = Some(parser.value()?.string()?),
             Long("socket") => arguments.socket = parser.value()?.string()?,
             Long("config") => arguments.source.file = Some(parser.value()?.string()?),
             Long("interface") => {
@@ -208,6 +262,10 @@ pub fn parse(mut parser: lexopt::Parser) -> Result<Invocation, lexopt::Error> {
                 let setting = parser.value()?.string()?;
                 let (name, value) = setting.split_once('=').ok_or("--set takes OPTION=VALUE")?;
                 arguments.source.overrides.push((name.into(), value.into()));
+            }
+            Long(flag) => {
+                let text = arguments.text_for(flag).ok_or_else(|| argument.unexpected())?;
+                *text = Some(parser.value()?.string()?);
             }
             Value(operand) if !command.operands.is_empty() => {
                 arguments.operands.push(operand.string()?)

@@ -1,13 +1,15 @@
 //! The desk's commands, for a person.
 
-use super::table::{ago, indented, spelt, table, text};
-use crate::services::apps::{Hidden, Matches, PeoplePage, Person, RequestsPage};
+use super::table::{ago, duration, indented, spelt, table, text};
+use crate::formats::export::NO_DESK;
+use crate::formats::export::csv::history_line;
+use crate::services::apps::{
+    HelperList, Hidden, Matches, PeoplePage, Person, RequestsPage, TeamList,
+};
 
 pub const PARTIAL: &str = "This router holds only some of the names, so this may not be all.\n";
 
-pub const NO_DESK: &str = "router is no desk, so it has no requests. A desk is appointed by an open operation, or with none, has the option desk on";
-
-fn age(seconds: u32, is_at_least: bool) -> String {
+pub fn age(seconds: u32, is_at_least: bool) -> String {
     if is_at_least { format!("at least {}", ago(seconds)) } else { ago(seconds) }
 }
 
@@ -30,6 +32,9 @@ pub fn requests(page: &RequestsPage) -> String {
         if request.urgent {
             out += "LIFE IN DANGER ";
         }
+        for &act in &request.conflicts {
+            out += &format!("CONFLICT ({}) ", spelt(act));
+        }
         out += &format!(
             "Taken at {}, {}, {} ({})\n",
             router(&request.router),
@@ -39,10 +44,12 @@ pub fn requests(page: &RequestsPage) -> String {
         );
         for (label, value) in [
             ("need", request.need.as_str()),
+            ("kinds", &request.kinds.join(", ")),
             ("people", &request.people),
             ("where", &request.place),
             ("contact", &request.contact),
             ("answer", request.answer.as_deref().unwrap_or_default()),
+            ("team", &request.teams.join(", ")),
         ] {
             if !value.is_empty() {
                 out += &indented(&format!("{label}: {value}"));
@@ -51,14 +58,53 @@ pub fn requests(page: &RequestsPage) -> String {
         for earlier in &request.earlier {
             out += &indented(&format!("before it was changed: {}", earlier.summary()));
         }
+        for entry in &request.history {
+            out += &indented(&format!(
+                "{}, {}",
+                age(entry.age_s, entry.age_at_least),
+                history_line(entry)
+            ));
+        }
     }
     if page.unopened > 0 {
         out += &format!("{} more are still being opened. Ask again in a moment.\n", page.unopened);
     }
-    if page.next.is_some() {
-        out += "There are more. Use --csv for all.\n";
-    }
     out
+}
+
+pub fn helpers(list: &HelperList) -> String {
+    if let Some(code) = &list.code {
+        return format!(
+            "The code is {code}\nIt opens this desk's page, on the staff Wi-Fi or the LAN. It is not shown again.\n"
+        );
+    }
+    let rows = list.helpers.iter().map(|helper| [text(&helper.name), duration(helper.life_s)]);
+    table(["HELPER", "EXPIRES IN"], rows)
+}
+
+pub fn teams(list: &TeamList) -> String {
+    if let Some(code) = &list.code {
+        return format!(
+            "The code is {code}\nThe team types it under \"I have a code\", at any router. It is not shown again.\n"
+        );
+    }
+    table(["ID", "TEAM"], list.teams.iter().map(|team| [team.id.clone(), text(&team.name)]))
+}
+
+pub fn conversation(list: &TeamList, name: &str) -> String {
+    let teams =
+        list.teams.iter().filter(|team| team.id == name || team.name.eq_ignore_ascii_case(name));
+    let notes = teams.flat_map(|team| &team.replies);
+    notes
+        .map(|note| {
+            format!(
+                "{}, {}\n{}",
+                text(&note.name),
+                age(note.age_s, note.age_at_least),
+                indented(&note.text)
+            )
+        })
+        .collect()
 }
 
 pub fn matches(matches: &Matches) -> String {

@@ -1,7 +1,7 @@
 //! The message commands, for a person.
 
 use super::table::{ago, indented, spelt, table, text, text_or_dash};
-use crate::api::reply::{Contacts, Forgotten, Message, MessageState, Messages, Sent};
+use crate::api::reply::{Contacts, Deleted, Forgotten, Message, MessageState, Messages, Sent};
 
 pub const EVERYONE: &str = "everyone";
 
@@ -106,4 +106,13 @@ pub fn contacts(list: &Contacts) -> String {
         ]
     });
     table(["ROUTER", "SEND TO", "IN REACH", "PLACE", "FINGERPRINT"], rows)
+}
+
+pub fn deleted(deleted: &Deleted) -> String {
+    match deleted.kept {
+        0 => String::new(),
+        kept => format!(
+            "{kept} notices stay, since the portal shows them. A help desk can hide them on every portal.\n"
+        ),
+    }
 }

@@ -6,18 +6,19 @@ pub(crate) mod client;
 mod desk;
 mod doctor;
 mod export;
-pub(crate) mod import;
+mod import;
 mod messages;
 mod operation;
 mod prometheus;
 mod rpcd;
 mod status;
 mod table;
-mod xml;
+mod warning;
 
 use std::io::Write;
 use std::process::ExitCode;
 
+use crate::api::channel::Audience;
 use crate::api::reply::to_json;
 use crate::{daemon, portal};
 use arguments::{Action, Arguments, Invocation};
@@ -63,6 +64,7 @@ fn run(action: Action, arguments: &Arguments) -> Result<Output, String> {
     let text = match action {
         Action::Call(method) => calls::run(method, arguments)?,
         Action::Notice => calls::post_notice(arguments)?,
+        Action::Bulletin { is_leaflet } => warning::run(arguments, is_leaflet)?,
         Action::Operation => operation::run(arguments)?,
         Action::Wipe => operation::wipe(arguments)?,
         Action::Doctor => return Ok(examine(arguments)),
@@ -74,7 +76,11 @@ fn run(action: Action, arguments: &Arguments) -> Result<Output, String> {
             String::new()
         }
         Action::Portal => {
-            portal::run()?;
+            portal::run(if arguments.operands == [Audience::STAFF] {
+                Audience::Staff
+            } else {
+                Audience::Phones
+            })?;
             String::new()
         }
     };

@@ -1,8 +1,6 @@
 //! Lays out the daemon's answers for a terminal.
 
-use serde::Serialize;
-
-use crate::api::reply::to_json;
+pub use crate::api::reply::spelt;
 use crate::wire::{is_direction_mark, printable};
 
 /// Nothing in it can move the cursor or reorder the line.
@@ -17,15 +15,6 @@ pub fn text_or_dash(value: Option<&str>) -> String {
     text(value.unwrap_or("-"))
 }
 
-/// A number, or one of an enum's names, as JSON has it.
-pub fn spelt(value: impl Serialize) -> String {
-    match to_json(&value) {
-        serde_json::Value::Null => "-".into(),
-        serde_json::Value::String(name) => name,
-        number => number.to_string(),
-    }
-}
-
 /// A stranger's lines are indented, so that none can pass for a heading.
 pub fn indented(lines: &str) -> String {
     lines.lines().map(|line| format!("    {}\n", text(&line.replace('\t', " ")))).collect()
@@ -35,12 +24,16 @@ pub fn percent(share: f64) -> String {
     format!("{}%", (share * 100.0 + 0.5) as u32)
 }
 
-pub fn ago(seconds: impl Into<u64>) -> String {
+pub fn duration(seconds: impl Into<u64>) -> String {
     match seconds.into() {
-        seconds @ ..120 => format!("{seconds} s ago"),
-        seconds @ ..7200 => format!("{} min ago", seconds / 60),
-        seconds => format!("{} h ago", seconds / 3600),
+        seconds @ ..120 => format!("{seconds} s"),
+        seconds @ ..7200 => format!("{} min", seconds / 60),
+        seconds => format!("{} h", seconds / 3600),
     }
+}
+
+pub fn ago(seconds: impl Into<u64>) -> String {
+    duration(seconds) + " ago"
 }
 
 pub fn table<const COLUMNS: usize>(

@@ -39,6 +39,8 @@ pub struct Config {
     pub interfaces: Vec<String>,
     pub clients: Vec<String>,
     pub has_portal: bool,
+    /// Where a desk serves its page.
+    pub desk_port: Option<u16>,
     pub mesh: Settings,
     pub ipv4_prefix_len: Option<u8>,
     /// Passphrases: `key` and then `accept_key`.

@@ -8,7 +8,9 @@ use log::LevelFilter;
 use super::typed::{odd_character_hint, parse_network, parse_position};
 use super::{Config, GatewayMode};
 use crate::mesh::{Privacy, is_announceable, is_host_address};
-use crate::wire::{Announcement, Dissemination, Name, Prefix, ProbeTarget, ProfileKind};
+use crate::wire::{
+    Announcement, Dissemination, Name, PORTAL_PORT, Prefix, ProbeTarget, ProfileKind,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -81,6 +83,17 @@ pub const OPTIONS: &[Spec] = &[
         default: "off",
         allowed: "on or off",
         apply: |config, value| set(&mut config.mesh.is_desk, switch(value)?),
+    },
+    Spec {
+        name: "desk_port",
+        shape: Shape::Number,
+        default: "7681",
+        allowed: "a port from 1024 to 65535, or 0 for no desk page",
+        apply: |config, value| {
+            let port =
+                value.parse::<u16>().ok().filter(|port| !matches!(*port, 1..1024 | PORTAL_PORT))?;
+            set(&mut config.desk_port, Some(port).filter(|&port| port != 0))
+        },
     },
     Spec {
         name: "operation",

@@ -6,10 +6,12 @@ use super::control::{ClientId, Control};
 use super::handlers::{self, Outcome};
 use super::poller::Poller;
 use super::router::Router;
-use crate::api::channel::{Answer, Desks, FromPortal, Standing};
+use crate::api::channel::{Answer, Audience, Desks, FromPortal, Question, Standing};
+use crate::api::reply::{Refusal, to_line};
 use crate::api::{Error, Reply, Request};
 use crate::mesh::Time;
 use crate::services::Ticket;
+use crate::services::apps::Code;
 
 /// Calls that are taken from each side before the packets get another turn.
 const CLIENTS_PER_TURN: usize = 4;
@@ -20,6 +22,7 @@ enum Caller {
     Client(ClientId),
     /// `run` tells one process of the portal from the next, which counts its serials anew.
     Portal {
+        audience: Audience,
         run: u32,
         serial: usize,
         phone: Ipv4Addr,
@@ -64,34 +67,43 @@ impl Callers {
         }
     }
 
-    pub fn serve_portal(&mut self, now: Time, router: &mut Router) {
-        if !router.portal.is_readable {
+    pub fn serve_portal(&mut self, now: Time, router: &mut Router, audience: Audience) {
+        if !router.portal_for(audience).is_readable {
             return;
         }
         // What a page says of the internet is then also what happens to the phone's next packet.
         router.tend_capture(now);
         for _ in 0..QUESTIONS_PER_TURN {
-            let question = match router.portal.next_line(now) {
+            let portal = router.portal_for(audience);
+            let run = portal.run;
+            let question = match portal.next_line(now) {
                 None => return,
                 Some(FromPortal::Started) => continue,
                 Some(FromPortal::Withdrawn(serial)) => {
-                    self.withdraw(now, router, serial);
+                    self.withdraw(now, router, (audience, run, serial));
                     continue;
                 }
                 Some(FromPortal::Question(question)) => question,
             };
             let (serial, phone) = (question.serial, question.phone);
-            if question.is_from_person {
-                router.node.greet_phone(now, phone);
-            }
-            let caller = Caller::Portal { run: router.portal.run, serial, phone };
-            self.serve(now, router, caller, question.into_request());
+            let request = match audience {
+                Audience::Phones if question.is_from_person => {
+                    router.node.greet_phone(now, phone);
+                    question.into_request()
+                }
+                Audience::Phones => question.into_request(),
+                Audience::Staff => admit_helper(now, router, question),
+            };
+            self.serve(now, router, Caller::Portal { audience, run, serial, phone }, request);
         }
     }
 
     /// Drops the work for a phone that has gone, unless it has begun.
-    fn withdraw(&mut self, now: Time, router: &mut Router, gone: usize) {
-        let is_its = |waiting: &&Waiting| matches!(waiting.caller, Caller::Portal { run, serial, .. } if run == router.portal.run && serial == gone);
+    fn withdraw(&mut self, now: Time, router: &mut Router, gone: (Audience, u32, usize)) {
+        let is_its = |waiting: &&Waiting| match waiting.caller {
+            Caller::Portal { audience, run, serial, .. } => (audience, run, serial) == gone,
+            Caller::Client(_) => false,
+        };
         let Some(ticket) = self.waiting.iter().find(is_its).map(|waiting| waiting.ticket) else {
             return;
         };
@@ -108,8 +120,8 @@ impl Callers {
         request: Result<Request, Error>,
     ) {
         let phone = match caller {
-            Caller::Portal { phone, .. } => Some(phone),
-            Caller::Client(_) => None,
+            Caller::Portal { audience: Audience::Phones, phone, .. } => Some(phone),
+            _ => None,
         };
         match request.and_then(|request| handlers::handle(router, now, phone, request)) {
             Ok(Outcome::Now(reply)) => self.answer(now, router, caller, Ok(reply)),
@@ -158,14 +170,35 @@ impl Callers {
                 self.control.answer(now, client, result);
                 self.control_is_ready = true;
             }
-            Caller::Portal { run, serial, phone } if run == router.portal.run => {
-                let result = result.map_err(|error| error.kind());
-                let answer = Answer { serial, standing: standing(router, phone), result };
-                router.portal.answer(&answer);
+            Caller::Portal { audience, run, serial, phone } => {
+                let (result, line) = match (audience, result) {
+                    (Audience::Phones, result) => {
+                        (result.map_err(|error| error.kind()), Vec::new())
+                    }
+                    (Audience::Staff, Ok(reply)) => (Ok(Reply::Done), reply.into_line()),
+                    (Audience::Staff, Err(error)) => {
+                        (Err(error.kind()), to_line(&Refusal { error: error.to_string() }))
+                    }
+                };
+                let line = String::from_utf8(line).unwrap_or_default();
+                let answer = Answer { serial, standing: standing(router, phone), result, line };
+                let portal = router.portal_for(audience);
+                if portal.run == run {
+                    portal.answer(&answer);
+                }
             }
-            Caller::Portal { .. } => {}
         }
     }
+}
+
+fn admit_helper(now: Time, router: &Router, question: Question) -> Result<Request, Error> {
+    if !router.is_on_staff_network(question.phone) {
+        return Err(Error::NotOnStaffNetwork);
+    }
+    let passes = &router.node.board().summary.timed.passes;
+    let pass = Code::parse(&question.helper_code)
+        .and_then(|code| passes.iter().find(|pass| pass.admits(now, code)));
+    question.into_helpers_request(pass.map(|pass| pass.name.as_str()))
 }
 
 fn standing(router: &Router, phone: Ipv4Addr) -> Standing {

@@ -22,6 +22,7 @@ use super::sys::privileges;
 use super::sys::signals::Signals;
 use super::tun::Tun;
 use super::worker::{Done, Worker};
+use crate::api::channel::Audience;
 use crate::config;
 use crate::mesh::{Span, Time};
 
@@ -84,7 +85,7 @@ impl Daemon {
         let host = Host::new(kernel, tun.index);
         let router = Router::open(source, config, host, &poller).map_err(cannot_start)?;
 
-        if let Err(error) = privileges::shed(router.config.has_portal) {
+        if let Err(error) = privileges::shed(router.may_serve_pages()) {
             warn!("cannot give up unneeded capabilities: {error}");
         }
         let waker = Arc::new(poller.waker().map_err(cannot_start)?);
@@ -137,7 +138,8 @@ impl Daemon {
                 self.review(now);
             }
             self.callers.serve_clients(now, &mut self.router, &self.poller);
-            self.callers.serve_portal(now, &mut self.router);
+            self.callers.serve_portal(now, &mut self.router, Audience::Phones);
+            self.callers.serve_portal(now, &mut self.router, Audience::Staff);
             self.write_packets(now);
             self.start_work();
         }
@@ -150,6 +152,7 @@ impl Daemon {
             || self.callers.control_is_ready
             || router.clients.is_readable
             || router.portal.is_readable
+            || router.desk_page.is_readable
             || router.keys.is_changing();
         if is_behind {
             return Span::ZERO;
@@ -168,7 +171,7 @@ impl Daemon {
                 Source::Port(index) => router.ports.mark_readable(index),
                 Source::Tun => self.tun.is_readable = true,
                 Source::Clients => router.clients.is_readable = true,
-                Source::Portal => router.portal.is_readable = true,
+                Source::Portal(audience) => router.portal_for(audience).is_readable = true,
                 Source::Control => self.callers.control_is_ready = true,
                 Source::Signals => arrivals.signals = true,
                 Source::Worker => arrivals.results = true,

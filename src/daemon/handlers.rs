@@ -52,7 +52,19 @@ pub fn handle(
             router.node.configure(now, settings);
             Reply::Done
         }
-        Request::Notices => Reply::Notices(reports::notices(router, phone.is_none())),
+        Request::Notices { language, wants_leaflets } => {
+            let mut notices = reports::notices(router, phone.is_none());
+            reports::add_bulletins(router, now, &language, wants_leaflets, &mut notices);
+            Reply::Notices(notices)
+        }
+        Request::Situation { helper } => Reply::Situation(reports::situation(router, now, helper)),
+        Request::Board(Command::Hide { id, is_hidden, .. }) => {
+            let is_it = |message: &StoredMessage| {
+                message.is_for_everyone() && message.envelope.id.0 == id.0
+            };
+            let is_notice = router.node.messages().all().any(is_it);
+            return submit(router, now, Command::Hide { id, is_hidden, is_notice });
+        }
         Request::BoardStatus => Reply::BoardStatus(reports::board_status(router, now)),
         Request::Board(command) => return submit(router, now, command),
         Request::CreateOperation(name) => {
@@ -125,13 +137,22 @@ fn send_to_place(
 fn delete(router: &mut Router, now: Time, id: &str) -> Result<Outcome, Error> {
     let mail = router.node.messages();
     let named = mail.all().find(|message| message.envelope.id.to_string() == id).cloned();
-    let is_chosen = |message: &StoredMessage| match &named {
+    let is_meant = |message: &StoredMessage| match &named {
         _ if message.state == State::InTransit => false,
         Some(named) => is_same_message(message, named),
         None => id == WHOLE_INBOX && message.state == State::Inbox,
     };
+    let is_shown = |message: &&StoredMessage| {
+        is_meant(message) && reports::is_shown_to_phones(router, message)
+    };
+    let kept = Vec::from_iter(mail.all().filter(is_shown).map(|message| message.envelope.id));
+    if named.is_some() && !kept.is_empty() {
+        return Err(Error::IsNotice);
+    }
+    let is_chosen =
+        |message: &StoredMessage| is_meant(message) && !kept.contains(&message.envelope.id);
     let deleted = mail.all().filter(|message| is_chosen(message)).count();
-    let reply = Reply::Deleted(Deleted { deleted });
+    let reply = Reply::Deleted(Deleted { deleted, kept: kept.len() });
     match router.node.messages_mut(now).delete(&is_chosen)? {
         Some(ticket) => Ok(Outcome::OnceStored(ticket, reply)),
         None if id == WHOLE_INBOX => Ok(Outcome::Now(reply)),

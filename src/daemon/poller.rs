@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token, Waker};
 
+use crate::api::channel::Audience;
 use crate::mesh::{Span, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,12 +19,12 @@ pub enum Source {
     Probe,
     Worker,
     Clients,
-    Portal,
+    Portal(Audience),
     Port(usize),
 }
 
 /// Each has its place here for a token. The ports' tokens follow.
-const SINGLE_SOURCES: [Source; 8] = [
+const SINGLE_SOURCES: [Source; 9] = [
     Source::Tun,
     Source::Signals,
     Source::Kernel,
@@ -31,7 +32,8 @@ const SINGLE_SOURCES: [Source; 8] = [
     Source::Probe,
     Source::Worker,
     Source::Clients,
-    Source::Portal,
+    Source::Portal(Audience::Phones),
+    Source::Portal(Audience::Staff),
 ];
 
 impl Source {
@@ -63,7 +65,7 @@ impl Poller {
     /// Wakes the loop each time that `fd` becomes ready, until it is closed.
     pub fn watch(&self, fd: RawFd, source: Source) -> io::Result<()> {
         let interest = match source {
-            Source::Control | Source::Probe | Source::Portal => {
+            Source::Control | Source::Probe | Source::Portal(_) => {
                 Interest::READABLE | Interest::WRITABLE
             }
             _ => Interest::READABLE,

@@ -1,6 +1,7 @@
-//! The portal's process, from the daemon's side: starting it, and the channel between the two.
+//! A portal's process, for phones or for staff, from the daemon's side: starting it, and the channel between the two.
 
 use std::io;
+use std::net::Ipv4Addr;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -12,11 +13,11 @@ use super::poller::{Poller, Source};
 use super::sys::listen_freely;
 use super::sys::privileges::{can_change_user, spawn_unprivileged};
 use crate::api::Lines;
-use crate::api::channel::{Answer, FromPortal};
+use crate::api::channel::{Answer, Audience, FromPortal};
 use crate::api::from_line;
 use crate::api::reply::to_line;
 use crate::mesh::{Span, Time};
-use crate::wire::{PHONE_GATEWAY, PORTAL_PORT};
+use crate::wire::PHONE_GATEWAY;
 
 const RESTART_PAUSE: Span = Span::secs(2);
 /// A portal that sends a longer line, or leaves more unread, is broken.
@@ -32,12 +33,19 @@ struct Process {
 struct Broken;
 
 impl Process {
-    fn start(poller: &Poller) -> io::Result<Self> {
+    fn start(audience: Audience, port: u16, poller: &Poller) -> io::Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
         let mut command = Command::new("/proc/self/exe");
         command.arg0("lifenet").arg("portal").env_clear().current_dir("/");
-        command.stdin(OwnedFd::from(theirs)).stdout(listen_freely(PHONE_GATEWAY, PORTAL_PORT)?);
-        poller.watch(ours.as_raw_fd(), Source::Portal)?;
+        let address = match audience {
+            Audience::Phones => PHONE_GATEWAY,
+            Audience::Staff => {
+                command.arg(Audience::STAFF);
+                Ipv4Addr::UNSPECIFIED
+            }
+        };
+        command.stdin(OwnedFd::from(theirs)).stdout(listen_freely(address, port)?);
+        poller.watch(ours.as_raw_fd(), Source::Portal(audience))?;
         let lines = Lines::nonblocking(ours)?;
         Ok(Self { child: spawn_unprivileged(&mut command)?, lines })
     }
@@ -56,6 +64,9 @@ impl Process {
 
 #[derive(Default)]
 pub struct Portal {
+    audience: Audience,
+    /// That it is to be served at.
+    pub port: Option<u16>,
     process: Option<Process>,
     /// One that has been told to end, and has not yet been seen to.
     ending: Option<Process>,
@@ -68,26 +79,38 @@ pub struct Portal {
 }
 
 impl Portal {
+    pub fn new(audience: Audience) -> Self {
+        Self { audience, ..Self::default() }
+    }
+
+    fn title(&self) -> &'static str {
+        match self.audience {
+            Audience::Phones => "the portal",
+            Audience::Staff => "the desk's page",
+        }
+    }
+
     /// After a failure, a new process counts only once it has spoken. It may fail before it does.
     pub fn is_up(&self) -> bool {
         self.process.is_some() && self.problem.is_none()
     }
 
-    /// Starts or stops the process, as it `is_wanted`.
-    pub fn tend(&mut self, now: Time, is_wanted: bool, poller: &Poller) {
+    /// Starts or stops the process, as it is wanted at a `port` or not.
+    pub fn tend(&mut self, now: Time, port: Option<u16>, poller: &Poller) {
         self.ending.take_if(|process| !matches!(process.child.try_wait(), Ok(None)));
-        if !is_wanted {
+        if std::mem::replace(&mut self.port, port) != port {
             self.stop();
-            return;
+            self.problem = None;
         }
+        let Some(port) = port else { return };
         if self.process.is_some() || now < self.start_at {
             return;
         }
         self.start_at = now + RESTART_PAUSE;
-        match Process::start(poller) {
+        match Process::start(self.audience, port, poller) {
             Ok(process) => self.adopt(process),
             Err(error) => {
-                self.problem = Some(format!("it cannot be started at port {PORTAL_PORT}: {error}"))
+                self.problem = Some(format!("it cannot be started at port {port}: {error}"))
             }
         }
     }
@@ -114,13 +137,13 @@ impl Portal {
             Ok(Some(line)) => {
                 if matches!(line, FromPortal::Started) {
                     self.problem = None;
-                    info!("the portal is up");
+                    info!("{} is up", self.title());
                 }
                 self.is_readable = true;
                 Some(line)
             }
             Err(Broken) => {
-                warn!("the portal has stopped, and is started again");
+                warn!("{} has stopped, and is started again", self.title());
                 self.problem = Some("it has stopped".into());
                 self.start_at = self.start_at.max(now);
                 self.stop();

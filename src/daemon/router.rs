@@ -1,21 +1,24 @@
 //! The router as its owner sees it: a node, its configuration, and the parts of the host that follow them.
 
 use std::io::{self, Read};
+use std::net::Ipv4Addr;
 
 use log::{error, info, warn};
 
 use super::clients::Clients;
 use super::host::Host;
+use super::host::kernel::Address;
 use super::mesh_keys::MeshKeys;
 use super::poller::Poller;
 use super::portal::Portal;
 use super::ports::Ports;
 use super::storage::Storage;
-use crate::config::{self, Config};
+use crate::api::channel::Audience;
+use crate::config::{self, Config, TUN_NAME};
 use crate::mesh::{Reading, Settings, Span, Time, Verdict};
 use crate::services::phones::Internet;
 use crate::services::{Node, Services, records};
-use crate::wire::{NodeId, Position, digest};
+use crate::wire::{NodeId, PHONE_NETWORK, PORTAL_PORT, Position, digest};
 
 /// Chores ride on the wake-ups that happen anyway, at most this often.
 pub const CHORE_PERIOD: Span = Span::millis(50);
@@ -30,6 +33,7 @@ pub struct Router {
     pub ports: Ports,
     pub clients: Clients,
     pub portal: Portal,
+    pub desk_page: Portal,
     pub keys: MeshKeys,
     pub storage: Storage,
     chores_at: Time,
@@ -71,7 +75,8 @@ impl Router {
             host,
             ports: Ports::default(),
             clients: Clients::default(),
-            portal: Portal::default(),
+            portal: Portal::new(Audience::Phones),
+            desk_page: Portal::new(Audience::Staff),
             keys: MeshKeys::default(),
             storage,
             chores_at: now,
@@ -148,7 +153,9 @@ impl Router {
             self.ports.rebind(now, &mut self.node, &self.host.survey, poller);
             self.clients.rebind(now, &mut self.node, &mut self.host, poller);
         }
-        self.portal.tend(now, self.config.has_portal, poller);
+        self.portal.tend(now, Some(PORTAL_PORT).filter(|_| self.config.has_portal), poller);
+        let is_desk = self.node.board().summary.is_desk;
+        self.desk_page.tend(now, self.config.desk_port.filter(|_| is_desk), poller);
         self.clients.tend(&mut self.node, &self.host.survey);
         self.tend_capture(now);
         self.ports.tend_radios(now, &mut self.node);
@@ -165,6 +172,33 @@ impl Router {
         }
         self.storage.keep_identity(now, self.node.identity());
         true
+    }
+
+    pub fn portal_for(&mut self, audience: Audience) -> &mut Portal {
+        match audience {
+            Audience::Phones => &mut self.portal,
+            Audience::Staff => &mut self.desk_page,
+        }
+    }
+
+    /// Any router of an operation may be appointed a desk.
+    pub fn may_serve_pages(&self) -> bool {
+        let Config { has_portal, mesh, .. } = &self.config;
+        *has_portal
+            || mesh.is_desk
+            || mesh.operation.is_some()
+            || self.node.board().status.records > 0
+    }
+
+    /// Whether an address is on a private network of this router's own. Nothing from the mesh or the open Wi-Fi is.
+    pub fn is_on_staff_network(&self, address: Ipv4Addr) -> bool {
+        let survey = &self.host.survey;
+        let is_its = |own: &Address| {
+            own.network.contains(address.into())
+                && survey.numbered(own.device).is_some_and(|device| device.name != TUN_NAME)
+        };
+        let is_private = address.is_private() || address.is_link_local() || address.is_loopback();
+        is_private && !PHONE_NETWORK.contains(address.into()) && survey.addresses.iter().any(is_its)
     }
 
     /// Before a stop, all that is unsaved is due.

@@ -10,7 +10,7 @@ use super::dns_stream::{DnsStream, begins_question};
 use super::http::{Request, Response};
 use super::problem::Problem;
 use super::routes::{Routes, Visit, refuse_unread};
-use crate::api::channel::{Answer, FromPortal, Question};
+use crate::api::channel::{Answer, Audience, FromPortal, Question};
 use crate::api::methods::{self, argument};
 use crate::api::reply::to_line;
 use crate::api::{Call, Lines, Reply};
@@ -108,11 +108,11 @@ impl Connection {
             }
             Stage::Reading(bytes) => {
                 bytes.extend(read_some(&mut self.stream, &mut chunk)?);
-                if begins_question(bytes) {
+                if routes.audience == Audience::Phones && begins_question(bytes) {
                     self.stage = Stage::Dns(DnsStream::new(std::mem::take(bytes)).into());
                     return Ok(());
                 }
-                match Request::parse(bytes) {
+                match Request::parse(bytes, routes.audience) {
                     Ok(None) => {}
                     Ok(Some(request)) => self.take_request(now, request, routes, daemon),
                     Err(status) => self.respond(now, &refuse_unread(status), false),
@@ -131,7 +131,7 @@ impl Connection {
             }
             Stage::Dns(dns) => {
                 let name = dns.advance(&mut self.stream)?;
-                self.ask(daemon, false, methods::RESOLVE.call().with(argument::DNS_NAME, name));
+                self.ask(daemon, None, methods::RESOLVE.call().with(argument::DNS_NAME, name));
             }
         }
         Ok(())
@@ -148,15 +148,17 @@ impl Connection {
         match routes.ask(now, self.phone, request) {
             Err(response) => self.respond(now, &response, is_head),
             Ok((visit, call)) => {
-                self.ask(daemon, visit.is_from_person(), call);
+                self.ask(daemon, Some(&visit), call);
                 self.stage = Stage::Asking(visit.into());
                 self.deadline = now + PATIENCE_WITH_DAEMON;
             }
         }
     }
 
-    fn ask(&self, daemon: &mut Lines, is_from_person: bool, call: Call) {
-        let question = Question::new(self.number, self.phone, is_from_person, call);
+    fn ask(&self, daemon: &mut Lines, visit: Option<&Visit>, call: Call) {
+        let mut question =
+            Question::new(self.number, self.phone, visit.is_some_and(Visit::is_from_person), call);
+        question.helper_code = visit.map(|visit| visit.request.bearer.clone()).unwrap_or_default();
         daemon.send(to_line(&FromPortal::Question(question)));
     }
 

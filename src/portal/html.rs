@@ -149,6 +149,15 @@ impl<'a> Page<'a> {
         self.put(markup, &[self.words(label), field.name, &limit.to_string(), attributes, &value]);
     }
 
+    /// It is ticked if the form that comes back had it so. `label` is the key of its words.
+    pub fn checkbox(&mut self, field: Argument, label: &str) {
+        let checked = if self.request.field(field.name).is_empty() { "" } else { " checked" };
+        self.put(
+            "<label><input type=\"checkbox\" name=\"{}\"{}> {}</label>",
+            &[field.name, checked, self.words(label)],
+        );
+    }
+
     /// Another button of the same form, which sends it to another `path`.
     pub fn other_button(&mut self, path: &str, key: &str) {
         self.put(

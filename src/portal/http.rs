@@ -1,9 +1,13 @@
 //! HTTP requests and forms, and the few responses.
 
+use crate::api::channel::Audience;
+
 /// Browsers with many cookies and languages stay under half of it.
 pub const MAX_HEAD: usize = 8 << 10;
 /// The longest form, in a script whose characters each take twelve bytes on the way.
-const MAX_BODY: usize = 16 << 10;
+pub const MAX_FORM: usize = 16 << 10;
+/// A list of some 1,500 people, which staff may paste.
+const MAX_FILE: usize = 128 << 10;
 const MAX_FIELDS: usize = 32;
 
 #[derive(Clone, Debug, Default)]
@@ -18,13 +22,16 @@ pub struct Request {
     pub languages: String,
     pub agent: String,
     pub accept: String,
-    /// Of the query and of the body.
+    /// These two are for staff, whose page posts no forms.
+    pub bearer: String,
+    pub body: Vec<u8>,
+    /// Of the query and of a form.
     fields: Vec<(String, String)>,
 }
 
 impl Request {
     /// `Ok(None)` until it is whole. An error is the status to refuse it with.
-    pub fn parse(bytes: &[u8]) -> Result<Option<Self>, u16> {
+    pub fn parse(bytes: &[u8], audience: Audience) -> Result<Option<Self>, u16> {
         let mut headers = [httparse::EMPTY_HEADER; 64];
         let mut head = httparse::Request::new(&mut headers);
         let head_len = match head.parse(bytes) {
@@ -46,7 +53,8 @@ impl Request {
         };
         let method =
             head.method.filter(|method| ["GET", "HEAD", "POST"].contains(method)).ok_or(405u16)?;
-        if body_len > MAX_BODY as u64 {
+        let is_form = audience == Audience::Phones;
+        if body_len > if is_form { MAX_FORM } else { MAX_FILE } as u64 {
             return Err(413);
         }
         let Some(body) = bytes[head_len..].get(..body_len as usize) else { return Ok(None) };
@@ -54,8 +62,9 @@ impl Request {
         let authority = authority.map_or_else(|| header("host"), String::from);
         let origin = [header("origin"), header("referer")].into_iter().find(|url| !url.is_empty());
         let (path, query) = target.split_once('?').unwrap_or((target, ""));
+        let (form, body) = if is_form { (body, &[][..]) } else { (&[][..], body) };
         let pairs =
-            [body, query.as_bytes()].into_iter().flat_map(|form| form.split(|&byte| byte == b'&'));
+            [form, query.as_bytes()].into_iter().flat_map(|form| form.split(|&byte| byte == b'&'));
         let fields = pairs.take(MAX_FIELDS).filter_map(|pair| {
             let equals = pair.iter().position(|&byte| byte == b'=')?;
             Some((decode(&pair[..equals]), decode(&pair[equals + 1..])))
@@ -69,6 +78,8 @@ impl Request {
             languages: header("accept-language"),
             agent: header("user-agent"),
             accept: header("accept"),
+            bearer: header("authorization").strip_prefix("Bearer ").unwrap_or_default().into(),
+            body: body.into(),
             fields: fields.collect(),
         }))
     }
@@ -167,6 +178,7 @@ impl Response {
             200 => "OK",
             204 => "No Content",
             302 => "Found",
+            401 => "Unauthorized",
             404 => "Not Found",
             429 => "Too Many Requests",
             503 => "Service Unavailable",

@@ -73,7 +73,7 @@ mod tests {
     fn the_browsers_best_language_is_taken_unless_a_link_names_one() {
         let chosen = |target: &str, header: &str| {
             let head = format!("GET {target} HTTP/1.1\r\nAccept-Language: {header}\r\n\r\n");
-            Language::of(&Request::parse(head.as_bytes()).unwrap().unwrap()).tag
+            Language::of(&Request::parse(head.as_bytes(), Default::default()).unwrap().unwrap()).tag
         };
         let headers = [
             "pt-BR,pt;q=0.9,en;q=0.8",

@@ -10,9 +10,10 @@ const MAX_PHONES: usize = 1024;
 #[derive(Clone, Copy)]
 pub enum Action {
     Post,
-    /// These two are counted apart, so that nothing else a phone has sent can stand in their way.
+    /// These three are counted apart, so that nothing else a phone has sent can stand in their way.
     Help,
     UrgentHelp,
+    FollowUp,
     WrongCode,
     Request,
 }
@@ -22,6 +23,7 @@ impl Action {
     const fn refill(self) -> Span {
         match self {
             Self::Post | Self::Help | Self::UrgentHelp | Self::WrongCode => Span::secs(30),
+            Self::FollowUp => Span::secs(5),
             Self::Request => Span::millis(250),
         }
     }
@@ -29,7 +31,7 @@ impl Action {
     /// How many may be done at once. One phone may serve a whole family.
     const fn burst(self) -> u32 {
         match self {
-            Self::Post | Self::Help | Self::UrgentHelp => 20,
+            Self::Post | Self::Help | Self::UrgentHelp | Self::FollowUp => 20,
             Self::WrongCode => 10,
             Self::Request => 120,
         }
@@ -45,6 +47,7 @@ struct Allowance {
     posts: TokenBucket,
     help: TokenBucket,
     urgent_help: TokenBucket,
+    follow_ups: TokenBucket,
     wrong_codes: TokenBucket,
     requests: TokenBucket,
 }
@@ -72,6 +75,7 @@ impl Limits {
                 posts: Action::Post.full_bucket(),
                 help: Action::Help.full_bucket(),
                 urgent_help: Action::UrgentHelp.full_bucket(),
+                follow_ups: Action::FollowUp.full_bucket(),
                 wrong_codes: Action::WrongCode.full_bucket(),
                 requests: Action::Request.full_bucket(),
             },
@@ -85,6 +89,7 @@ impl Limits {
             Action::Post => &mut self.0[index].posts,
             Action::Help => &mut self.0[index].help,
             Action::UrgentHelp => &mut self.0[index].urgent_help,
+            Action::FollowUp => &mut self.0[index].follow_ups,
             Action::WrongCode => &mut self.0[index].wrong_codes,
             Action::Request => &mut self.0[index].requests,
         }

@@ -2,9 +2,11 @@
 //!
 //! It is a process of its own with no privileges, and knows only what the daemon tells it. The [`server`]
 //! reads each [`http`] request, [`routes`] makes a call of it within the [`limits`], and [`pages`] shows the answer.
+//! On a desk, a second such process serves the [`desk`] to staff.
 
 mod checks;
 mod connection;
+mod desk;
 mod dns_stream;
 mod html;
 pub mod http;

@@ -99,7 +99,7 @@ mod tests {
 
     fn request(nonce: &str, visit: &str) -> Request {
         let head = format!("POST /code?nonce={nonce}&visit={visit} HTTP/1.1\r\n\r\n");
-        Request::parse(head.as_bytes()).unwrap().unwrap()
+        Request::parse(head.as_bytes(), Default::default()).unwrap().unwrap()
     }
 
     #[test]

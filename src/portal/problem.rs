@@ -16,6 +16,8 @@ pub enum Problem {
     Expired,
     FromAnotherSite,
     Closed,
+    Disbanded,
+    HistoryFull,
 }
 
 impl Problem {
@@ -24,10 +26,10 @@ impl Problem {
             Self::EmptyField => 400,
             Self::FromAnotherSite | Self::Blocked => 403,
             Self::WrongCode | Self::NoSuchPage | Self::Deleted => 404,
-            Self::Expired | Self::Closed => 410,
+            Self::Expired | Self::Closed | Self::Disbanded => 410,
             Self::TooLong => 413,
             Self::TooFast => 429,
-            Self::CodeUsedUp => 409,
+            Self::CodeUsedUp | Self::HistoryFull => 409,
             Self::Busy | Self::NotHeldHere => 503,
             Self::Full => 507,
         }
@@ -50,6 +52,8 @@ impl Problem {
             Self::Expired => "expired",
             Self::FromAnotherSite => "other_site",
             Self::Closed => "closed",
+            Self::Disbanded => "disbanded",
+            Self::HistoryFull => "history_full",
         }
     }
 }

@@ -2,17 +2,18 @@
 
 use std::net::Ipv4Addr;
 
-use super::checks;
 use super::html::Page;
 use super::http::{Request, Response};
+use super::language::Language;
 use super::limits::{Action, Limits};
 use super::nonces::{self, NONCE_FIELD, Nonces, VISIT_FIELD};
 use super::pages::{self, Blank, OwnPage};
 use super::problem::Problem;
 use super::table::{Form, Route};
 use super::waiting::{NEWS_FIELD, TICKET_FIELD, Waiting};
-use crate::api::channel::{Answer, Standing};
-use crate::api::{Call, Error, ErrorKind, Reply, argument, methods};
+use super::{checks, desk};
+use crate::api::channel::{Answer, Audience, Standing};
+use crate::api::{ArgumentKind, Call, Error, ErrorKind, Reply, argument, methods};
 use crate::mesh::Time;
 use crate::services::apps::{self, Code, Folder, FormSecret, Served};
 use crate::wire::{digest, to_hex};
@@ -43,6 +44,7 @@ impl Visit {
 }
 
 pub struct Routes {
+    pub audience: Audience,
     nonces: Nonces,
     limits: Limits,
     waiting: Waiting,
@@ -51,8 +53,9 @@ pub struct Routes {
 }
 
 impl Routes {
-    pub fn new(secret: [u8; 32]) -> Self {
+    pub fn new(audience: Audience, secret: [u8; 32]) -> Self {
         Self {
+            audience,
             nonces: Nonces::new(secret),
             limits: Limits::default(),
             waiting: Waiting::default(),
@@ -67,6 +70,10 @@ impl Routes {
         phone: Ipv4Addr,
         request: Request,
     ) -> Result<(Visit, Call), Response> {
+        if self.audience == Audience::Staff {
+            let call = desk::call_for(&request)?;
+            return Ok((Visit { route: Route::Desk, request, phone, code: None }, call));
+        }
         let mut visit = Visit { route: Route::of(&request), request, phone, code: None };
         // A phone's apps may check without end. That must neither fail the phone's own check nor lock its owner out.
         if let Route::Check(_) = visit.route {
@@ -102,7 +109,11 @@ impl Routes {
         }
         let request = &visit.request;
         Ok(match visit.route {
-            Route::Home | Route::Notices => methods::NOTICES.call(),
+            Route::Home | Route::Notices | Route::Leaflets => {
+                let call =
+                    methods::NOTICES.call().with(argument::LANGUAGE, Language::of(request).tag);
+                call.with(argument::LEAFLETS, visit.route == Route::Leaflets)
+            }
             Route::Search => {
                 let limit = argument::QUERY.limit().unwrap_or(0);
                 let query: String = request.field("q").chars().take(limit).collect();
@@ -119,7 +130,7 @@ impl Routes {
             Route::Confirm | Route::Empty(_) | Route::Sent(_) | Route::Check(_) => {
                 methods::PING.call()
             }
-            Route::Unknown => return Err(Problem::NoSuchPage),
+            Route::Unknown | Route::Desk => return Err(Problem::NoSuchPage),
         })
     }
 
@@ -139,9 +150,11 @@ impl Routes {
                     call.with(field, self.form_secret(visit, form).map(|secret| to_hex(&secret.0)))
                 }
                 argument::ID => call.with(field, request.entry_id()),
-                argument::URGENT => call.with(field, !request.field(field.name).is_empty()),
                 argument::SKIP => call.with(field, request.field(field.name).parse::<u32>().ok()),
                 argument::PEEK => call.with(field, form == Form::Wait),
+                _ if field.kind == ArgumentKind::Flag => {
+                    call.with(field, !request.field(field.name).is_empty())
+                }
                 _ if !request.has_field(field.name) => call,
                 _ => call.with(field, request.field(field.name)),
             };
@@ -155,6 +168,7 @@ impl Routes {
         let action = match form {
             Form::Help if request.field(argument::URGENT.name).is_empty() => Action::Help,
             Form::Help => Action::UrgentHelp,
+            Form::Reply | Form::Cancel | Form::Job => Action::FollowUp,
             _ => Action::Post,
         };
         if form.method().writes
@@ -187,7 +201,9 @@ impl Routes {
         // A nonce of a client's own making may be easy to guess, and need not be its alone.
         let nonce = match request.field(NONCE_FIELD) {
             // The board then tells a message by its words.
-            "" if matches!(form, Form::Message | Form::Say) => return None,
+            "" if matches!(form, Form::Message | Form::Say | Form::Reply | Form::Job) => {
+                return None;
+            }
             "" => self.nonces.issue(),
             given => given.to_owned(),
         };
@@ -200,6 +216,12 @@ impl Routes {
 
     /// A form comes back with what was typed in it.
     pub fn refuse(&mut self, visit: &Visit, problem: Problem) -> Response {
+        if visit.route == Route::Desk {
+            return desk::refusal(
+                problem.status(),
+                "the router is busy, so it is not known whether that was done",
+            );
+        }
         let request = &visit.request;
         // What was refused may have been carried out after all, so the form keeps its nonce if that is still of use.
         let is_spent =
@@ -210,7 +232,7 @@ impl Routes {
         };
         let blank =
             Blank { nonce: &nonce, standing: self.standing.as_ref(), problem: Some(problem) };
-        let is_gone = matches!(problem, Problem::WrongCode | Problem::Deleted);
+        let is_gone = matches!(problem, Problem::WrongCode | Problem::Deleted | Problem::Disbanded);
         let page = match (visit.posted_form(), visit.code) {
             _ if problem == Problem::Expired => pages::code_form(request, blank),
             (None, _) => pages::sorry(request, problem),
@@ -220,7 +242,9 @@ impl Routes {
             (Some(Form::Message), _) if is_gone => pages::sorry(request, problem),
             (Some(Form::Message), _) => pages::message_form(request, None, blank),
             (Some(Form::Update), Some(_)) if !is_gone => pages::change(request, blank),
-            (Some(Form::Say), Some(_)) if !is_gone => pages::unsent_answer(request, blank),
+            (Some(Form::Say | Form::Reply), Some(_)) if !is_gone => {
+                pages::unsent_answer(request, blank)
+            }
             (Some(Form::Wait), Some(_)) if !is_gone && !request.is_post => {
                 pages::waiting(request, request.field(TICKET_FIELD), false)
             }
@@ -230,6 +254,9 @@ impl Routes {
     }
 
     pub fn show(&mut self, now: Time, visit: &Visit, answer: &Answer) -> Response {
+        if visit.route == Route::Desk {
+            return desk::show(&visit.request, answer);
+        }
         let standing = &answer.standing;
         self.standing = Some(standing.clone());
         if let Route::Check(check) = visit.route {
@@ -246,6 +273,8 @@ impl Routes {
             (Err(ErrorKind::NotHeldHere), _) => Problem::NotHeldHere,
             (Err(ErrorKind::Deleted), _) => Problem::Deleted,
             (Err(ErrorKind::Blocked), _) => Problem::Blocked,
+            (Err(ErrorKind::Disbanded), _) => Problem::Disbanded,
+            (Err(ErrorKind::HistoryFull), _) => Problem::HistoryFull,
             (Err(ErrorKind::NotFound), Route::Sent(form)) if form.takes_code() => {
                 self.limits.take(now, visit.phone, Action::WrongCode);
                 Problem::WrongCode
@@ -270,10 +299,9 @@ impl Routes {
         let blank = Blank { nonce: &nonce, standing: Some(standing), problem: None };
         let page = match (visit.route, reply) {
             (_, Reply::Board(served)) => self.page_from_board(now, visit, standing, &nonce, served),
-            (Route::Home, Reply::Notices(list)) => {
-                Some(pages::home(request, standing, &list.notices))
-            }
-            (Route::Notices, Reply::Notices(list)) => Some(pages::notices(request, &list.notices)),
+            (Route::Home, Reply::Notices(all)) => Some(pages::home(request, standing, all)),
+            (Route::Notices, Reply::Notices(all)) => Some(pages::notices(request, all)),
+            (Route::Leaflets, Reply::Notices(all)) => Some(pages::leaflets(request, &all.leaflets)),
             (Route::Empty(Form::Safe), Reply::Done) => Some(pages::safe(request, blank)),
             (Route::Empty(Form::Looking), Reply::Done) => Some(pages::looking(request, blank)),
             (Route::Empty(Form::Help), Reply::Done) => Some(pages::help(request, blank)),
@@ -311,6 +339,7 @@ impl Routes {
             (_, apps::Reply::OwnEntry(own)) => &own.folder,
             (_, apps::Reply::OwnRequest(own)) => &own.folder,
             (_, apps::Reply::OwnConversation(own)) => &own.folder,
+            (_, apps::Reply::OwnTeam(own)) => &own.folder,
             _ => return None,
         };
         self.nonces.note_use(now, visit.phone, request);
@@ -324,6 +353,7 @@ impl Routes {
         match &served.reply {
             apps::Reply::OwnEntry(own) => Some(pages::own_entry(request, holder, own)),
             apps::Reply::OwnRequest(own) => Some(pages::own_request(request, holder, own)),
+            apps::Reply::OwnTeam(own) => Some(pages::own_team(request, holder, own)),
             apps::Reply::OwnConversation(own) => {
                 Some(pages::own_conversation(request, holder, own))
             }

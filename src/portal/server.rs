@@ -12,7 +12,7 @@ use mio::{Events, Interest, Poll, Token};
 use super::connection::Connection;
 use super::routes::Routes;
 use crate::api::Lines;
-use crate::api::channel::{Answer, FromPortal};
+use crate::api::channel::{Answer, Audience, FromPortal};
 use crate::api::from_line;
 use crate::api::reply::to_line;
 use crate::daemon::sys::privileges::{entropy, yield_to_others};
@@ -20,9 +20,11 @@ use crate::mesh::{Span, Time};
 
 /// Together at most 8 MB, if every one of them is as large as it may be.
 const MAX_CONNECTIONS: usize = 256;
+/// Each of theirs may hold a file.
+const MAX_STAFF_CONNECTIONS: usize = 24;
 /// A browser opens six.
 const MAX_PER_PHONE: usize = 8;
-const MAX_ANSWER: usize = 1 << 20;
+const MAX_ANSWER: usize = 2 << 20;
 const LISTENER: Token = Token(0);
 const DAEMON: Token = Token(1);
 const FIRST_CONNECTION: usize = 2;
@@ -39,10 +41,14 @@ struct Server {
 }
 
 /// Serves the listener that is its standard output, until the daemon at its standard input has gone.
-pub fn run() -> Result<(), String> {
+pub fn run(audience: Audience) -> Result<(), String> {
     yield_to_others();
-    _ = nix::sys::prctl::set_name(c"lifenet-portal");
-    match Server::new().and_then(|mut server| server.run()) {
+    _ = nix::sys::prctl::set_name(if audience == Audience::Staff {
+        c"lifenet-desk"
+    } else {
+        c"lifenet-portal"
+    });
+    match Server::new(audience).and_then(|mut server| server.run()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(format!("the portal cannot run ({error}); it is for `lifenet run` to start"))
         }
@@ -51,7 +57,7 @@ pub fn run() -> Result<(), String> {
 }
 
 impl Server {
-    fn new() -> io::Result<Self> {
+    fn new(audience: Audience) -> io::Result<Self> {
         let listener = std::net::TcpListener::from(io::stdout().as_fd().try_clone_to_owned()?);
         // This fails unless it is a socket.
         listener.local_addr()?;
@@ -64,7 +70,7 @@ impl Server {
             poll,
             listener,
             daemon,
-            routes: Routes::new(entropy(true)?),
+            routes: Routes::new(audience, entropy(true)?),
             connections: Vec::new(),
             last_number: 0,
         })
@@ -147,7 +153,12 @@ impl Server {
     fn make_room(&mut self, phone: Ipv4Addr) -> bool {
         let own = self.connections.iter().filter(|other| other.phone == phone).count();
         let has_too_many = own >= MAX_PER_PHONE;
-        if !has_too_many && self.connections.len() < MAX_CONNECTIONS {
+        let most = if self.routes.audience == Audience::Staff {
+            MAX_STAFF_CONNECTIONS
+        } else {
+            MAX_CONNECTIONS
+        };
+        if !has_too_many && self.connections.len() < most {
             return true;
         }
         // The newcomer may be asking for help, so a crowd that waits must not shut the door.

@@ -9,6 +9,10 @@ pub enum Route {
     Check(Check),
     Home,
     Notices,
+    /// The standing page.
+    Leaflets,
+    /// Anything on the staff's side.
+    Desk,
     Search,
     Finish,
     /// It asks before a deletion.
@@ -32,9 +36,12 @@ pub enum Form {
     Block,
     Unblock,
     Wait,
+    Reply,
+    Cancel,
+    Job,
 }
 
-const FORMS: [(&str, Form); 11] = [
+const FORMS: [(&str, Form); 14] = [
     ("/safe", Form::Safe),
     ("/looking", Form::Looking),
     ("/help", Form::Help),
@@ -46,6 +53,9 @@ const FORMS: [(&str, Form); 11] = [
     ("/block", Form::Block),
     ("/unblock", Form::Unblock),
     ("/wait", Form::Wait),
+    ("/reply", Form::Reply),
+    ("/cancel", Form::Cancel),
+    ("/job", Form::Job),
 ];
 
 impl Route {
@@ -63,6 +73,7 @@ impl Route {
             }
             (None, "/" | "/index.html" | "/stay", false) => Self::Home,
             (None, "/notices", false) => Self::Notices,
+            (None, "/info", false) => Self::Leaflets,
             (None, "/people", false) => Self::Search,
             (None, "/finish", true) => Self::Finish,
             (None, "/confirm", true) => Self::Confirm,
@@ -85,6 +96,9 @@ impl Form {
             Self::Say => &methods::SAY,
             Self::Block => &methods::BLOCK,
             Self::Unblock => &methods::UNBLOCK,
+            Self::Reply => &methods::FOLLOW_UP,
+            Self::Cancel => &methods::CANCEL,
+            Self::Job => &methods::JOB,
         }
     }
 
@@ -98,8 +112,9 @@ impl Form {
         match self {
             Self::Safe | Self::Looking | Self::Update => Some(argument::NAME),
             Self::Help => Some(argument::NEED),
-            Self::Message | Self::Say => Some(argument::TEXT),
+            Self::Message | Self::Say | Self::Reply => Some(argument::TEXT),
             Self::Code | Self::Delete | Self::Block | Self::Unblock | Self::Wait => None,
+            Self::Cancel | Self::Job => None,
         }
     }
 }

@@ -34,6 +34,12 @@ impl EntryKind {
     pub const ANSWER: Self = Self(21);
     pub const BLOCK: Self = Self(22);
     pub const VACANCY: Self = Self(23);
+    pub const ACTION: Self = Self(24);
+    pub const FOLLOW_UP: Self = Self(25);
+    pub const TEAM: Self = Self(26);
+    pub const JOB: Self = Self(27);
+    pub const BULLETIN: Self = Self(28);
+    pub const HELPER: Self = Self(29);
 }
 
 impl std::fmt::Display for EntryId {

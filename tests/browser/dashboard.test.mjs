@@ -78,14 +78,69 @@ test('a hundred routers each get a place of their own, and keep it when one join
 
 test('messages go both ways, and stay text', async () => {
 	await open('messages');
+	await page.getByRole('combobox').selectOption({ label: 'Everyone, and every phone on the open Wi-Fi' });
 	await page.getByLabel('Text').fill(`$(reboot) ${MARKUP}`);
 	await press('Send');
 	await sees('To everyone: delivered');
 	assert.equal(JSON.parse(relay.call('inbox')).messages[0].text, `$(reboot) ${MARKUP}`);
 	far.call('send', JSON.stringify({ name: 'home', text: MARKUP, urgent: true }));
 	await sees(`URGENT. From ${MARKUP} to home`);
+	await sees('1 urgent message is unread.');
+	assert.equal(await page.getByText('New', { exact: true }).count(), 1);
+	await press('Mark all as read');
+	await page.getByText('1 urgent message is unread.').waitFor({ state: 'detached' });
 	await press('Delete');
 	await sees('No messages.');
+	await press('Delete');
+	await sees('that is a notice');
+});
+
+test('a connection that drops leaves the recipient as it was', async () => {
+	await page.getByRole('combobox').selectOption({ label: 'relay' });
+	const chosen = await page.getByRole('combobox').inputValue();
+	await page.route('**/rpc/*', route => route.abort());
+	await sees('This page has lost its connection');
+	await page.unroute('**/rpc/*');
+	await sees('Outbox');
+	assert.equal(await page.getByRole('combobox').inputValue(), chosen);
+});
+
+test('a key is refused at one stroke, and set in three steps', async () => {
+	await open('settings');
+	await page.locator('[name=key]').fill('open sesame');
+	await press('Save & Apply');
+	await sees('Nothing was saved: a new key would split the mesh');
+	const accept = dialog => dialog.accept();
+	page.on('dialog', accept);
+	const steps = {
+		'Step 1: also accept the new key': ['', 'open sesame', 'off'],
+		'Step 2: use the new key': ['open sesame', '', 'on'],
+		'Step 3: accept only the new key': ['open sesame', '', 'off'],
+	};
+	const options = ['key', 'accept_key', 'accept_open'].map(name => `lifenet.main.${name}`);
+	await page.route('**/uci/apply', route => route.fulfill({ json: true }));
+	for (const [step, expected] of Object.entries(steps)) {
+		await open('settings');
+		if (step.startsWith('Step 1')) {
+			await page.getByText('Set or change the key').click();
+			await page.getByLabel('The new key').fill('open sesame');
+		}
+		await Promise.all([page.waitForResponse('**/uci/apply'), press(step)]);
+		assert.deepEqual(options.map(option => home.uci('get', option)), expected);
+	}
+	await page.unrouteAll();
+	page.off('dialog', accept);
+	home.uci('delete', options[0]);
+});
+
+test('no advice names an option or a flag that the page does not have', async () => {
+	const template = fs.readFileSync(new URL('../../luci-app/po/templates/lifenet.pot', import.meta.url), 'utf8');
+	const sentences = [...template.matchAll(/^msgid (".+")$/gm)].map(([, quoted]) => JSON.parse(quoted));
+	const said = await page.evaluate(async all => all.map((await window.load('lifenet.advice')).inPageWords), sentences);
+	const options = Object.keys(JSON.parse(home.call('options'))).filter(name => name.includes('_'));
+	// The page has its own words for those that begin "On OpenWrt", and for the last two.
+	const shown = said.filter(text => !/^On OpenWrt|--share on|--name NAME/.test(text));
+	assert.deepEqual(shown.filter(text => / --[a-z]/.test(text) || options.some(name => text.includes(name))), []);
 });
 
 test('every option has a field, a bad value is refused, and a good one takes effect', async () => {
@@ -180,7 +235,7 @@ test('the Wi-Fi is set up without a shell, with what was typed, and the advice i
 	await page.getByLabel('Mesh name').fill('valley');
 	await page.getByLabel('A LAN of its own').fill('10.80.7.0/24');
 	await press('Set up');
-	await sees('has no country');
+	await sees('Set one with "Which country is this?"');
 	assert.match(await page.getByRole('link', { name: 'See what works' }).getAttribute('href'), /^http:\/\/10\.80\.7\.1\//);
 	assert.deepEqual(['wireless.lifenet.mesh_id', 'lifenet.main.key'].map(path => home.uci('get', path)), ['valley', 'typed before']);
 	await open('status');

@@ -2,7 +2,8 @@ import js from '@eslint/js';
 import globals from 'globals';
 
 const luci = ['E', 'L', '_', 'N_', 'baseclass', 'dom', 'form', 'poll', 'rpc', 'ui', 'view'];
-const ownModules = ['backend', 'downloads', 'geometry', 'list', 'missing', 'setup', 'viewport', 'widgets'];
+const ownModules = ['advice', 'backend', 'downloads', 'exportFiles', 'fields', 'geometry', 'list', 'missing', 'privacy', 'seen', 'setup', 'viewport', 'widgets'];
+const noMarkup = { 'no-restricted-properties': ['error', { property: 'innerHTML' }, { property: 'insertAdjacentHTML' }] };
 
 export default [
 	js.configs.recommended,
@@ -13,7 +14,8 @@ export default [
 			sourceType: 'commonjs',
 			globals: { ...globals.browser, ...Object.fromEntries([...luci, ...ownModules].map(name => [name, 'readonly'])) },
 		},
-		rules: { 'no-restricted-properties': ['error', { property: 'innerHTML' }, { property: 'insertAdjacentHTML' }] },
+		rules: noMarkup,
 	},
+	{ files: ['src/**/*.js'], languageOptions: { globals: globals.browser }, rules: noMarkup },
 	{ files: ['tests/**/*.mjs'], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
 ];

@@ -1,10 +1,10 @@
-// The portal and the desk in Chromium at phone size, across real daemons. SCREENSHOTS names a folder to keep pictures in.
+// The portal and the dashboard in Chromium at phone size, across real daemons. SCREENSHOTS names a folder to keep pictures in.
 
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { after, before, test } from 'node:test';
 import { chromium } from 'playwright-core';
-import { Router } from './router.mjs';
+import { Router, until } from './router.mjs';
 
 const MARKUP = '<img src=x onerror=document.title=1>';
 let browser, server, school, clinic, atSchool, atClinic;
@@ -26,13 +26,6 @@ after(async () => {
 	server.close();
 	await Promise.all([school, clinic].map(router => router.close()));
 });
-
-async function until(holds) {
-	for (let tries = 0; !await holds(); tries++) {
-		assert.ok(tries < 60, `it never came true: ${holds}`);
-		await new Promise(resolve => setTimeout(resolve, 500));
-	}
-}
 
 async function phone(options) {
 	const page = await (await browser.newContext({ viewport: { width: 320, height: 640 }, locale: 'en', ...options })).newPage();
@@ -104,7 +97,8 @@ for (const [javaScriptEnabled, name, query] of [[false, 'Zoë Müller', 'muler z
 
 test('Back, a correction and Send make one entry, and after finishing Back shows no code', async () => {
 	const { page, press, has } = await phone({ javaScriptEnabled: false });
-	await page.goto(`${atSchool}/safe`);
+	await page.goto(atSchool);
+	await press('I am safe');
 	await page.getByLabel('Your full name').fill('Imelda Quispe');
 	await press('Send');
 	const code = await page.locator('#code').textContent();
@@ -134,7 +128,7 @@ test('every language fits the phone, and says that a machine has translated it',
 	}
 });
 
-test('a request reaches the desk, shows on every page there, and is answered', async () => {
+test('a request reaches the desk, shows on every page there, and is answered by rpcd', async () => {
 	const [sender, desk] = [await phone({ javaScriptEnabled: false }), await phone()];
 	await sender.page.goto(`${atSchool}/help`);
 	await sender.page.getByLabel('What do you need?').fill(`=1+1 ${MARKUP}`);
@@ -152,22 +146,21 @@ test('a request reaches the desk, shows on every page there, and is answered', a
 		await desk.page.goto(`http://127.0.0.1:${server.address().port}/?view=${view}`);
 		await desk.page.getByText('1 request for help is unread.').waitFor();
 	}
-	await desk.page.getByText(MARKUP).waitFor();
-	desk.page.once('dialog', dialog => dialog.accept('A nurse is on her way.'));
-	await desk.press('Answer');
+	await desk.page.getByLabel('The helper\'s name').fill('Ana');
+	await desk.press('Give a code');
+	await desk.page.getByText(/The code for Ana is \w{4}-/).waitFor();
+	await desk.press('Revoke');
+	await desk.page.getByText('No helper has a code yet.').waitFor();
+	await desk.press('Set it up, or show its password');
+	await desk.page.getByText(/Helpers join the Wi-Fi "LifeNet staff/).waitFor();
+	const [{ id }] = JSON.parse(clinic.call('requests')).requests;
+	assert.equal(clinic.call('answer', JSON.stringify({ id, text: 'A nurse is on her way.' })), '{}\n');
 	await desk.page.getByRole('alert').getByRole('link').waitFor({ state: 'detached' });
 	await shows('A nurse is on her way.');
 	await sender.check('answered');
 
 	const [file] = await Promise.all([desk.page.waitForEvent('download'), desk.press('Requests, for a spreadsheet')]);
 	assert.match(fs.readFileSync(await file.path(), 'utf8'), /,yes,"answered","'=1\+1 <img/);
-
-	await desk.page.getByLabel('A notice for every phone').fill('Boil the water.');
-	await desk.press('Post the notice');
-	const isShown = async () => (await (await fetch(atSchool)).text()).includes('Boil the water.');
-	await until(isShown);
-	await desk.press('Hide');
-	await until(async () => !await isShown());
 });
 
 test('an operation is founded, given a second desk and closed on the dashboard', async () => {

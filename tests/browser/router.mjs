@@ -1,5 +1,6 @@
 // Real daemons in namespaces, and a web server in the place of uhttpd and rpcd.
 
+import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -7,12 +8,20 @@ import http from 'node:http';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
+import readline from 'node:readline';
 import { text } from 'node:stream/consumers';
 
 const repository = path.resolve(import.meta.dirname, '../..');
 const app = `${repository}/luci-app`;
 const binary = `${repository}/target/debug/lifenet`;
 const acl = JSON.parse(fs.readFileSync(`${app}/root/usr/share/rpcd/acl.d/luci-app-lifenet.json`))['luci-app-lifenet'];
+
+export async function until(holds) {
+	for (let tries = 0; !await holds(); tries++) {
+		assert.ok(tries < 60, `it never came true: ${holds}`);
+		await new Promise(resolve => setTimeout(resolve, 500));
+	}
+}
 
 export class Router {
 	static async create(name) {
@@ -68,8 +77,19 @@ export class Router {
 	async openPortal() {
 		this.run(['sh', '-ec', 'ip link set lo up; ip link add phones up type bridge']);
 		this.uci('add_list', 'lifenet.main.clients=phones');
+		return this.forward('10.76.0.1', '7680');
+	}
+
+	/** The same to the desk's page, as the LAN does. */
+	openDesk() {
+		this.run(['ip', 'link', 'set', 'lo', 'up']);
+		this.uci('set', 'lifenet.main.desk=on');
+		return this.forward('127.0.0.1', '7681');
+	}
+
+	async forward(address, port) {
 		const server = net.createServer(visitor => {
-			const relay = spawn('nsenter', ['-t', this.holder.pid, '-n', 'busybox', 'nc', '10.76.0.1', '7680'], { stdio: [visitor, visitor, 'ignore'] });
+			const relay = spawn('nsenter', ['-t', this.holder.pid, '-n', 'busybox', 'nc', address, port], { stdio: [visitor, visitor, 'ignore'] });
 			relay.on('spawn', () => visitor.destroy());
 		});
 		server.pauseOnConnect = true;
@@ -81,9 +101,29 @@ export class Router {
 		this.daemon = spawn('nsenter', ['-t', this.holder.pid, '-n', 'lifenet', 'run'], { env: this.env, stdio: 'ignore' });
 	}
 
-	async close() {
+	async cutPower() {
 		if (this.daemon?.kill('SIGKILL'))
 			await once(this.daemon, 'exit');
+	}
+
+	/** Cuts the cable to another, or mends it. */
+	setLink(other, state) {
+		this.run(['ip', 'link', 'set', `to${other.holder.pid}`, state]);
+	}
+
+	/** One call of the control socket. */
+	async ask(command, input = {}) {
+		const socket = net.connect(`${this.dir}/socket`);
+		await once(socket, 'connect');
+		socket.write(`${JSON.stringify({ command, ...input })}\n`);
+		for await (const line of readline.createInterface(socket)) {
+			socket.destroy();
+			return JSON.parse(line);
+		}
+	}
+
+	async close() {
+		await this.cutPower();
 		this.holder.kill();
 		fs.rmSync(this.dir, { recursive: true });
 	}

@@ -43,6 +43,7 @@ class FormMap {
 			option, input,
 			row: E('p', {}, [E('label', {}, title), input, E('small', {}, help)]),
 			value: (value, label) => input.append(E('option', { value }, label)),
+			getUIElement: () => ({ setValue: value => input.value = value }),
 			formvalue: () => kind === 'list' ? input.value.split(' ').filter(Boolean) : input.value,
 		});
 		return this.children.at(-1);

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::services::apps::Bulletin;
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Sent {
     pub id: String,
@@ -10,9 +12,11 @@ pub struct Sent {
     pub private: bool,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Deleted {
     pub deleted: usize,
+    /// Of an inbox: the notices, which phones here would otherwise lose.
+    pub kept: usize,
 }
 
 #[derive(Debug, Serialize)]
@@ -86,6 +90,11 @@ pub struct Contact {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Notices {
     pub notices: Vec<Notice>,
+    /// The most severe first.
+    pub warnings: Vec<Bulletin>,
+    /// If they were asked for.
+    pub leaflets: Vec<Bulletin>,
+    pub has_leaflets: bool,
 }
 
 /// A message to everyone.
@@ -97,5 +106,7 @@ pub struct Notice {
     pub age_s: u32,
     pub official: bool,
     pub urgent: bool,
+    /// It is urgent, or follows an urgent one of its sender's, which it may correct.
+    pub pressing: bool,
     pub hidden: bool,
 }

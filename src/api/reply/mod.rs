@@ -21,6 +21,8 @@ pub enum Reply {
     #[serde(skip)]
     BoardStatus(BoardStatus),
     #[serde(skip)]
+    Situation(Situation),
+    #[serde(skip)]
     Sent(Sent),
     #[serde(skip)]
     Deleted(Deleted),
@@ -42,6 +44,7 @@ impl Reply {
             Self::Notices(reply) => to_line(&reply),
             Self::Resolved(resolution) => to_line(&Resolved { resolution }),
             Self::BoardStatus(reply) => to_line(&reply),
+            Self::Situation(reply) => to_line(&reply),
             Self::Sent(reply) => to_line(&reply),
             Self::Deleted(reply) => to_line(&reply),
             Self::Forgotten(reply) => to_line(&reply),
@@ -63,6 +66,11 @@ fn board_line(served: &apps::Served) -> Vec<u8> {
         apps::Reply::OwnEntry(reply) => to_json(reply),
         apps::Reply::OwnRequest(reply) => to_json(reply),
         apps::Reply::OwnConversation(reply) => to_json(reply),
+        apps::Reply::OwnTeam(reply) => to_json(reply),
+        apps::Reply::Newest(reply) => to_json(reply),
+        apps::Reply::Teams(reply) => to_json(reply),
+        apps::Reply::Helpers(reply) => to_json(reply),
+        apps::Reply::Posted(reply) => to_json(reply),
         apps::Reply::Registered(reply) => to_json(reply),
         apps::Reply::Matches(reply) => to_json(reply),
         apps::Reply::People(reply) => to_json(reply),
@@ -98,4 +106,13 @@ pub fn to_line(value: &impl Serialize) -> Vec<u8> {
 /// None of the API's types can fail to become JSON.
 pub fn to_json(value: &impl Serialize) -> serde_json::Value {
     serde_json::to_value(value).unwrap_or_default()
+}
+
+/// A number, or one of an enum's names, as JSON has it.
+pub fn spelt(value: impl Serialize) -> String {
+    match to_json(&value) {
+        serde_json::Value::Null => "-".into(),
+        serde_json::Value::String(name) => name,
+        number => number.to_string(),
+    }
 }

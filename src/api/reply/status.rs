@@ -202,6 +202,23 @@ pub struct BoardStatus {
     pub full: bool,
     /// Seconds since 1970, if some router has had them from a time server.
     pub date_s: Option<u64>,
+    /// Where the desk's page is served, if it is.
+    pub desk_port: Option<u16>,
+    /// The ids of the latest in the inbox.
+    pub urgent_messages: Vec<String>,
+}
+
+/// What the desk's page says of its router and the mesh.
+#[derive(Debug, Serialize)]
+pub struct Situation {
+    pub helper: String,
+    pub router: String,
+    pub board: BoardStatus,
+    pub routers_in_reach: usize,
+    /// The names of the other desks that are not.
+    pub desks_out_of_reach: Vec<String>,
+    pub missing: Vec<MissingRouter>,
+    pub missing_count: usize,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -9,12 +9,13 @@ use std::io::Read;
 use serde_json::{Map, Value, json};
 
 use super::arguments::Arguments as CommandLine;
-use super::export::{self, Format};
 use super::{client, doctor};
 use crate::api::methods::{self, argument};
 use crate::api::reply::{Refusal, to_json};
 use crate::api::{ArgumentKind, Arguments, Call, Handler, Tool};
 use crate::config::Source;
+use crate::formats::dates::system_clock_s;
+use crate::formats::export::{Format, Piece};
 
 const MAX_INPUT: u64 = 64 << 10;
 
@@ -73,19 +74,16 @@ fn call(name: &str, arguments: Arguments, command_line: &CommandLine) -> Result<
         Tool::Setup => json!({"output": setup::set_up(&arguments)?}),
         Tool::Poster => json!({"html": setup::poster(arguments.word(argument::SSID))?}),
         Tool::Kit => to_json(&kit::piece(&arguments, socket)?),
-        Tool::Export => to_json(&export(socket, arguments)?),
+        Tool::Export => to_json(&export(socket, &arguments)?),
     })
 }
 
 /// A router's clock may be wrong, so the browser gives its own.
-fn export(socket: &str, arguments: Arguments) -> Result<export::Piece, String> {
-    let now_s = arguments.word(argument::NOW).parse().unwrap_or_else(|_| export::system_clock_s());
-    let (method, format) = match arguments.word(argument::WHAT) {
-        "people" => (&methods::PEOPLE, Format::PeopleAsPfif),
-        "people_csv" => (&methods::PEOPLE, Format::PeopleAsCsv),
-        _ => (&methods::REQUESTS, Format::RequestsAsCsv),
-    };
-    export::piece(socket, &Call { method, arguments }, format, now_s)
+fn export(socket: &str, arguments: &Arguments) -> Result<Piece, String> {
+    let now_s = arguments.word(argument::NOW).parse().unwrap_or_else(|_| system_clock_s());
+    let (format, after) =
+        (Format::named(arguments.word(argument::WHAT)), arguments.word(argument::AFTER));
+    format.piece(&client::ask_json(socket, &format.call(after))?, after.is_empty(), now_s)
 }
 
 /// Judges options that are not saved yet, exactly as the daemon would.

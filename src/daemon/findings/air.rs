@@ -16,14 +16,16 @@ const HEARD_WELL: u8 = 160;
 pub fn check(router: &Router, now: Time, findings: &mut Findings) {
     let mut neighbours = router.node.neighbours();
     neighbours.retain(|neighbour| neighbour.silence < MEMORY);
-    for neighbour in &neighbours {
-        check_neighbour(router, neighbour, findings);
-    }
-
     let recent = |oddity: Option<(Mac, Time)>| {
         oddity.filter(|&(_, at)| now - at < MEMORY).map(|(mac, _)| mac)
     };
     let oddities = router.node.oddities();
+    // One whose key has just changed has stopped hearing this router, and not for its antenna.
+    for neighbour in
+        neighbours.iter().filter(|neighbour| Some(neighbour.at.mac) != recent(oddities.other_key))
+    {
+        check_neighbour(router, neighbour, findings);
+    }
     if let Some(mac) = recent(oddities.other_version) {
         findings.add(
             "other_version",

@@ -39,6 +39,13 @@ pub fn check(router: &Router, findings: &mut Findings) {
             "Appoint it on the router that has the operation's secret, or set desk to off.",
         );
     }
+    if let Some(problem) = &router.desk_page.problem {
+        findings.add(
+            "desk_page_down",
+            sentence("Helpers cannot open the desk's page: %s.", &[problem]),
+            "LifeNet keeps trying. If another program has that port, set another desk_port.",
+        );
+    }
     if board.lacks_reading_key {
         findings.add(
             "desk_lacks_key",

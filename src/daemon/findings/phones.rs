@@ -131,10 +131,10 @@ fn check_portal(router: &Router, findings: &mut Findings) {
             "LifeNet keeps trying. `logread -e lifenet` may say more.",
         );
     }
-    if router.portal.is_root {
+    if router.portal.is_root || router.desk_page.is_root {
         findings.add(
                 "portal_as_root",
-                "The portal was switched on after LifeNet had started, so it runs as root, though with no capabilities.".into(),
+                "The portal or the desk was switched on after LifeNet had started, so it runs as root, though with no capabilities.".into(),
                 "Restart LifeNet.",
             );
     }

@@ -1,16 +1,12 @@
-//! Lists of messages, notices and contacts.
+//! Lists of messages and contacts.
 
 use super::routers::fingerprint;
-use crate::api::reply::{Contact, Message, MessageState, Notice, Notices};
+use crate::api::reply::{Contact, Message, MessageState};
 use crate::api::{Extent, Page, Reply};
 use crate::daemon::contacts;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::daemon::router::Router;
 use crate::services::messages::{State, StoredMessage};
-use crate::wire::EntryId;
-
-/// More than a page of the portal has room for.
-const MAX_NOTICES: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Folder {
@@ -81,37 +77,6 @@ fn row(
         verified: furthest.is_verified,
         official: message.is_official(),
     })
-}
-
-/// The live messages to everyone: official ones, then urgent ones, then the newest.
-pub fn notices(router: &Router, shows_hidden: bool) -> Notices {
-    let node = &router.node;
-    let now_s = node.messages().clock_s();
-    let own_key = node.identity().key();
-    let trusts_itself = router.config.mesh.trust.includes(own_key)
-        || own_key.is_some_and(|key| node.board().summary.appointed.contains(&key));
-    let mut listed = Vec::new();
-    for message in node.messages().all() {
-        let is_hidden = node.board().summary.is_hidden(EntryId(message.envelope.id.0));
-        if message.is_for_everyone() && message.life_s(now_s) > 0 && (shows_hidden || !is_hidden) {
-            let is_official =
-                message.is_official() || (trusts_itself && message.state != State::Inbox);
-            listed.push((message, is_official, is_hidden));
-        }
-    }
-    listed.sort_by_key(|&(message, is_official, _)| {
-        (!is_official, !message.is_urgent(), message.age_s(now_s))
-    });
-    let notices = listed.into_iter().take(MAX_NOTICES).map(|(message, official, hidden)| Notice {
-        id: message.envelope.id.to_string(),
-        name: message.sender_name.as_str().into(),
-        text: message.text().into(),
-        age_s: message.age_s(now_s),
-        official,
-        urgent: message.is_urgent(),
-        hidden,
-    });
-    Notices { notices: notices.collect() }
 }
 
 pub fn contacts(router: &Router, extent: Extent) -> Reply {

@@ -2,16 +2,19 @@
 
 use super::phones::{client_ports, phones, regions};
 use super::routers::{describe, fraction, hostnames, missing};
+use crate::api::reply::Situation;
 use crate::api::reply::{
     self, BoardStatus, Counters, Interface, Internet, Neighbour, NeighbourState, RateSource,
     Status, UplinkState,
 };
 use crate::api::{Extent, Page, Reply};
+use crate::daemon::contacts;
 use crate::daemon::findings;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::daemon::host::uplink::Health;
 use crate::daemon::router::Router;
 use crate::mesh::{BitRate, LinkState, NeighbourView, Peer, Time, Verdict};
+use crate::services::messages::State;
 use crate::wire::{ProfileKind, Share};
 
 /// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
@@ -58,7 +61,10 @@ fn head(router: &Router, now: Time, hostnames: &Hostnames, peers: &[Peer]) -> St
 }
 
 pub fn board_status(router: &Router, now: Time) -> BoardStatus {
+    const MAX_URGENT: usize = 20;
     let board = router.node.board();
+    let all = router.node.messages().all().rev();
+    let urgent = all.filter(|message| message.state == State::Inbox && message.is_urgent());
     BoardStatus {
         entries: board.status.records,
         desks: board.summary.desks.len(),
@@ -73,6 +79,27 @@ pub fn board_status(router: &Router, now: Time) -> BoardStatus {
         partial: board.status.share != Share::WHOLE,
         full: board.status.is_full,
         date_s: board.status.date_s(now),
+        desk_port: router.desk_page.port.filter(|_| router.desk_page.is_up()),
+        urgent_messages: urgent
+            .take(MAX_URGENT)
+            .map(|message| message.envelope.id.to_string())
+            .collect(),
+    }
+}
+
+pub fn situation(router: &Router, now: Time, helper: String) -> Situation {
+    let node = &router.node;
+    let desks = node.board().summary.desks.iter().copied();
+    let far_desks = desks.filter(|&desk| desk != node.identity().id && !node.reaches(desk));
+    let (missing, missing_count) = super::routers::missing(router);
+    Situation {
+        helper,
+        router: router.config.mesh.name.as_str().into(),
+        board: board_status(router, now),
+        routers_in_reach: node.peer_count(),
+        desks_out_of_reach: far_desks.map(|desk| contacts::name_of(router, desk)).collect(),
+        missing,
+        missing_count,
     }
 }
 

@@ -1,10 +1,12 @@
 //! `lifenet-lab demo`: six real routers, some traffic, and a power cut.
 
+use std::net::SocketAddrV4;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 
 use serde_json::Value;
 
+use super::demo_desk;
 use crate::api::methods::STATUS;
 use crate::cli::client;
 use crate::lab::scene::outcome::percentile;
@@ -17,6 +19,7 @@ use crate::lab::testbed::namespace;
 use crate::lab::testbed::port_forward::PortForward;
 use crate::lab::{Explain, INTERRUPTED, Result};
 use crate::mesh::{Span, Time};
+use crate::wire::{PHONE_GATEWAY, PORTAL_PORT};
 
 const NAMES: [&str; 6] = ["clinic", "school", "tower", "bakery", "bridge", "shelter"];
 const PICTURE: &str = "
@@ -34,6 +37,7 @@ const FORMING_LIMIT: Span = Span::secs(20);
 pub fn run(keep: bool) -> Result<()> {
     let forwards =
         PORTALS.iter().filter(|_| keep).map(|_| PortForward::open()).collect::<Result<_>>()?;
+    let to_desk = if keep { Some(PortForward::open()?) } else { None };
     namespace::leave_host_network()?;
     let scene = Scene { seconds: SECONDS as f64, ..Scene::load("relay-death")? };
     let seed = std::process::id().into();
@@ -86,11 +90,11 @@ pub fn run(keep: bool) -> Result<()> {
         figures.delay_ms_p50.unwrap_or(0.0),
         percentile(delays, 1.0).unwrap_or(0.0),
     );
-    if keep {
+    if let Some(to_desk) = to_desk {
         for node in dead {
             testbed.set_power(node, true)?;
         }
-        stay_up(&mut testbed, forwards)?;
+        stay_up(&mut testbed, forwards, to_desk)?;
     }
     Ok(())
 }
@@ -134,7 +138,7 @@ fn way(testbed: &Testbed) -> String {
     first_hop.and_then(|peer| peer["name"].as_str()).unwrap_or("unknown").into()
 }
 
-fn stay_up(testbed: &mut Testbed, forwards: Vec<PortForward>) -> Result<()> {
+fn stay_up(testbed: &mut Testbed, forwards: Vec<PortForward>, to_desk: PortForward) -> Result<()> {
     let mut devices = Vec::new();
     let mut urls = Vec::new();
     for ((node, desk), forward) in PORTALS.into_iter().zip(forwards) {
@@ -142,9 +146,13 @@ fn stay_up(testbed: &mut Testbed, forwards: Vec<PortForward>) -> Result<()> {
         testbed.settings = vec!["clients=phones".into(), format!("desk={desk}")];
         testbed.set_power(node, false).and_then(|()| testbed.set_power(node, true))?;
         devices.push(device);
-        urls.push((NAMES[node], forward.lead_to(namespace)?));
+        urls.push((
+            NAMES[node],
+            forward.lead_to(namespace, SocketAddrV4::new(PHONE_GATEWAY, PORTAL_PORT))?,
+        ));
     }
     testbed.idle_until(testbed.now() + Span::secs(2))?;
+    let desk = demo_desk::open(testbed, PORTALS.map(|(node, _)| node), to_desk)?;
     let program = std::env::current_exe().explain("cannot find this program")?;
     std::os::unix::fs::symlink(&program, testbed.scratch.0.join("lifenet"))
         .explain("cannot make a link")?;
@@ -156,7 +164,8 @@ fn stay_up(testbed: &mut Testbed, forwards: Vec<PortForward>) -> Result<()> {
     for (name, url) in urls.iter() {
         println!("  The {name}'s portal: {url}");
     }
-    println!("\nThe clinic has the help desk. In another terminal, try:\n");
+    println!("\nThe clinic has the help desk, with a few invented cases in it:\n\n  {desk}");
+    println!("\nIn another terminal, try:\n");
     println!("  {program} exec {} lifenet requests", clinic.display());
     println!("  {program} exec {} lifenet status", clinic.display());
     println!("  {program} exec {} ping {}", clinic.display(), address_of(5));

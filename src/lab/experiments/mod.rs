@@ -3,6 +3,7 @@
 pub mod bench;
 pub mod census;
 pub mod demo;
+mod demo_desk;
 pub mod dissemination;
 pub mod ferry;
 pub mod names;

@@ -126,6 +126,11 @@ impl Testbed {
         Ok((Namespace::current()?, device))
     }
 
+    pub fn namespace(&self, node: usize) -> Result<Namespace> {
+        self.routers[node].namespace.enter()?;
+        Namespace::current()
+    }
+
     pub fn pids(&self) -> impl Iterator<Item = u32> {
         self.routers.iter().filter_map(|router| Some(router.daemon.as_ref()?.0.id()))
     }

@@ -1,11 +1,10 @@
-//! A port on the machine's own loopback that leads to a router's portal.
+//! A port on the machine's own loopback that leads to a router's portal or desk.
 
-use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, Shutdown, SocketAddrV4, TcpListener, TcpStream};
 use std::thread::spawn;
 
 use super::namespace::Namespace;
 use crate::lab::{Explain, Result};
-use crate::wire::{PHONE_GATEWAY, PORTAL_PORT};
 
 pub struct PortForward(TcpListener);
 
@@ -16,13 +15,13 @@ impl PortForward {
     }
 
     /// Returns its URL.
-    pub fn lead_to(self, router: Namespace) -> Result<String> {
+    pub fn lead_to(self, router: Namespace, server: SocketAddrV4) -> Result<String> {
         let address = self.0.local_addr().explain("cannot listen on loopback")?;
         spawn(move || {
             for visitor in self.0.incoming().flatten() {
                 if router.enter().is_ok() {
                     // The visitor's browser shows a failure as a closed connection.
-                    _ = join_to_portal(visitor);
+                    _ = join(visitor, server);
                 }
             }
         });
@@ -30,8 +29,8 @@ impl PortForward {
     }
 }
 
-fn join_to_portal(visitor: TcpStream) -> std::io::Result<()> {
-    let portal = TcpStream::connect((PHONE_GATEWAY, PORTAL_PORT))?;
+fn join(visitor: TcpStream, server: SocketAddrV4) -> std::io::Result<()> {
+    let portal = TcpStream::connect(server)?;
     pipe(visitor.try_clone()?, portal.try_clone()?);
     pipe(portal, visitor);
     Ok(())

@@ -36,6 +36,7 @@ pub fn progress_words(progress: Progress) -> (&'static str, &'static str) {
         Progress::Read => ("read", "arrived"),
         Progress::Answered => ("answered", "answered"),
         Progress::Done => ("done", "done"),
+        Progress::Cancelled => ("cancelled", "cancelled"),
     }
 }
 
@@ -130,13 +131,17 @@ impl<'a> OwnPage<'a> {
         page.put("</article>", &[]);
     }
 
-    /// What follows the messages: looking for news, the other things under the code, and finishing.
-    pub fn offer_more(self, page: &mut Page<'_>) {
+    pub fn offer_news(self, page: &mut Page<'_>) {
         self.begin_form(page, "/code");
         page.end_form("plain", "check_again");
         self.begin_form(page, "/wait");
         page.hidden(&[(NEWS_FIELD, &self.folder.news.to_string())]);
         page.end_form("plain", "wait_for_news");
+    }
+
+    /// What follows the messages: looking for news, the other things under the code, and finishing.
+    pub fn offer_more(self, page: &mut Page<'_>) {
+        self.offer_news(page);
         self.show_items(page, "other_items", self.folder.items.iter().skip(self.folder.newer));
 
         page.begin_form("post", "/finish", &[(VISIT_FIELD, self.visit)]);

@@ -5,8 +5,9 @@ use super::parts::{
     Blank, alert, offer_to_keep_under, signed_text, terms, warn_if_alone, with_problem,
 };
 use super::person::describe;
-use crate::api::argument::{CONVERSATION, NAME, SKIP, TEXT};
-use crate::portal::html::Page;
+use crate::api::argument::{CONVERSATION, IS_PLACE, NAME, SKIP, TEXT};
+use crate::api::channel::Desks;
+use crate::portal::html::{Page, escape};
 use crate::portal::http::{Request, encode};
 use crate::services::apps::{Note, OwnConversation, Person};
 
@@ -84,14 +85,60 @@ pub fn show_all(
         }
         page.put("</article>", &[]);
     }
+    offer_older(page, own, older, skipped.saturating_add(notes.len()));
+}
+
+fn offer_older(page: &mut Page<'_>, own: OwnPage<'_>, older: usize, skip: usize) {
     if older > 0 {
         own.begin_form(page, "/code");
-        page.hidden(&[(SKIP.name, &skipped.saturating_add(notes.len()).to_string())]);
+        page.hidden(&[(SKIP.name, &skip.to_string())]);
         page.put(
             "<button class=\"plain\" id=\"older\">{}</button></form>",
             &[&page.words("show_older").replace("{}", &older.to_string())],
         );
     }
+}
+
+/// A conversation with the desks, from top to bottom. It has as many of the latest `notes` as fit.
+pub fn show_with_desk(page: &mut Page<'_>, own: OwnPage<'_>, heading: &str, notes: &[Note]) {
+    const ROOM: usize = 8000;
+    const MARKUP_LEN: usize = 150;
+    page.say("<h2>{}</h2>", heading);
+    if notes.is_empty() {
+        page.say("<p>{}</p>", "nothing_yet");
+    }
+    let end = notes.len().saturating_sub(page.request.field(SKIP.name).parse().unwrap_or(0));
+    let (mut start, mut len) = (end, 0);
+    while start > 0 && len < ROOM {
+        start -= 1;
+        len += MARKUP_LEN + escape(&notes[start].text).len();
+    }
+    offer_older(page, own, start, notes.len() - start);
+    for note in &notes[start..end] {
+        page.put("<article>", &[]);
+        show_note(page, note, "");
+        page.put("</article>", &[]);
+    }
+}
+
+/// `label` is the key of its words.
+pub fn reply_form(page: &mut Page<'_>, own: OwnPage<'_>, label: &str, hidden: &[(&str, &str)]) {
+    own.begin_form(page, "/reply");
+    page.hidden(hidden);
+    page.required_input(TEXT, label, "");
+    page.end_form("", "send");
+}
+
+/// After a post to the desks, what has become of it.
+pub fn confirm_to_desk(page: &mut Page<'_>, own: OwnPage<'_>) {
+    if !matches!(page.request.path.as_str(), "/reply" | "/cancel" | "/job") || !own.is_saved {
+        return;
+    }
+    let is_in_reach = matches!(own.standing.desks, Desks::InReach | Desks::Here);
+    page.say(
+        "<p class=\"box\" role=\"status\">{}</p>",
+        if is_in_reach { "goes_to_desk" } else { "waits_for_desk" },
+    );
 }
 
 pub fn own_conversation<'a>(
@@ -118,7 +165,7 @@ pub fn own_conversation<'a>(
 /// An answer that was refused, with what was typed.
 pub fn unsent_answer<'a>(request: &'a Request, blank: Blank<'_>) -> Page<'a> {
     let mut page = with_problem(request, "conversation", blank.problem);
-    repeat_own_form(&mut page, "/say", blank.nonce, &[CONVERSATION.name]);
+    repeat_own_form(&mut page, &request.path, blank.nonce, &[CONVERSATION.name, IS_PLACE.name]);
     page.required_input(TEXT, "your_answer", request.field(TEXT.name));
     page.say("<button>{}</button>", "send");
     page.other_button("/code", "cancel");

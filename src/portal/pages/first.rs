@@ -1,23 +1,36 @@
 //! The first page, and the notices.
 
+use super::bulletins;
 use super::parts::{alert, list, signed_text, warn_if_filling};
 use crate::api::channel::{Desks, Standing};
-use crate::api::reply::Notice;
+use crate::api::reply::{Notice, Notices};
 use crate::portal::checks::Visitor;
 use crate::portal::html::Page;
 use crate::portal::http::Request;
 
 /// The others are one link away.
 const NOTICES_AT_HOME: usize = 3;
+const WARNINGS_AT_HOME: usize = 3;
 
-pub fn home<'a>(request: &'a Request, standing: &Standing, notices: &[Notice]) -> Page<'a> {
+pub fn home<'a>(request: &'a Request, standing: &Standing, all: &Notices) -> Page<'a> {
     let mut page = Page::new(request, "title");
+    let warnings = &all.warnings[..all.warnings.len().min(WARNINGS_AT_HOME)];
+    if list(&mut page, warnings, &bulletins::show) < all.warnings.len() {
+        page.link("plain alert", "/notices", "all_warnings");
+    }
+    // The latest word of someone who may be believed, on something urgent.
+    let is_on_top = all.notices.first().is_some_and(|first| first.official && first.pressing);
+    let (top, notices) = all.notices.split_at(is_on_top.into());
+    list(&mut page, top, &notice);
     if standing.is_retired {
         alert(&mut page, "closed");
     } else {
         page.link("big safe", "/safe", "safe");
         page.link("big", "/people", "find");
         page.link("big help", "/help", "help");
+        if all.has_leaflets {
+            page.link("plain", "/info", "leaflets");
+        }
         router(&mut page, standing);
         warn_if_filling(&mut page, standing);
     }
@@ -73,10 +86,13 @@ fn router(page: &mut Page<'_>, standing: &Standing) {
     );
 }
 
-pub fn notices<'a>(request: &'a Request, notices: &[Notice]) -> Page<'a> {
+pub fn notices<'a>(request: &'a Request, all: &Notices) -> Page<'a> {
     let mut page = Page::new(request, "notices");
     page.address = "/notices".into();
-    if list(&mut page, notices, &notice) == 0 {
+    if bulletins::show_from_skip(&mut page, &all.warnings) {
+        list(&mut page, &all.notices, &notice);
+    }
+    if all.warnings.is_empty() && all.notices.is_empty() {
         page.say("<p>{}</p>", "nothing_yet");
     }
     page

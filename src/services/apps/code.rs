@@ -1,7 +1,7 @@
 //! The short code that stands for a person's key.
 
 use super::fields::keys_from;
-use crate::mesh::KeyPair;
+use crate::mesh::{KeyPair, Time};
 use crate::services::records::Store;
 use crate::wire::{EntryId, Field, digest};
 
@@ -20,6 +20,19 @@ pub struct Code([u8; LEN]);
 impl Code {
     pub fn from_secret(parts: &[&[u8]]) -> Self {
         Self(digest(parts).map(|byte: u8| ALPHABET[usize::from(byte) % ALPHABET.len()]))
+    }
+
+    /// One that nobody can guess. It differs from the last by the time, or else by `number`.
+    pub(super) fn draw(store: &Store, number: usize) -> Self {
+        let occasion = [(store.now - Time::ZERO).as_micros(), number as u64].map(u64::to_be_bytes);
+        let secret =
+            store.host.keys.derive(&[b"code", &store.host.entropy, occasion.as_flattened()]);
+        Self::from_secret(&[&secret])
+    }
+
+    /// What a router keeps in order to know it again.
+    pub(super) fn hash(&self) -> [u8; 16] {
+        digest(&[b"lifenet helper 1", &self.0])
     }
 
     /// Takes it in any case and spacing, and with the digits of the portal's languages.

@@ -2,6 +2,7 @@
 
 use super::fields::{insert_once, note_key, router_name};
 use super::operation::{Operations, Own};
+use super::reading_keys::OpenedKeys;
 use super::worth::{DAY_S, LIFETIME_S};
 use crate::mesh::Trust;
 use crate::services::records::{Change, Draft, Record, Store};
@@ -34,6 +35,8 @@ pub struct Desks {
     /// The list that those were chosen by.
     trust: Trust,
     pub is_own_record_due: bool,
+    pub opened_keys: OpenedKeys,
+    pub are_grants_due: bool,
 }
 
 /// Whether the router's owner has said which routers may be desks.
@@ -59,6 +62,27 @@ impl Desks {
 
     pub fn has_declared(&self, key: PublicKey) -> bool {
         self.declared.binary_search(&key).is_ok()
+    }
+
+    /// Whether a desk of this router's operation has signed it, or with none, any desk.
+    pub fn stand_behind(&self, record: &Record) -> bool {
+        match &self.operations.own {
+            Some(own) => own.roster.stands_behind(record),
+            None => self.has_declared(record.header().key),
+        }
+    }
+
+    /// The same, or it came before its desk was known here to be revoked.
+    pub fn heed(&self, store: &Store, record: &Record) -> bool {
+        let own = self.operations.own.as_ref();
+        self.stand_behind(record) || own.is_some_and(|own| own.roster.came_in_time(store, record))
+    }
+
+    /// Sends a record to each at once.
+    pub fn push(&self, store: &mut Store, key: RecordKey) {
+        for desk in &self.serving {
+            store.push(key, desk.router);
+        }
     }
 
     pub fn is_serving(&self, key: PublicKey) -> bool {
@@ -146,6 +170,9 @@ impl Desks {
         self.serving = serving;
         self.declared = declared;
         self.is_here = is_here;
+        if !is_here {
+            self.opened_keys = OpenedKeys::default();
+        }
         self.trust = settings.trust.clone();
         self.is_own_record_due = !self.operations.is_retired() && self.is_own_record_due(store);
         is_changed

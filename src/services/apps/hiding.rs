@@ -4,7 +4,7 @@ use super::Result;
 use super::desks::Desks;
 use super::fields::note_key;
 use super::reply::{Error, Hidden};
-use crate::services::records::{Change, Digest, Draft, Record, Store};
+use crate::services::records::{Change, Digest, Draft, Question, Record, Store};
 use crate::wire::{EntryId, EntryKind, RecordKey};
 
 /// It fits a record.
@@ -75,8 +75,21 @@ fn check_authority(desks: &Desks) -> Result<Hidden> {
     Ok(Hidden { is_everywhere: desks.is_here })
 }
 
-pub fn hide(store: &mut Store, desks: &Desks, id: EntryId) -> Result<Hidden> {
+pub fn hide(store: &mut Store, desks: &Desks, id: EntryId, is_notice: bool) -> Result<Hidden> {
     let reach = check_authority(desks)?;
+    // Where routers list those that they trust, others may heed this one though it is no desk.
+    if !desks.is_here && store.host.settings.trust.fingerprints.is_empty() {
+        return Err(Error::NotTrusted.into());
+    }
+    if !is_notice {
+        store.require(Question::Thread(id))?;
+        let is_entry = |record: &Record| {
+            matches!(record.kind(), EntryKind::SAFE | EntryKind::SOUGHT | EntryKind::REGISTRATION)
+        };
+        if !store.thread(id).iter().any(is_entry) {
+            return Err(Error::UnknownCodeOrId.into());
+        }
+    }
     let name = store.host.settings.name.clone();
     let fields = &[name.as_str().as_bytes()];
     store.publish(Draft { kind: EntryKind::HIDING, about: id, salt: 0, fields });

@@ -1,11 +1,14 @@
 //! All that a code opens: its own entry, request or conversation in full, and in brief what is kept under it.
 
 use super::code::{Code, FormSecret};
-use super::command::{PersonKind, Progress, Turn, Window};
+use super::command::{Act, PersonKind, Progress, Turn, Window};
+use super::desks::Desks;
+use super::events::Content;
 use super::links::{self, Link};
 use super::people::conversations::Side;
 use super::people::{self, Entry, Surroundings};
 use super::reply::{Error, Folder, Item, ItemKind, OwnConversation, OwnEntry, Reply};
+use super::teams::Team;
 use super::{Board, Result, grants, help};
 use crate::mesh::{KeyPair, checksum};
 use crate::services::records::{Stop, Store};
@@ -14,6 +17,7 @@ use crate::wire::{EntryId, Field, digest};
 /// What a code itself stands for.
 enum Holding {
     Request,
+    Team(Team),
     Entry(Box<Entry>),
     /// With the entry of this id.
     Conversation(EntryId),
@@ -47,7 +51,10 @@ impl Holder {
         Self { code, links: links::all(store, &keys), keys }
     }
 
-    fn holding(&self, store: &Store) -> Result<Holding> {
+    fn holding(&self, store: &Store, desks: &Desks) -> Result<Holding> {
+        if let Some(team) = Team::of_code(store, desks, self.keys.public()) {
+            return team.check_active().map(Holding::Team);
+        }
         if help::has_request(store, &self.keys) {
             return Ok(Holding::Request);
         }
@@ -78,7 +85,7 @@ impl Board {
             Holding::Conversation(entry) => {
                 (entry, people::recipient(store, &self.hidings, entry)?)
             }
-            Holding::Request => return Err(Error::UnknownCodeOrId.into()),
+            Holding::Request | Holding::Team(_) => return Err(Error::UnknownCodeOrId.into()),
         };
         Ok(Side { entry, entry_key, keys: &holder.keys })
     }
@@ -91,12 +98,18 @@ impl Board {
         window: Window,
         is_brief: bool,
     ) -> Result<Opened> {
-        let holding = holder.holding(store)?;
+        let holding = holder.holding(store, &self.desks)?;
         let mut item = Item { code: holder.code.to_string(), ..Item::default() };
+        if let Holding::Team(team) = holding {
+            let view = team.view(store, &self.desks, &holder.keys);
+            let added: usize = view.jobs.iter().map(|job| job.notes.len()).sum();
+            let received = (team.news(store) + added) << 8 | view.jobs.len();
+            return Ok(Opened { reply: Reply::OwnTeam(view), item, received });
+        }
         if let Holding::Request = holding {
             let view = help::view_request(store, &self.desks, &holder.keys)
                 .ok_or(Error::UnknownCodeOrId)?;
-            let latest = view.replies.last().cloned();
+            let latest = view.replies.iter().rfind(|note| !note.own).cloned();
             let age_s = latest.as_ref().map_or(view.age_s, |note| note.age_s);
             item = Item {
                 kind: ItemKind::Request,
@@ -108,7 +121,8 @@ impl Board {
             // That it has been read is not shown.
             let stage =
                 if view.progress == Progress::Read { Progress::Arrived } else { view.progress };
-            let received = view.replies.len() * (Progress::Done as usize + 1) + stage as usize;
+            let answers = view.replies.iter().filter(|note| !note.own).count();
+            let received = answers * (Progress::Cancelled as usize + 1) + stage as usize;
             return Ok(Opened { reply: Reply::OwnRequest(view), item, received });
         }
         let side = self.side(store, holder, &holding)?;
@@ -228,7 +242,9 @@ impl Board {
         else {
             return Ok(());
         };
-        if !keeper.links.is_empty() || unless_refused(keeper.holding(store))?.is_some() {
+        // A team's code is shared, and opens its jobs alone.
+        let holding = unless_refused(keeper.holding(store, &self.desks))?;
+        if !keeper.links.is_empty() || !matches!(holding, None | Some(Holding::Team(_))) {
             links::add(store, &keeper.keys, Link::Code(code));
         }
         Ok(())
@@ -262,6 +278,27 @@ impl Board {
         Ok(code)
     }
 
+    pub(super) fn follow_up(
+        &self,
+        store: &mut Store,
+        code: Code,
+        form: Option<FormSecret>,
+        content: &Content,
+        job: Option<EntryId>,
+    ) -> Result<()> {
+        let (holder, desks, act) = (Holder::new(store, code), &self.desks, content.act);
+        match (holder.holding(store, desks)?, job) {
+            (Holding::Request, None) => help::follow_up(store, desks, &holder.keys, form, content),
+            (Holding::Team(team), Some(job)) => {
+                team.report(store, desks, &holder.keys, job, act, form)
+            }
+            (Holding::Team(team), None) if act == Act::Reply => {
+                team.reply(store, desks, form, &content.text)
+            }
+            _ => Err(Error::UnknownCodeOrId.into()),
+        }
+    }
+
     pub(super) fn converse(
         &self,
         store: &mut Store,
@@ -270,7 +307,7 @@ impl Board {
         turn: &Turn,
     ) -> Result<()> {
         let holder = Holder::new(store, code);
-        let holding = holder.holding(store)?;
+        let holding = holder.holding(store, &self.desks)?;
         let side = self.side(store, &holder, &holding)?;
         match (turn, &holding) {
             (Turn::Say { text, form }, _) => {

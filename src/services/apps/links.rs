@@ -2,10 +2,10 @@
 //! what belongs together.
 
 use super::code::Code;
-use super::fields::{mac, open, seal};
+use super::shared_key::SharedKey;
 use crate::mesh::KeyPair;
-use crate::services::records::{Claim, Draft, Record, Store};
-use crate::wire::{Age, EntryId, EntryKind, Field, digest};
+use crate::services::records::{Claim, Draft, Store};
+use crate::wire::{EntryId, EntryKind, Field, RecordKey};
 
 /// Opening a code takes some public-key operations for each.
 const MAX_LINKS: usize = 12;
@@ -18,48 +18,47 @@ pub enum Link {
     Code(Code),
 }
 
-fn thread_of(keys: &KeyPair) -> EntryId {
-    EntryId(u64::from_be_bytes(digest(&[b"lifenet links 1", &keys.public().0])))
+fn thread_of(key: &SharedKey) -> EntryId {
+    EntryId(u64::from_be_bytes(key.tag(b"links")))
 }
 
-fn records<'a>(store: &'a Store, keys: &KeyPair) -> impl Iterator<Item = &'a Record> + use<'a> {
-    let key = keys.public();
-    store.standing(thread_of(keys), EntryKind::LINK).filter(move |link| link.header().key == key)
+/// Each once, however many routers have written it.
+fn records(store: &Store, key: &SharedKey) -> Vec<(Link, RecordKey)> {
+    let mut links: Vec<(Link, RecordKey)> = Vec::new();
+    for record in store.standing(thread_of(key), EntryKind::LINK) {
+        let [sealed] = record.fields();
+        let Some(plain) = key.open(b"link", sealed) else { continue };
+        let link = match plain.len() {
+            EntryId::LEN => EntryId::decode(&plain).ok().map(Link::Conversation),
+            _ => Code::parse(&String::from_utf8_lossy(&plain)).map(Link::Code),
+        };
+        if let Some(link) = link.filter(|&link| links.iter().all(|&(known, _)| known != link)) {
+            links.push((link, record.key));
+        }
+    }
+    links
 }
 
 pub fn all(store: &Store, keys: &KeyPair) -> Vec<Link> {
-    let read = |record: &Record| {
-        let plain = open(store, keys, record.key.thread, record.fields::<1>()[0])?;
-        match plain.len() {
-            EntryId::LEN => EntryId::decode(&plain).ok().map(Link::Conversation),
-            _ => Code::parse(std::str::from_utf8(&plain).ok()?).map(Link::Code),
-        }
-    };
-    records(store, keys).filter_map(read).collect()
+    records(store, &SharedKey::of_holders(keys)).iter().map(|&(link, _)| link).collect()
 }
 
-/// False if there is no room for it.
+/// False if there is no room for it. The router signs it, since the public key of a request's code is a secret.
 pub fn add(store: &mut Store, keys: &KeyPair, link: Link) -> bool {
+    let key = SharedKey::of_holders(keys);
+    let earlier = records(store, &key);
+    if let Some(&(_, same)) = earlier.iter().find(|&&(known, _)| known == link) {
+        store.vouch(same);
+        return true;
+    }
+    if earlier.len() >= MAX_LINKS || !store.has_room(Claim::Change) {
+        return false;
+    }
     let plain = match link {
         Link::Conversation(entry) => entry.encoded(),
         Link::Code(code) => code.to_string().into(),
     };
-    let (about, salt) = (thread_of(keys), u32::from_be_bytes(mac(keys, b"lifenet link 1", &plain)));
-    let earlier =
-        records(store, keys).find(|record| record.header().salt == salt).map(|record| record.key);
-    if let Some(earlier) = earlier {
-        store.vouch(earlier);
-        return true;
-    }
-    if records(store, keys).count() >= MAX_LINKS || !store.has_room(Claim::Change) {
-        return false;
-    }
-    let sealed = seal(store, &keys.public(), about, &plain).unwrap_or_default();
-    store
-        .write(
-            Draft { kind: EntryKind::LINK, about, salt, fields: &[&sealed] },
-            Some(keys),
-            Age::NEW,
-        )
-        .is_some()
+    let (about, salt) = (thread_of(&key), u32::from_be_bytes(key.tag(&plain)));
+    let fields = &[&key.seal(b"link", &plain)[..]];
+    store.publish(Draft { kind: EntryKind::LINK, about, salt, fields }).is_some()
 }

@@ -1,33 +1,44 @@
 //! What people do with the records: they find each other ([`people`]) and ask for [`help`], which an
-//! [`operation`] may run.
+//! [`operation`] may run. Desks have [`helpers`], send [`teams`] and post [`bulletins`].
 //! `docs/internals/board.md` explains the rules.
 //!
 //! [`Board`] joins these to the store. It carries out each [`command`], and says what each record is [`worth`].
 
+mod bulletins;
 mod code;
 mod command;
 mod desks;
+mod events;
 mod fields;
 mod grants;
 mod help;
+mod helpers;
 mod hiding;
 mod holdings;
 mod links;
 mod operation;
 mod people;
+mod reading_keys;
 mod reply;
+mod shared_key;
 mod summary;
+mod teams;
 #[cfg(all(test, feature = "lab"))]
 mod tests;
 mod worth;
 
+use std::sync::Arc;
+
 use super::records::{self, Application, Change, Class, Hits, Record, Stop, Store, Worth};
 use crate::mesh::Time;
 use crate::wire::{EntryKind, Lane, Slices};
+pub use bulletins::bulletin_id;
 pub use code::{Code, FormSecret};
 pub use command::*;
 use desks::Desks;
+use events::Content;
 use help::Help;
+use helpers::Helpers;
 use hiding::Hidings;
 pub use operation::{Secret, WordsError};
 pub use people::names;
@@ -35,7 +46,9 @@ pub use people::names;
 pub use people::{Bearer, Match, Role, Shortlist};
 use people::{People, Scope};
 pub use reply::*;
+use summary::Timed;
 pub use summary::{Readers, Summary};
+use teams::Teams;
 
 pub type Served = records::Served<Reply>;
 
@@ -55,6 +68,10 @@ pub struct Board {
     help: Help,
     desks: Desks,
     hidings: Hidings,
+    teams: Teams,
+    helpers: Helpers,
+    /// With the time that the store had slept then. `None` if it is to be worked out again.
+    timed: Option<(Arc<Timed>, u32)>,
     is_summary_stale: bool,
 }
 
@@ -87,8 +104,8 @@ fn serve_retired(command: &Command, is_wiped: bool) -> Result<Reply> {
         Command::Search { .. } => {
             Ok(Reply::Matches(Matches { count: Some(0), ..Matches::default() }))
         }
-        Command::Requests { .. } => Ok(Reply::Requests(RequestsPage::default())),
-        Command::MarkRead => Ok(Reply::Done),
+        Command::Requests(_) => Ok(Reply::Requests(RequestsPage::default())),
+        Command::MarkRead(_) => Ok(Reply::Done),
         _ if is_wiped => Err(Error::Wiped.into()),
         _ => Err(Error::Closed.into()),
     }
@@ -107,8 +124,10 @@ impl Application for Board {
     fn lane_of(command: &Command) -> Lane {
         match command {
             Command::Help { form, .. } if form.is_urgent => Lane::Urgent,
-            Command::Help { .. } | Command::Requests { .. } | Command::Advance { .. } => Lane::Help,
-            Command::Operation(_) => Lane::Help,
+            Command::Warn(_) => Lane::Urgent,
+            Command::Help { .. } | Command::FollowUp { .. } => Lane::Help,
+            Command::Requests(_) | Command::Handle(_) | Command::Team(_) => Lane::Help,
+            Command::Operation(_) | Command::Helper(_) => Lane::Help,
             _ => Lane::Bulk,
         }
     }
@@ -120,6 +139,7 @@ impl Application for Board {
     fn prepare_sweep(&mut self, store: &Store) {
         self.help.note_keys_in_use(store);
         self.desks.is_stale = true;
+        self.timed = None;
         self.review(store, false);
     }
 
@@ -130,7 +150,15 @@ impl Application for Board {
             }
             EntryKind::DESK => self.desks.note_change(change),
             EntryKind::HIDING | EntryKind::SHOWING => self.hidings.note_change(change),
-            EntryKind::REQUEST | EntryKind::PROGRESS => self.help.note_change(store, change),
+            EntryKind::REQUEST | EntryKind::PROGRESS | EntryKind::ACTION | EntryKind::FOLLOW_UP => {
+                self.help.note_change(store, change)
+            }
+            EntryKind::TEAM => self.teams.note_change(store, change),
+            EntryKind::BULLETIN => self.timed = None,
+            EntryKind::HELPER => {
+                self.helpers.note_change(change);
+                self.timed = None;
+            }
             EntryKind::GRANT => {
                 self.help.note_change(store, change);
                 self.desks.operations.note_change(store, change);
@@ -156,6 +184,10 @@ impl Application for Board {
         } else if are_desks_changed {
             self.help.reconsider_all(store, &self.desks);
         }
+        if are_desks_changed {
+            self.desks.are_grants_due = self.desks.is_here;
+            self.timed = None;
+        }
         self.people.review(store, &self.desks, are_desks_changed);
         if are_desks_changed || self.hidings.is_stale {
             self.hidings.review(store, &self.desks);
@@ -164,7 +196,7 @@ impl Application for Board {
     }
 
     fn next_chore(&self) -> Option<(Time, Lane)> {
-        if self.desks.is_own_record_due || self.people.are_grants_due {
+        if self.desks.is_own_record_due || self.desks.are_grants_due {
             return Some((Time::ZERO, Lane::Help));
         }
         let duty = self.desks.operations.next_duty().map(|at| (at, Lane::Help));
@@ -175,8 +207,8 @@ impl Application for Board {
         self.is_summary_stale = true;
         if self.desks.is_own_record_due {
             self.desks.renew_own_record(store);
-        } else if self.people.are_grants_due {
-            self.people.grant_to_new_desks(store, &self.desks);
+        } else if self.desks.are_grants_due {
+            self.desks.grant_to_new_desks(store);
         } else if self.desks.operations.next_duty().is_some_and(|at| at <= store.now) {
             self.desks.operations.do_duties(store);
         } else {
@@ -234,34 +266,53 @@ impl Application for Board {
             Command::ListPeople { after } => {
                 Reply::People(self.people.list(self.around(store), after))
             }
-            Command::Hide { id, is_hidden: true } => Reply::Hidden(hiding::hide(store, desks, id)?),
-            Command::Hide { id, is_hidden: false } => {
+            Command::NewestPeople => Reply::Newest(self.people.newest(self.around(store))),
+            Command::Hide { id, is_hidden: true, is_notice } => {
+                Reply::Hidden(hiding::hide(store, desks, id, is_notice)?)
+            }
+            Command::Hide { id, is_hidden: false, .. } => {
                 Reply::Hidden(hiding::show(store, desks, id)?)
             }
             Command::Help { sender, ref form, under } => {
                 let code = help.ask(store, desks, sender, form)?;
                 self.show_written(store, code, under, matches!(sender, Sender::Form(_)))?
             }
-            Command::Requests { after } => Reply::Requests(help.list(store, after)?),
-            Command::MarkRead => {
-                help.mark_read(store, desks);
+            Command::FollowUp { code, under, form, act, ref text, job } => {
+                let content = Content { act, text: text.clone(), ..Content::default() };
+                self.follow_up(store, code, form, &content, job)?;
+                self.show_written(store, code, under, false)?
+            }
+            Command::Requests(ref listing) => Reply::Requests(help.list(store, desks, listing)?),
+            Command::MarkRead(ref shown) => {
+                help.mark_read(store, desks, shown.as_deref());
                 self.is_summary_stale = true;
                 Reply::Done
             }
-            Command::Advance { case, progress, ref answer } => {
-                help.advance(store, desks, case, progress, answer)?;
+            Command::Handle(ref handling) => {
+                help.handle(store, desks, &self.teams, handling)?;
                 self.is_summary_stale = true;
                 Reply::Done
             }
+            Command::Team(ref command) => Reply::Teams(self.teams.serve(store, desks, command)?),
+            Command::Helper(ref command) => {
+                Reply::Helpers(self.helpers.serve(store, desks, command)?)
+            }
+            Command::Warn(ref posting) => Reply::Posted(bulletins::post(store, desks, posting)?),
         };
         Ok(reply)
     }
 
     fn take_summary(&mut self, store: &Store) -> Option<Summary> {
-        if !std::mem::take(&mut self.is_summary_stale) {
+        self.timed.take_if(|(_, slept_s)| *slept_s != store.slept_s());
+        if !std::mem::take(&mut self.is_summary_stale) && self.timed.is_some() {
             return None;
         }
+        let (timed, _) = self.timed.get_or_insert_with(|| {
+            let (bulletins, passes) =
+                (bulletins::standing(store, &self.desks), self.helpers.passes(store));
+            (Arc::new(Timed { as_of: store.now, bulletins, passes }), store.slept_s())
+        });
         let unread = self.help.unread_count();
-        Some(Summary::of(store, &self.desks, unread, &self.hidings.hidden))
+        Some(Summary::of(store, &self.desks, unread, &self.hidings.hidden, timed.clone()))
     }
 }

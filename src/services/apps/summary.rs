@@ -1,8 +1,13 @@
 //! What the packet loop may know of the board without asking.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::desks::{Desks, is_limited};
+use super::helpers::Pass;
+use super::reply::Bulletin;
+use crate::mesh::Time;
 use crate::services::records::Store;
 use crate::wire::{EntryId, NodeId, PublicKey};
 
@@ -20,8 +25,31 @@ pub enum Readers {
     OperationsDesks,
 }
 
+/// What ends by itself. It changes seldom, so one summary shares it with the next.
+#[derive(Default)]
+pub struct Timed {
+    /// When the bulletins had their ages.
+    pub as_of: Time,
+    pub bulletins: Vec<Bulletin>,
+    pub passes: Vec<Pass>,
+}
+
+impl Timed {
+    /// Those that have not ended, with their present ages.
+    pub fn bulletins_at(&self, now: Time) -> impl Iterator<Item = Bulletin> {
+        let passed_s = (now - self.as_of).as_secs() as u32;
+        let standing = self.bulletins.iter().filter(move |bulletin| bulletin.life_s > passed_s);
+        standing.map(move |bulletin| Bulletin {
+            age_s: bulletin.age_s.saturating_add(passed_s),
+            life_s: bulletin.life_s - passed_s,
+            ..bulletin.clone()
+        })
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Summary {
+    pub timed: Arc<Timed>,
     /// The routers that requests go to, in reach or not.
     pub desks: Vec<NodeId>,
     pub is_desk: bool,
@@ -46,7 +74,13 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn of(store: &Store, desks: &Desks, unread: usize, hidden: &[EntryId]) -> Self {
+    pub(super) fn of(
+        store: &Store,
+        desks: &Desks,
+        unread: usize,
+        hidden: &[EntryId],
+        timed: Arc<Timed>,
+    ) -> Self {
         let operations = &desks.operations;
         let own = operations.own.as_ref();
         let readers = match own {
@@ -59,6 +93,7 @@ impl Summary {
         let mut outside_desks = desks.outsiders(store);
         outside_desks.truncate(MAX_NAMED);
         Self {
+            timed,
             desks: desks.serving.iter().map(|desk| desk.router).collect(),
             is_desk: desks.is_here,
             unread,

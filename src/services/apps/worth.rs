@@ -6,11 +6,12 @@
 use super::command::Progress;
 use super::desks::Desks;
 use super::help::{
-    Help, Reports, has_answer, is_marked_urgent, mark_of, operation_of, progress_of,
+    Help, Reports, has_answer, is_marked_urgent, mark_of, operation_of, progress_of, reopened_by,
 };
 use super::operation::{is_about_operations, is_genuine, is_order};
+use super::{bulletins, helpers};
 use crate::services::records::{Class, Record, Store, Worth};
-use crate::wire::{EntryKind, Lane};
+use crate::wire::{EntryId, EntryKind, Field, Lane};
 
 pub const DAY_S: u32 = 86_400;
 /// People look for each other for weeks.
@@ -30,8 +31,13 @@ pub fn classify(record: &Record) -> Class {
         // No request can be read without it.
         EntryKind::GRANT => (Lane::Urgent, false),
         EntryKind::PROGRESS => {
-            (Lane::Help, has_answer(record) || progress_of(record) == Progress::Done)
+            let is_closing = progress_of(record) == Progress::Done;
+            (Lane::Help, has_answer(record) || is_closing || !reopened_by(record).is_empty())
         }
+        EntryKind::ACTION | EntryKind::FOLLOW_UP | EntryKind::TEAM | EntryKind::JOB => {
+            (Lane::Help, true)
+        }
+        EntryKind::BULLETIN => (Lane::Urgent, true),
         EntryKind::DESK if record.is_empty() => (Lane::Urgent, false),
         EntryKind::DESK | EntryKind::LINK | EntryKind::VACANCY => (Lane::Help, false),
         // A desk that is revoked must not be able to replace them.
@@ -39,7 +45,7 @@ pub fn classify(record: &Record) -> Class {
         // It is the one lane that a router keeps after a closure.
         EntryKind::ENROLMENT => (Lane::Urgent, false),
         kind if is_order(kind) => (Lane::Urgent, true),
-        EntryKind::READ_MARKS | EntryKind::CUSTODY => (Lane::Local, false),
+        EntryKind::READ_MARKS | EntryKind::CUSTODY | EntryKind::HELPER => (Lane::Local, false),
         _ => (Lane::Bulk, false),
     };
     Class { lane, is_history }
@@ -70,10 +76,19 @@ pub fn of(store: &Store, desks: &Desks, help: &Help, record: &Record) -> Worth {
         _ if record.is_tombstone() => spent_after(store, record, LIFETIME_S),
         EntryKind::REQUEST => of_request(store, desks, record),
         EntryKind::PROGRESS => of_report(store, desks, record),
+        EntryKind::ACTION | EntryKind::FOLLOW_UP => of_event(store, desks, record),
+        EntryKind::JOB => of_job(store, desks, record),
+        EntryKind::BULLETIN => match by_lifetime(store, record) {
+            Worth::Live => Worth::Live,
+            _ if desks.stand_behind(record) && bulletins::is_needed(store, record) => Worth::Live,
+            worth => worth,
+        },
+        EntryKind::HELPER if helpers::life_s(store, record) > 0 => Worth::Live,
         EntryKind::GRANT if help.is_key_in_use(record.key.thread) => Worth::Live,
         EntryKind::GRANT if is_operations_key(record.key.thread) => Worth::Live,
         // A desk's closings count only while its record is there.
         EntryKind::DESK | EntryKind::READ_MARKS => Worth::Live,
+        EntryKind::TEAM if desks.stand_behind(record) => Worth::Live,
         _ => by_lifetime(store, record),
     }
 }
@@ -89,6 +104,31 @@ fn of_request(store: &Store, desks: &Desks, request: &Record) -> Worth {
     }
     let closing = Reports::on(store, desks, request).closing(mark_of(request));
     closing.map_or(Worth::Live, |closing| after(store, closing))
+}
+
+/// That of the request in a thread that is worth most.
+fn of_thread(store: &Store, desks: &Desks, case: EntryId) -> Option<Worth> {
+    store.standing(case, EntryKind::REQUEST).map(|request| of_request(store, desks, request)).min()
+}
+
+fn of_event(store: &Store, desks: &Desks, event: &Record) -> Worth {
+    let thread = event.key.thread;
+    // A closing outlasts its request, and tells that the history may go.
+    let closing = || Reports::by(store, desks, thread, desks.operations.own_key()).closing(None);
+    let of_closed = || closing().map(|closing| after(store, closing));
+    of_thread(store, desks, thread).or_else(of_closed).unwrap_or_else(|| by_lifetime(store, event))
+}
+
+/// It holds a copy of its request, and so must go with that. One that takes a job back must outlast the job.
+fn of_job(store: &Store, desks: &Desks, job: &Record) -> Worth {
+    let [assignment, case] = job.fields();
+    let Ok(case) = EntryId::decode(case) else {
+        let is_its =
+            |other: &Record| other.fields() == [assignment] && other.fields() != [assignment, &[]];
+        let is_needed = store.standing(job.key.thread, EntryKind::JOB).any(is_its);
+        return if is_needed { Worth::Live } else { by_lifetime(store, job) };
+    };
+    of_thread(store, desks, case).unwrap_or_else(|| after(store, job))
 }
 
 fn of_report(store: &Store, desks: &Desks, report: &Record) -> Worth {

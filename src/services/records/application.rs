@@ -5,8 +5,8 @@ use super::store::Store;
 use crate::mesh::Time;
 use crate::wire::{EntryId, EntryKind, Lane, RecordKey, Slices};
 
-/// What a record is worth now.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a record is worth now, the most first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Worth {
     Live,
     /// Others say that it is past its lifetime. It stays until this router's own count agrees.

@@ -137,6 +137,11 @@ impl Store {
         self.clock.now_s().saturating_sub(record.dating.taken_s)
     }
 
+    /// For how long this router is known to have been off. Ages leap when that grows.
+    pub fn slept_s(&self) -> u32 {
+        self.clock.since(0).seconds - self.clock.now_s()
+    }
+
     pub fn share(&self) -> Share {
         if self.is_retired {
             return Share { slices: Slices::NONE, is_lacking: true };

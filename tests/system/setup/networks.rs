@@ -64,3 +64,30 @@ fn phones_are_never_given_the_lan_by_any_of_its_names() {
     stdout(router.sh("LIFENET_OPTIONS=clients=guests lifenet-setup"));
     assert_eq!(router.uci("get lifenet.main.clients"), "guests");
 }
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn a_desk_gets_an_encrypted_wifi_that_leads_to_its_page_alone_and_keeps_its_password() {
+    let router = Router::stock();
+    let stock = router.show();
+    stdout(router.setup("--phones on"));
+    assert!(!router.show().contains("staff"));
+    let said = stdout(router.setup("--desk on"));
+    let (key, set_up) = (router.uci("get wireless.lifenet_staff_radio0.key"), router.show());
+    assert!(key.len() == 19 && said.matches(&key).count() == 1, "{said}");
+    for line in [
+        "lifenet_staff_radio1.encryption='psk2+ccmp'",
+        "firewall.lifenet_staff.input='REJECT'",
+        "lifenet_desk.dest_port='7681'",
+    ] {
+        assert!(set_up.contains(line), "{line}");
+    }
+    assert_eq!(set_up.matches(".src='lifenet_st'").count(), 3);
+    assert_eq!(stdout(router.setup("")), "Nothing needs to change.\n");
+    assert!(stdout(router.setup("--staff on")).contains(&key));
+    stdout(router.setup("--staff off"));
+    assert!(!router.show().contains("lifenet_st"));
+    stdout(router.setup("--staff on"));
+    stdout(router.setup("--undo"));
+    assert_eq!(router.show(), stock);
+}

@@ -4,23 +4,25 @@
 //! An edition is a request in itself, so a desk of version 0.2 gets it too, and nothing is overwritten.
 
 use super::Help;
-use super::case::{Case, Mark, case_id, is_marked_urgent, mark_of, operation_of};
+use super::case::{Mark, PlainForm, case_id, is_marked_urgent, mark_of, operation_of};
 use super::reports::{Reports, is_heeded};
 use crate::mesh::KeyPair;
 use crate::services::apps::Result;
 use crate::services::apps::code::{Code, FormSecret};
-use crate::services::apps::command::{HelpForm, Progress, Sender};
+use crate::services::apps::command::{Act, HelpForm, Progress, Sender};
 use crate::services::apps::desks::Desks;
+use crate::services::apps::events::{Content, Destination, follow_ups};
 use crate::services::apps::fields::{join, keys_from, mac, open, seal, text};
 use crate::services::apps::grants;
-use crate::services::apps::reply::{Error, Note, OwnRequest};
+use crate::services::apps::reply::{Error, Note, OwnRequest, Particulars};
+use crate::services::apps::shared_key::SharedKey;
 use crate::services::records::{Claim, Draft, Record, Store};
-use crate::wire::{Age, EntryKind, Field, PublicKey, RecordKey};
+use crate::wire::{Age, EntryId, EntryKind, Field, PublicKey, RecordKey};
 
 /// Opening a code derives a key for each.
 pub const MAX_EDITIONS: usize = 20;
 /// Each takes a router a hundredth of a second to open.
-const MAX_ANSWERS: usize = 24;
+const MAX_ANSWERS: usize = 64;
 
 /// The first edition's keys are the code's, and each later one's follow from those before.
 fn next_keys(store: &Store, keys: &KeyPair) -> KeyPair {
@@ -28,7 +30,7 @@ fn next_keys(store: &Store, keys: &KeyPair) -> KeyPair {
 }
 
 fn mark_for(keys: &KeyPair, form: &HelpForm) -> Mark {
-    mac(keys, b"lifenet form 1", &Case::compose(&keys.public(), form, "", None))
+    mac(keys, b"lifenet form 1", &PlainForm::compose(&keys.public(), form, "", None).0)
 }
 
 /// Tells whether two forms have the same contact, and the same need and place, without showing them.
@@ -127,9 +129,7 @@ impl Help {
             let key = self
                 .write_request(store, desks, &next, editions.last(), form)
                 .ok_or(Error::Full)?;
-            for desk in &desks.serving {
-                store.push(key, desk.router);
-            }
+            desks.push(store, key);
         }
         Ok(code)
     }
@@ -144,16 +144,17 @@ impl Help {
     ) -> Option<RecordKey> {
         let case = case_id(&keys.public());
         let router = store.host.settings.name.as_str();
-        let plain = Case::compose(&keys.public(), form, router, amended.map(KeyPair::public));
+        let plain = PlainForm::compose(&keys.public(), form, router, amended.map(KeyPair::public));
         let (salt, reading_key) = self.keys.present(store, desks);
         let address = desks.operations.own_key().map(|operation| address_to(keys, operation));
-        let fields: [&[u8]; 6] = [
-            &seal(store, &reading_key, case, &plain)?,
+        let fields: [&[u8]; 7] = [
+            &seal(store, &reading_key, case, &keys.public().0)?,
             &mark_for(keys, form),
             &[form.is_urgent.into()],
             &grants::id_of(&reading_key).encoded(),
             &traits_for(keys, form).concat(),
             &address.unwrap_or_default(),
+            &plain.seal(&keys.public()),
         ];
         store.publish(Draft { kind: EntryKind::REQUEST, about: case, salt, fields: &fields })
     }
@@ -161,6 +162,61 @@ impl Help {
 
 pub fn has_request(store: &Store, keys: &KeyPair) -> bool {
     !store.thread(case_id(&keys.public())).is_empty()
+}
+
+/// Since a request was made.
+pub fn age_of(store: &Store, case: EntryId) -> Age {
+    let ages = store.thread(case).iter().map(|record| store.age(record));
+    ages.max_by_key(|age| age.seconds).unwrap_or(Age::NEW)
+}
+
+/// For what the holder of a code, or a team, adds to the latest of a request's `editions`.
+pub fn destination(store: &Store, editions: &[PublicKey]) -> Option<Destination> {
+    Some(Destination {
+        thread: case_id(editions.last()?),
+        age_s: age_of(store, case_id(editions.first()?)).seconds,
+        key: SharedKey::of_confidants(editions.last()?),
+        reading_key: None,
+    })
+}
+
+pub fn follow_up(
+    store: &mut Store,
+    desks: &Desks,
+    keys: &KeyPair,
+    form: Option<FormSecret>,
+    content: &Content,
+) -> Result<()> {
+    let editions = Vec::from_iter(editions_of(store, keys).0.iter().map(KeyPair::public));
+    let destination = destination(store, &editions).ok_or(Error::UnknownCodeOrId)?;
+    // A request is called off once, whichever button does it.
+    let form = if content.act == Act::Cancel { Some(FormSecret([0; 16])) } else { form };
+    Ok(destination.add_follow_up(store, desks, form, content)?)
+}
+
+/// What the sender has written in all the `editions`, the oldest first, and whether they have called the latest off.
+pub fn added_by_sender(
+    store: &Store,
+    editions: &[PublicKey],
+    to: &mut Particulars,
+) -> (Vec<Note>, bool) {
+    let (mut notes, mut is_cancelled) = (Vec::new(), false);
+    for key in editions {
+        is_cancelled = false;
+        for event in follow_ups(store, case_id(key), &SharedKey::of_confidants(key)) {
+            match event.content.act {
+                Act::Cancel => is_cancelled = true,
+                Act::Reply | Act::Place => notes.push(event.to_note(true)),
+                _ => {}
+            }
+            if event.content.act == Act::Place
+                && (to.place.is_empty() || Some(key) == editions.last())
+            {
+                to.place = event.content.text;
+            }
+        }
+    }
+    (notes, is_cancelled)
 }
 
 /// `None` if these are the keys of no request.
@@ -172,16 +228,18 @@ pub fn view_request(store: &mut Store, desks: &Desks, keys: &KeyPair) -> Option<
 /// It is as old as its first edition, has got as far as its latest, and has the answers to all.
 fn view_editions(store: &mut Store, desks: &Desks, editions: &[KeyPair]) -> Option<OwnRequest> {
     let latest = editions.last()?;
-    let first = store.thread(case_id(&editions[0].public()));
-    let age = first
-        .iter()
-        .map(|record| store.age(record))
-        .max_by_key(|age| age.seconds)
-        .unwrap_or(Age::NEW);
+    let age = age_of(store, case_id(&editions[0].public()));
     let (copy, operation) = best_copy(store, desks, latest);
     let reports = Reports::by(store, desks, case_id(&latest.public()), operation);
     let progress = reports.furthest(copy.and_then(mark_of));
-    let replies = answers_to(store, desks, editions);
+    let plain = copy.and_then(|copy| PlainForm::open(copy, &latest.public()));
+    let mut sent = plain.map(|plain| Particulars::from(plain.form())).unwrap_or_default();
+    let public_keys = Vec::from_iter(editions.iter().map(KeyPair::public));
+    let (own_notes, is_cancelled) = added_by_sender(store, &public_keys, &mut sent);
+    let mut replies = answers_to(store, desks, editions);
+    for note in own_notes {
+        replies.insert(replies.partition_point(|other| other.age_s >= note.age_s), note);
+    }
     match copy {
         // A desk's flash may be as full as this one.
         Some(copy)
@@ -193,7 +251,8 @@ fn view_editions(store: &mut Store, desks: &Desks, editions: &[KeyPair]) -> Opti
         _ => {}
     }
     Some(OwnRequest {
-        progress,
+        progress: if is_cancelled { Progress::Cancelled } else { progress },
+        sent: Some(sent).filter(|sent| !sent.need.is_empty()),
         age_s: age.seconds,
         age_at_least: !age.is_exact,
         replies,

@@ -1,12 +1,14 @@
 //! Requests for help. A request is a thread: its sealed form, and the desks' [`reports`].
 //!
-//! People are [`asking`], [`sealing`] decides who can read that, and a [`desk`] answers. What follows
-//! from a change to a thread is done as a chore, from the [`agenda`].
+//! People are [`asking`], [`sealing`] decides who can read that, and a [`desk`] reports on it. Staff's [`handling`]
+//! makes its [`history`]. What follows from a change to a thread is done as a chore, from the [`agenda`].
 
 mod agenda;
 mod asking;
 mod case;
 mod desk;
+mod handling;
+mod history;
 mod listing;
 mod read_marks;
 mod reports;
@@ -14,17 +16,18 @@ mod sealing;
 
 use std::ops::Range;
 
-use super::command::Progress;
 use super::desks::Desks;
+use super::fields::insert_once;
 use super::grants::salt_for;
+use super::reading_keys::reading_key_of;
 use crate::mesh::Time;
 use crate::services::records::{Change, Record, Store};
 use crate::wire::{EntryId, EntryKind, Lane};
 use agenda::Agenda;
-pub use asking::{has_request, view_request};
-use case::{Case, reading_key_of};
-pub use case::{is_marked_urgent, mark_of, operation_of};
-pub use reports::{Reports, has_answer, progress_of};
+pub use asking::{added_by_sender, age_of, destination, follow_up, has_request, view_request};
+use case::Case;
+pub use case::{PlainForm, case_id, is_marked_urgent, mark_of, operation_of};
+pub use reports::{Reports, has_answer, progress_of, reopened_by};
 use sealing::ReadingKeys;
 
 /// Most need no public-key operation.
@@ -43,10 +46,21 @@ pub struct Help {
     /// Reading keys that this desk has just been granted.
     granted: Vec<EntryId>,
     agenda: Agenda,
+    /// Counts the changes to cases, so that a desk's page need fetch only those.
+    revision: u32,
 }
 
 fn requests(store: &Store) -> impl Iterator<Item = &Record> {
     store.records_from(EntryId(0)).filter(|record| record.kind() == EntryKind::REQUEST)
+}
+
+/// Each with its reading key.
+fn sealed_records(store: &Store) -> impl Iterator<Item = (&Record, EntryId)> {
+    let is_sealed = |record: &&Record| {
+        matches!(record.kind(), EntryKind::REQUEST | EntryKind::ACTION | EntryKind::TEAM)
+    };
+    let records = store.records_from(EntryId(0)).filter(is_sealed);
+    records.filter_map(|record| Some((record, reading_key_of(record)?)))
 }
 
 impl Help {
@@ -70,9 +84,7 @@ impl Help {
     }
 
     pub fn unread_count(&self) -> usize {
-        self.standing_cases()
-            .filter(|form| form.is_unread && form.progress != Progress::Done)
-            .count()
+        self.standing_cases().filter(|form| form.is_news()).count()
     }
 
     /// Puts a request on the agenda, if this router has anything to do with it.
@@ -105,7 +117,6 @@ impl Help {
     pub fn reconsider_all(&mut self, store: &Store, desks: &Desks) {
         self.is_desk = desks.is_here;
         if !self.is_desk {
-            self.keys.forget_opened();
             self.cases = Vec::new();
             self.amended = Vec::new();
         }
@@ -115,9 +126,10 @@ impl Help {
     }
 
     pub fn note_keys_in_use(&mut self, store: &Store) {
-        self.keys_in_use = requests(store).filter_map(reading_key_of).collect();
-        self.keys_in_use.sort();
-        self.keys_in_use.dedup();
+        self.keys_in_use.clear();
+        for (_, id) in sealed_records(store) {
+            insert_once(&mut self.keys_in_use, id);
+        }
         self.amended.retain(|&case| !store.thread(case).is_empty());
     }
 
@@ -132,10 +144,10 @@ impl Help {
     pub fn do_chores(&mut self, store: &mut Store, desks: &Desks) {
         let granted = std::mem::take(&mut self.granted);
         if !granted.is_empty() {
-            let is_now_readable =
-                |request: &&Record| reading_key_of(request).is_some_and(|id| granted.contains(&id));
-            for request in requests(store).filter(is_now_readable) {
-                self.consider(store, request);
+            for (record, _) in sealed_records(store).filter(|(_, id)| granted.contains(id)) {
+                for request in store.standing(record.key.thread, EntryKind::REQUEST) {
+                    self.consider(store, request);
+                }
             }
         }
         for _ in 0..MAX_CASES_PER_JOB {
@@ -145,6 +157,9 @@ impl Help {
             }
             self.refresh(store, desks, case);
             self.confirm(store, desks, case);
+            if self.forms_of(case).any(|form| form.plain.amended().is_some()) {
+                self.brief_teams(store, desks, case);
+            }
             if store.is_job_long() {
                 return;
             }

@@ -15,8 +15,10 @@ fn chunk_of(case: EntryId) -> u32 {
     (case.0 % CHUNKS) as u32
 }
 
+/// Each follow-up makes it another.
 fn mark_for(case: &Case) -> Vec<u8> {
-    [&case.id.encoded()[..], &case.mark.unwrap_or_default()[..MARK_LEN - EntryId::LEN]].concat()
+    let [first, second, third, fourth, ..] = case.mark.unwrap_or_default();
+    [&case.id.encoded()[..], &[first, second, third, fourth ^ case.follow_ups]].concat()
 }
 
 fn marks_in(store: &Store, chunk: u32) -> impl Iterator<Item = &[u8]> {

@@ -5,17 +5,18 @@
 //! a new key for each run and whenever a desk leaves, and grants only those that open requests still need.
 //! A desk of version 0.2 gets a copy of each request instead.
 
-use super::case::{is_marked_urgent, mark_of, operation_of, reading_key_of};
+use super::case::{PlainForm, is_marked_urgent, mark_of, operation_of};
 use super::reports::Reports;
 use crate::mesh::KeyPair;
 use crate::services::apps::desks::{Desk, Desks};
 use crate::services::apps::fields::{keys_from, open, seal};
 use crate::services::apps::grants::{self, id_of, salt_for};
+use crate::services::apps::reading_keys::reading_key_of;
 use crate::services::records::{Draft, Record, Store};
 use crate::wire::{EntryId, EntryKind, Field, PublicKey, digest};
 
-/// Each costs two public-key operations to get again.
-const MAX_KEPT_OPEN: usize = 256;
+/// Each costs two public-key operations to check again.
+const MAX_PROVEN: usize = 256;
 /// The salt of a request that is sealed to an operation's key.
 const TO_OPERATION: u32 = 0;
 
@@ -30,8 +31,6 @@ struct Present {
 #[derive(Default)]
 pub struct ReadingKeys {
     present: Option<Present>,
-    /// The latest last.
-    opened: Vec<(EntryId, KeyPair)>,
     /// Reading keys, each with a router that has shown that it has it.
     proven: Vec<(EntryId, PublicKey)>,
 }
@@ -61,6 +60,30 @@ fn is_to_be_passed_on(store: &Store, desks: &Desks, request: &Record) -> bool {
     is_original && operation_of(request).is_none_or(|named| Some(named) == own_operation)
 }
 
+/// Those that a request is sealed to, if this router has them.
+pub fn keys_for(store: &Store, desks: &Desks, request: &Record) -> Option<KeyPair> {
+    if !is_under_own_key(store, request) {
+        return desks.keys_to_open(store, request);
+    }
+    let id = reading_key_of(request)?;
+    let derived = || Some(derive(store, request.header().salt));
+    desks.opened_keys.get_or(id, &|| derived().filter(|keys| id_of(&keys.public()) == id))
+}
+
+/// `None` if this router has no key for it. What does not open with its key is empty.
+pub fn open_request(store: &Store, desks: &Desks, request: &Record) -> Option<PlainForm> {
+    let ([sealed], case) = (request.fields(), request.key.thread);
+    if reading_key_of(request).is_some() {
+        let opened = open(store, &keys_for(store, desks, request)?, case, sealed);
+        let code_key = opened.and_then(|key| PublicKey::decode(&key).ok());
+        return Some(code_key.and_then(|key| PlainForm::open(request, &key)).unwrap_or_default());
+    }
+    if request.header().salt != salt_for(&store.host.keys.public()) {
+        return None;
+    }
+    Some(PlainForm(open(store, &store.host.keys, case, sealed).unwrap_or_default().into()))
+}
+
 impl ReadingKeys {
     /// The salt and the key for a new request.
     pub fn present(&mut self, store: &Store, desks: &Desks) -> (u32, PublicKey) {
@@ -75,54 +98,6 @@ impl ReadingKeys {
             Present { salt, key: derive(store, salt).public(), desks: Vec::new() }
         });
         (present.salt, present.key)
-    }
-
-    pub fn forget_opened(&mut self) {
-        self.opened = Vec::new();
-    }
-
-    fn keys_for(
-        &mut self,
-        store: &Store,
-        desks: &Desks,
-        request: &Record,
-        id: EntryId,
-    ) -> Option<&KeyPair> {
-        if let Some(index) = self.opened.iter().position(|(other, _)| *other == id) {
-            return Some(&self.opened[index].1);
-        }
-        let own = desks.operations.own.as_ref();
-        let is_known =
-            |key| key == request.header().key || own.is_some_and(|own| own.is_granter(key));
-        let keys = if is_under_own_key(store, request) {
-            Some(derive(store, request.header().salt)).filter(|keys| id_of(&keys.public()) == id)?
-        } else {
-            let derived = own.and_then(|own| own.derive(store, id));
-            derived.or_else(|| grants::open_own(store, id, &is_known))?
-        };
-        if self.opened.len() == MAX_KEPT_OPEN {
-            self.opened.remove(0);
-        }
-        self.opened.push((id, keys));
-        self.opened.last().map(|(_, keys)| keys)
-    }
-
-    /// `None` if this router has no key for it. What does not open with its key is empty.
-    pub fn open_request(
-        &mut self,
-        store: &Store,
-        desks: &Desks,
-        request: &Record,
-    ) -> Option<Vec<u8>> {
-        let keys = match reading_key_of(request) {
-            Some(id) => self.keys_for(store, desks, request, id)?,
-            None if request.header().salt == salt_for(&store.host.keys.public()) => {
-                &store.host.keys
-            }
-            None => return None,
-        };
-        let [sealed] = request.fields();
-        Some(open(store, keys, request.key.thread, sealed).unwrap_or_default())
     }
 
     /// Lets each desk read the open requests of a case. False if some are still to do.
@@ -157,7 +132,7 @@ impl ReadingKeys {
         let Some(id) = reading_key_of(request) else { return false };
         let proof = (id, request.header().key);
         if !self.proven.contains(&proof) && grants::is_granted_by(store, id, proof.1) {
-            self.proven.truncate(MAX_KEPT_OPEN);
+            self.proven.truncate(MAX_PROVEN);
             self.proven.insert(0, proof);
         }
         self.proven.contains(&proof)
@@ -177,8 +152,8 @@ impl ReadingKeys {
         if is_granted {
             return None;
         }
-        let keys = self.keys_for(store, desks, request, id)?;
-        grants::write(store, keys, desk.key, desk.router, None);
+        let keys = keys_for(store, desks, request)?;
+        grants::write(store, &keys, desk.key, desk.router, None);
         let present = self.present.as_mut().filter(|present| id_of(&present.key) == id)?;
         present.desks.push(desk.key);
         Some(())
@@ -195,8 +170,8 @@ impl ReadingKeys {
         if store.own(EntryKind::REQUEST, case, salt).is_some() {
             return None;
         }
-        let plain = self.open_request(store, desks, request).filter(|plain| !plain.is_empty())?;
-        let sealed = seal(store, &desk.key, case, &plain)?;
+        let plain = open_request(store, desks, request).filter(|plain| !plain.0.is_empty())?;
+        let sealed = seal(store, &desk.key, case, &plain.0)?;
         let [_, mark] = request.fields();
         let fields = [&sealed, mark, &[is_marked_urgent(request).into()]];
         let draft = Draft { kind: EntryKind::REQUEST, about: case, salt, fields: &fields };

@@ -164,6 +164,10 @@ impl Operations {
                         | EntryKind::HIDING
                         | EntryKind::SHOWING
                         | EntryKind::REGISTRATION
+                        | EntryKind::ACTION
+                        | EntryKind::TEAM
+                        | EntryKind::JOB
+                        | EntryKind::BULLETIN
                 ) && record.header().key == desk
             };
             let work = store.records_from(EntryId(0)).filter(is_its_work);

@@ -6,7 +6,8 @@ use super::names::NameIndex;
 use super::{People, Surroundings, registry};
 use crate::services::apps::command::{Details, Status};
 use crate::services::apps::desks::Desks;
-use crate::services::apps::reply::{Gone, PeoplePage, Person};
+use crate::services::apps::fields::insert_once;
+use crate::services::apps::reply::{Gone, Newest, PeoplePage, Person};
 use crate::services::records::{Record, Store};
 use crate::wire::{EntryId, EntryKind, Share, fields_of};
 
@@ -175,6 +176,36 @@ impl People {
         };
         let hidden = hidings.is_hidden(records.first()?.key.thread);
         Some(Person { hidden, ..as_member(&head, member)? })
+    }
+
+    /// Of those that this router holds: the entries that were written last, and how many people there are in all.
+    pub fn newest(&self, around: Surroundings<'_>) -> Newest {
+        let store = around.store;
+        let mut newest = Newest { partial: store.share() != Share::WHOLE, ..Newest::default() };
+        let (mut latest, mut last): (Vec<(u32, EntryId)>, _) = (Vec::new(), None);
+        for record in store.records_from(EntryId(0)) {
+            let id = record.key.thread;
+            let is_registration = record.kind() == EntryKind::REGISTRATION && !record.is_empty();
+            if !(is_registration || is_person(record)) || last.replace(id) == Some(id) {
+                continue;
+            }
+            let Some(edition) = store.editions(id, record.key.id).last() else { continue };
+            let [.., details] = edition.fields::<5>();
+            let count = match edition.kind() {
+                _ if edition.is_empty() => continue,
+                EntryKind::SAFE => &mut newest.safe,
+                EntryKind::SOUGHT => &mut newest.sought,
+                _ => &mut newest.registered,
+            };
+            *count += 1;
+            if !details.is_empty() {
+                *count += members(&Details::parse(details).family).len();
+            }
+            insert_once(&mut latest, (store.age(edition).seconds, id));
+            latest.truncate(MAX_OPENED);
+        }
+        newest.people.extend(latest.iter().filter_map(|&(_, id)| self.describe_first(around, id)));
+        newest
     }
 
     /// Of those that this router holds.

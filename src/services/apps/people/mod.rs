@@ -9,8 +9,6 @@ pub mod names;
 mod registry;
 mod search;
 
-use std::cell::RefCell;
-
 use super::Result;
 use super::code::{Code, FormSecret};
 use super::command::{PersonForm, PersonKind, Poster};
@@ -42,9 +40,6 @@ pub struct People {
     stale: Vec<EntryId>,
     /// Those in which several routers have registered someone, so that it matters which are desks. In order.
     contested: Vec<EntryId>,
-    /// The reading keys of registrations, the latest first.
-    opened_keys: RefCell<Vec<(EntryId, KeyPair)>>,
-    pub are_grants_due: bool,
 }
 
 /// All that decides how a person is shown.
@@ -299,10 +294,5 @@ impl People {
         all.count = Some(all.people.len());
         all.people.truncate(MAX_COUNTERPARTS);
         Ok(all)
-    }
-
-    pub fn grant_to_new_desks(&mut self, store: &mut Store, desks: &Desks) {
-        self.are_grants_due = false;
-        registry::grant_to_new_desks(store, desks);
     }
 }

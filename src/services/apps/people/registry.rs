@@ -4,29 +4,19 @@
 //! sealed to the desks and the id of its reading key. The names stay readable, so that any router can send a relative to the desk.
 
 use super::People;
-use crate::mesh::KeyPair;
 use crate::services::apps::Result;
 use crate::services::apps::command::{Details, PersonKind, Registration, Status};
 use crate::services::apps::desks::Desks;
-use crate::services::apps::fields::{join, keys_from, open, seal, text};
+use crate::services::apps::fields::{join, open, seal, text};
 use crate::services::apps::grants;
 use crate::services::apps::reply::{Error, Outcome, Person, Registered};
 use crate::services::apps::worth::LIFETIME_S;
 use crate::services::records::{Claim, Draft, Question, Record, Store};
-use crate::wire::{EntryId, EntryKind, Field, fields_of};
-
-const MAX_KEPT_OPEN: usize = 64;
+use crate::wire::{EntryKind, Field, fields_of};
 
 pub fn is_sealed(registration: &Record) -> bool {
     let [_, _, _, key_id] = registration.fields();
     !key_id.is_empty()
-}
-
-fn is_by_desk(desks: &Desks, registration: &Record) -> bool {
-    match &desks.operations.own {
-        Some(own) => own.roster.stands_behind(registration),
-        None => desks.has_declared(registration.header().key),
-    }
 }
 
 /// Each router's latest, of a thread's `records`.
@@ -48,29 +38,7 @@ pub fn latest<'a>(store: &Store, desks: &Desks, records: &[&'a Record]) -> Optio
     if let [only] = *all {
         return Some(only);
     }
-    all.into_iter().min_by_key(|record| (!is_by_desk(desks, record), store.age(record).seconds))
-}
-
-/// With no operation, this is what a desk seals to, and grants to the others.
-fn own_keys(store: &Store) -> KeyPair {
-    keys_from(store, store.host.keys.derive(&[b"lifenet registry key 1"]))
-}
-
-fn grant(store: &mut Store, desks: &Desks, keys: &KeyPair) {
-    let id = grants::id_of(&keys.public());
-    for desk in desks.serving.iter().filter(|desk| desk.reads_grants) {
-        if store.own(EntryKind::GRANT, id, grants::salt_for(&desk.key)).is_none() {
-            grants::write(store, keys, desk.key, desk.router, None);
-        }
-    }
-}
-
-/// After the desks have changed, if anything is sealed to this one's own key.
-pub fn grant_to_new_desks(store: &mut Store, desks: &Desks) {
-    let keys = own_keys(store);
-    if !store.thread(grants::id_of(&keys.public())).is_empty() {
-        grant(store, desks, &keys);
-    }
+    all.into_iter().min_by_key(|record| (!desks.stand_behind(record), store.age(record).seconds))
 }
 
 /// The status, the note, the details and who has made it.
@@ -87,25 +55,10 @@ impl People {
     /// `None` if it is sealed, and this router is no desk or lacks the key.
     fn statement_of(&self, store: &Store, desks: &Desks, registration: &Record) -> Option<Vec<u8>> {
         let [_, _, said, key_id] = registration.fields();
-        let Ok(id) = EntryId::decode(key_id) else { return Some(said.into()) };
-        let mut opened = self.opened_keys.borrow_mut();
-        if !desks.is_here {
-            opened.clear();
-            return None;
+        if key_id.is_empty() {
+            return Some(said.into());
         }
-        if opened.iter().all(|(known, _)| *known != id) {
-            let own = desks.operations.own.as_ref();
-            let is_known = |key| {
-                key == registration.header().key || own.is_some_and(|own| own.is_granter(key))
-            };
-            let keys = own
-                .and_then(|own| own.derive(store, id))
-                .or_else(|| grants::open_own(store, id, &is_known))?;
-            opened.truncate(MAX_KEPT_OPEN);
-            opened.insert(0, (id, keys));
-        }
-        let (_, keys) = opened.iter().find(|(known, _)| *known == id)?;
-        open(store, keys, registration.key.thread, said)
+        open(store, &desks.keys_to_open(store, registration)?, registration.key.thread, said)
     }
 
     pub(super) fn describe_registered(
@@ -132,7 +85,7 @@ impl People {
             life_s: LIFETIME_S.saturating_sub(age.seconds),
             details: Details::parse(details),
             status: Some(*Status::ALL.get(usize::from(*status.first()?))?),
-            registered_by: if is_by_desk(desks, registration) { text(by) } else { String::new() },
+            registered_by: if desks.stand_behind(registration) { text(by) } else { String::new() },
             ..Person::default()
         })
     }
@@ -175,7 +128,7 @@ impl People {
             Vec::from_iter(store.thread(id).iter().filter(|record| record.kind() == draft.kind));
         // An old list that is imported again, here or at another desk, must not undo a newer one.
         let says_the_same = |record: &Record| {
-            is_by_desk(desks, record)
+            desks.stand_behind(record)
                 && record.fields() == [registration.name.as_bytes()]
                 && self
                     .statement_of(store, desks, record)
@@ -198,11 +151,7 @@ impl People {
         let (mut said, mut key_id) = (said, Vec::new());
         if status.is_for_staff_only() {
             let of_operation = desks.operations.own.as_ref().and_then(|own| own.sealing_key());
-            let key = of_operation.unwrap_or_else(|| {
-                let keys = own_keys(store);
-                grant(store, desks, &keys);
-                keys.public()
-            });
+            let key = of_operation.unwrap_or_else(|| desks.grant_own_keys(store).public());
             said = seal(store, &key, id, &said).ok_or(Error::Full)?;
             key_id = grants::id_of(&key).encoded();
         }

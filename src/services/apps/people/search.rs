@@ -115,7 +115,6 @@ impl People {
     pub fn review(&mut self, store: &Store, desks: &Desks, are_desks_changed: bool) {
         if are_desks_changed {
             self.stale.append(&mut self.contested);
-            self.are_grants_due = desks.is_here;
         }
         if self.names.is_wasteful() {
             self.stale.extend(std::mem::take(&mut self.names).entries());

@@ -231,3 +231,48 @@ impl Simulator {
         })
     }
 }
+
+/// Desks at both ends of a line of three.
+pub fn two_desks() -> Simulator {
+    use crate::mesh::tests::{line, mesh_with};
+    let mut mesh = mesh_with(line(3), |mesh| {
+        [0, 2].into_iter().for_each(|desk| mesh.machines[desk].settings.is_desk = true)
+    });
+    mesh.pass(15.0);
+    mesh
+}
+
+impl Simulator {
+    /// Makes a request at the middle of three routers, and returns its id.
+    pub fn request(&mut self, number: usize, need: &str) -> Value {
+        self.ask_for(1, number, need);
+        self.pass(10.0);
+        self.case(0, need)["id"].clone()
+    }
+
+    #[track_caller]
+    pub fn case(&mut self, desk: usize, need: &str) -> Value {
+        self.requests(desk).into_iter().find(|request| request["need"] == need).unwrap()
+    }
+
+    #[track_caller]
+    pub fn handle(&mut self, desk: usize, id: &Value, action: &str, text: &str) {
+        let by = format!("Helper{desk}");
+        self.ask(
+            desk,
+            json!({"command": "handle", "id": id, "action": action, "text": text, "by": by}),
+        );
+    }
+
+    /// Cuts the last of three routers off, or joins it again.
+    pub fn split(&mut self, is_split: bool) {
+        self.radio.set_link(1, 2, if is_split { 0.0 } else { 1.0 });
+        self.pass(30.0);
+    }
+}
+
+/// One field of each in a list.
+pub fn column(list: &Value, field: &str) -> Vec<String> {
+    let text = |item: &Value| item[field].as_str().unwrap().to_owned();
+    list.as_array().unwrap().iter().map(text).collect()
+}

@@ -1,12 +1,14 @@
 //! The board on its record store, in virtual time.
 
 mod ages;
+mod bulletins;
 mod closing;
 mod conversations;
 mod false_desks;
 mod finding;
 mod harness;
 mod help;
+mod history;
 mod old_routers;
 mod operation;
 mod promises;
@@ -15,6 +17,7 @@ mod room;
 mod saving;
 mod sent_twice;
 mod spreading;
+mod teams;
 
 use serde_json::{Value, json};
 

@@ -71,14 +71,15 @@ fn a_desk_hides_an_entry_wherever_it_is_heeded() {
             vec![mesh.machines[0].identity.key().unwrap().fingerprint()];
     });
     let id = mesh.post(0, CODE, "Abuse");
+    mesh.pass(8.0);
+    assert_eq!(mesh.try_ask(2, json!({"command": "hide", "id": id})), Err(Error::NotTrusted));
     let mut shown_after = |router, command: &str| {
         mesh.ask(router, json!({"command": command, "id": id}));
         mesh.pass(8.0);
         [0, 1, 2, 3].map(|router| mesh.notes_of(router, "abuse").len())
     };
-    assert_eq!(shown_after(2, "hide"), [1, 1, 0, 1]);
     assert_eq!(shown_after(1, "hide"), [0, 0, 0, 1]);
-    assert_eq!(shown_after(1, "unhide"), [1, 1, 0, 1]);
+    assert_eq!(shown_after(1, "unhide"), [1, 1, 1, 1]);
 }
 
 #[test]

@@ -25,14 +25,21 @@ return baseclass.extend({
 		const report = E('p', { role: 'status' });
 		const dismiss = (/** @type {string} */ label, /** @type {string} */ name) =>
 			L.hasViewPermission() ? widgets.button(label, report, () => backend.call('dismiss', { name }).then(() => '')) : '';
+		const cure = widgets.note('');
 		const { node, show } = list.create(_('Missing routers'), [_('Router'), _('Last seen'), _('Where'), ''], '',
-			widgets.note(_('Check their power. Dismiss one that was taken away on purpose.')), dismiss(_('Dismiss all'), 'all'), report);
+			cure, dismiss(_('Dismiss all'), 'all'), report);
 		return {
 			node,
-			show: (/** @type {MissingRouter[]} */ missing) => show(missing.map(router => [
-				router.name, router.last_seen_s === null ? _('Before this router last started') : widgets.ago(router.last_seen_s),
-				whereabouts(router), dismiss(_('Dismiss'), router.id),
-			])),
+			/** @param {MissingRouter[]} missing @param {boolean} [isKeyAtFault] */
+			show(missing, isKeyAtFault) {
+				cure.textContent = isKeyAtFault
+					? _('A router is heard that has another key, so these may be running. Give all the same key.')
+					: _('Check their power. Dismiss one that was taken away on purpose.');
+				show(missing.map(router => [
+					router.name, router.last_seen_s === null ? _('Before this router last started') : widgets.ago(router.last_seen_s),
+					whereabouts(router), dismiss(_('Dismiss'), router.id),
+				]));
+			},
 		};
 	},
 });

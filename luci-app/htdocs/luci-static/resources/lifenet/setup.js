@@ -1,6 +1,7 @@
 'use strict';
 'require baseclass';
 'require dom';
+'require lifenet.advice as advice';
 'require lifenet.backend as backend';
 'require lifenet.widgets as widgets';
 
@@ -23,10 +24,10 @@ function yesOrNo(isOn) {
 
 /** What the set-up has said, less its list of changes, and the way on. @param {string} output */
 function outcome(output) {
-	const advice = output.split('\n').filter(line => line && !/^[+-] |^Done\./.test(line));
+	const remarks = output.split('\n').filter(line => line && !/^[+-] |^Done\./.test(line)).map(advice.inPageWords);
 	const address = output.match(/Reconnect to it at (http:\/\/[\d.]+)\//)?.[1] ?? '';
 	return [
-		E('h3', {}, [_('Saved')]), ...advice.map(line => E('p', { class: 'lifenet-message' }, [line])),
+		E('h3', {}, [_('Saved')]), ...remarks.map(line => E('p', { class: 'lifenet-message' }, [line])),
 		E('p', {}, [E('a', { class: 'btn cbi-button cbi-button-action', href: address + L.url('admin/network/lifenet/status') }, [_('See what works')])]),
 		widgets.note(_('Is this the first router? Then found an operation before you make a kit, so that only your own help desks can read requests.')),
 		E('p', {}, [E('a', { class: 'btn cbi-button', href: address + L.url('admin/network/lifenet/operation') }, [_('Found an operation')])]),
@@ -41,9 +42,9 @@ return baseclass.extend({
 
 	/**
 	 * @param {Options | null} options @param {Radio | null} radio
-	 * @param {{ typed?: () => Options, onSaved?: () => void }} [page] The settings typed elsewhere on the page, which are saved too.
+	 * @param {{ typed?: () => Options, check?: () => Promise<void>, onSaved?: () => void }} [page] The settings typed elsewhere on the page, which are saved too.
 	 */
-	render(options, radio, { typed, onSaved } = {}) {
+	render(options, radio, { typed, check, onSaved } = {}) {
 		const isFirstTime = this.isNeeded(options);
 		const before = { name: String(options?.name ?? ''), phones: String(options?.clients) !== '', share: options?.gateway !== 'off' };
 		const name = textField(_('Where it stands, such as: clinic'), before.name === 'OpenWrt' ? '' : before.name);
@@ -66,6 +67,7 @@ return baseclass.extend({
 		};
 		const node = E('div', { class: 'cbi-section lifenet-setup' });
 		const apply = async (/** @type {object} */ flags) => {
+			await check?.();
 			dom.content(node, outcome(await run(flags)));
 			onSaved?.();
 			return '';
@@ -87,7 +89,7 @@ return baseclass.extend({
 			widgets.note(_('The Wi-Fi drops for a moment.')),
 			E('p', { class: 'lifenet-buttons' }, [
 				widgets.button(_('Set up'), report, () => apply({})),
-				widgets.button(_('Show the changes'), report, () => run({ dry_run: true })),
+				widgets.button(_('Show the changes'), report, async () => (await run({ dry_run: true })).replace(/^(?![+-] ).+/gm, advice.inPageWords)),
 				...isFirstTime ? [] : [widgets.button(_('Undo the set-up'), report, async () => window.confirm(_('Take this router off the mesh?')) ? apply({ undo: true }) : '')],
 			]),
 			report,

@@ -2,21 +2,27 @@
 'require baseclass';
 'require dom';
 'require poll';
+'require lifenet.advice as advice';
 'require lifenet.backend as backend';
+'require lifenet.seen as seen';
 
 // Names and messages come from strangers. They stay text because children are always passed
 // to E() as a list, which the type checker enforces.
 
 const BANNER_SECONDS = 5;
 
-/** Says on every page that requests for help are waiting. */
+/** Says on every page that requests for help, or urgent messages, are waiting. */
 function unreadBanner() {
 	const banner = E('div', { role: 'alert' });
 	const refresh = async () => {
-		const unread = (await backend.read('board'))?.unread;
-		const words = unread ? N_(unread, '%d request for help is unread.', '%d requests for help are unread.').format(unread) : '';
-		if (words !== banner.textContent)
-			dom.content(banner, words ? [E('a', { class: 'lifenet-headline lifenet-bad lifenet-banner', href: L.url('admin/network/lifenet/desk') }, [words])] : []);
+		const board = await backend.read('board');
+		const [requests, messages] = [board?.unread ?? 0, board?.urgent_messages?.filter(id => !seen.has(id)).length ?? 0];
+		const all = [
+			['desk', requests ? N_(requests, '%d request for help is unread.', '%d requests for help are unread.').format(requests) : ''],
+			['messages', messages ? N_(messages, '%d urgent message is unread.', '%d urgent messages are unread.').format(messages) : ''],
+		].filter(([, words]) => words);
+		if (all.map(([, words]) => words).join('') !== banner.textContent)
+			dom.content(banner, all.map(([page, words]) => E('a', { class: 'lifenet-headline lifenet-bad lifenet-banner', href: L.url(`admin/network/lifenet/${page}`) }, [words])));
 	};
 	poll.add(refresh, BANNER_SECONDS);
 	refresh();
@@ -85,7 +91,7 @@ return baseclass.extend({
 		const button = E('button', { class: 'btn cbi-button cbi-button-action' }, [label]);
 		button.addEventListener('click', async () => {
 			button.disabled = true;
-			report.textContent = await action().catch(error => _('That did not work: %s').format(error.message));
+			report.textContent = await action().catch(error => _('That did not work: %s').format(advice.inPageWords(error.message)));
 			button.disabled = false;
 		});
 		return button;

@@ -130,7 +130,7 @@ close_draft() {
 			END { for (i = 1; i <= count; i++) if (!(order[i] in new)) print "- " order[i]; printf "%s", added }' \
 			"$DRAFT/$config.before" "$DRAFT/$config.after" >"$DRAFT/difference"
 		[ ! -s "$DRAFT/difference" ] || changed="$changed $config"
-		[ -n "$2" ] || sed "s/^\(. lifenet\.main\.[a-z_]*key=\).*/\1(hidden)/" "$DRAFT/difference"
+		[ -n "$2" ] || sed "s/^\(. [a-z0-9_.]*key=\).*/\1(hidden)/" "$DRAFT/difference"
 	done
 	if [ -z "$changed" ]; then
 		echo "Nothing needs to change."

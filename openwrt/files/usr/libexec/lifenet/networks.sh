@@ -44,6 +44,7 @@ set_up_own_lan() {
 	local byte='(25[0-5]|2[0-4][0-9]|1?[0-9]?[0-9])'
 	expect "$own_lan" "(10\.$byte|172\.(1[6-9]|2[0-9]|3[01])|192\.168)\.$byte\.0/24" "the LAN must be a private /24, such as 10.80.1.0/24"
 	case $own_lan in 10.7[67].*) die "10.76.0.0/16 and 10.77.0.0/16 are the mesh's own networks; choose another LAN" ;; esac
+	[ "$own_lan" != "${STAFF_ADDRESS%1}0/24" ] || [ -z "$staff_key" ] || die "$own_lan is for the staff Wi-Fi; choose another LAN"
 
 	[ "$own_lan" = "$earlier" ] || remark "This router's LAN address becomes ${own_lan%0/24}1. Reconnect to it at http://${own_lan%0/24}1/"
 	change network.lan.ipaddr "${own_lan%0/24}1"

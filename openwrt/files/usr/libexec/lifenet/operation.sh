@@ -42,4 +42,5 @@ offer_operation() {
 	found_operation "${answer:-$(default_name)}"
 	printf '\nPress Enter once the words are written down. '
 	read -r answer || true
+	[ -n "$staff_key" ] || LIFENET_OPTIONS='' "$0" --staff on | grep -v '^[+-] \|^Done\.\|^Phones join\|root password'
 }

@@ -1,126 +1,81 @@
 'use strict';
 'require view';
 'require dom';
-'require poll';
+'require lifenet.advice as advice';
 'require lifenet.backend as backend';
 'require lifenet.exports as exportFiles';
 'require lifenet.widgets as widgets';
 
-const REFRESH_SECONDS = 3;
-const MAX_SHOWN = 100;
+// The way to the desk, which the router serves by itself, and who may take it.
 
-function fetchDesk() {
-	return Promise.all([L.hasViewPermission() ? backend.read('requests') : null, backend.read('notices')]);
+const DAY_S = 86400;
+
+/** @param {number} port */
+function address(port) {
+	return `http://${location.hostname}:${port}/`;
 }
 
-/** @param {{age_s: number, age_at_least?: boolean}} dated */
-function age({ age_s, age_at_least }) {
-	return age_at_least ? _('at least %s').format(widgets.ago(age_s)) : widgets.ago(age_s);
+/** @param {Helper[]} first */
+function helpers(first) {
+	const [list, report] = [E('div'), E('p', { role: 'status', class: 'lifenet-lines' })];
+	const name = E('input', { type: 'text', class: 'cbi-input-text', dir: 'auto' });
+	const days = E('select', { class: 'cbi-input-select' }, [7, 1, 3, 30].map(count => E('option', { value: count }, [N_(count, '%d day', '%d days').format(count)])));
+	/** @param {Record<string, unknown>} input */
+	async function change(input) {
+		const { helpers, code, saved } = await backend.call('helper', input);
+		show(helpers);
+		const done = code ? _('The code for %s is %s. It is not shown again.').format(name.value, code) : _('That code no longer works.');
+		return saved === false ? `${done} ${_('This router could not save that, so a power cut may undo it.')}` : done;
+	}
+	/** @param {Helper[]} all */
+	function show(all) {
+		const rows = all.map(helper => [helper.name, widgets.duration(helper.life_s), widgets.button(_('Revoke'), report, () => change({ action: 'revoke', name: helper.name }))]);
+		dom.content(list, [rows.length ? widgets.table([_('Helper'), _('Expires in'), ''], rows) : widgets.note(_('No helper has a code yet.'))]);
+	}
+	show(first);
+	const add = widgets.button(_('Give a code'), report, () => change({ action: 'add', name: name.value, lifetime_s: Number(days.value) * DAY_S }));
+	return widgets.section(_('Helpers'), widgets.note(_('A code opens this desk on a phone, and nothing else on the router.')),
+		widgets.field(_('The helper\'s name'), name), widgets.field(_('The code works for'), days), add, report, list);
 }
 
-/** @param {HelpRequest} request @param {Node[]} actions */
-function requestCard(request, actions) {
-	/** @type {Record<string, string>} */
-	const states = { answered: _('answered'), done: _('done') };
-	/** @type {[string, string | null][]} */
-	const facts = [[_('People'), request.people], [_('Where'), request.where], [_('Contact'), request.contact], [_('Our answer'), request.answer]];
-	for (const { need, people, where, contact, answer } of request.earlier ?? [])
-		facts.push([_('Before it was changed'), [need, people, where, contact].filter(Boolean).join('; ')], [_('Our answer to that'), answer]);
-	const isPressing = request.urgent && request.progress !== 'done';
-	return E('div', { class: isPressing ? 'lifenet-message lifenet-bad' : 'lifenet-message' }, [
-		E('strong', {}, [request.urgent ? _('A LIFE IS IN DANGER. ') : '', _('Taken at %s').format(request.router || _('an unknown router'))]),
-		` ${age(request)}, ${states[request.progress] ?? _('not answered')}`,
-		...request.unread ? [widgets.mark('bad', _('New'))] : [],
-		E('p', { class: 'lifenet-lines', dir: 'auto' }, [request.need]),
-		widgets.facts(facts.flatMap(([term, value]) => value ? [/** @type {[string, Content]} */ ([term, E('bdi', {}, [value])])] : [])),
-		E('p', { class: 'lifenet-buttons' }, actions),
-	]);
+function staffWifi() {
+	const report = E('p', { role: 'status', class: 'lifenet-lines' });
+	const setUp = widgets.button(_('Set it up, or show its password'), report, async () => {
+		const { output } = await backend.call('setup', { staff: 'on' });
+		return advice.inPageWords(output.split('\n').find(line => /^(Helpers join|No radio)/.test(line)) ?? output);
+	});
+	return widgets.section(_('Staff Wi-Fi'), widgets.note(_('Helpers reach the desk on an encrypted Wi-Fi of its own. The first time, the other Wi-Fi drops for a moment.')), setUp, report);
 }
 
-/** @param {Posting} posting @param {string} words @param {Node[]} actions */
-function postingCard(posting, words, actions) {
-	const { name, hidden, official } = posting;
-	return E('div', { class: 'lifenet-message' }, [
-		E('strong', {}, [E('bdi', {}, [name])]), ` ${age(posting)}`,
-		...official ? [widgets.mark('good', _('Official'))] : [], ...hidden ? [widgets.mark('bad', _('Hidden'))] : [],
-		E('p', { class: 'lifenet-lines', dir: 'auto' }, [words]), ...actions,
-	]);
-}
-
-/** @param {Person} person */
-function notesOf({ kind, note, status, registered_by, similar, rivals = [] }) {
-	/** @type {Record<string, string>} */
-	const states = {
-		safe: _('Safe.'), sought: _('Looked for.'), missing: _('Missing.'), injured: _('Injured.'),
-		unidentified: _('Unidentified.'), deceased: _('Deceased.'), child_alone: _('A child alone.'),
-	};
-	return [
-		...similar ? [_('A similar name.')] : [],
-		`${states[status ?? kind]} ${note}`,
-		...registered_by ? [_('Registered by %s.').format(registered_by)] : [],
-		...rivals.map(rival => _('Also written: %s').format(`${rival.name}. ${rival.note}`)),
-	].join('\n');
+/** @param {Board} board */
+function entrance({ desk_port: port }) {
+	const report = E('p', { role: 'status' });
+	if (!port)
+		return widgets.headline('bad', _('The desk\'s page is not being served. Status says why, unless its port is 0 in Settings.'));
+	const open = widgets.button(_('Open the desk'), report, async () => {
+		const { code } = await backend.call('helper', { action: 'add', name: 'Dashboard', lifetime_s: DAY_S });
+		location.assign(`${address(port)}#code/${code}`);
+		return '';
+	});
+	return E('div', {}, [open, widgets.note(_('On this network, helpers find it at %s').format(address(port))), report]);
 }
 
 return view.extend({
-	load: fetchDesk,
+	load() {
+		return Promise.all([backend.read('board'), L.hasViewPermission() ? backend.read('helper') : null]);
+	},
 
-	/** @param {Awaited<ReturnType<fetchDesk>>} first */
-	render(first) {
-		const mayWrite = L.hasViewPermission();
-		const [requests, notices, people] = [E('div'), E('div'), E('div')];
+	/** @param {[Board | null, Answers['helper'] | null]} loaded */
+	render([board, staff]) {
+		if (!L.hasViewPermission())
+			return widgets.page(_('Help desk'), [widgets.note(_('This login may not read requests or names.'))]);
+		if (!board)
+			return widgets.page(_('Help desk'), [widgets.stopped()]);
 		const report = E('p', { role: 'status', class: 'lifenet-note' });
-		const notice = E('textarea', { class: 'cbi-input-textarea', rows: 3, dir: 'auto' });
-		const query = E('input', { type: 'text', class: 'cbi-input-text', dir: 'auto' });
-		const refresh = () => fetchDesk().then(show);
-		const action = (/** @type {string} */ label, /** @type {() => Promise<unknown>} */ work) =>
-			mayWrite ? [widgets.button(label, report, () => work().then(refresh).then(() => ''))] : [];
-
-		/** @param {Posting} posting */
-		const hiding = ({ id, hidden }) => action(hidden ? _('Show again') : _('Hide'), () => backend.call(hidden ? 'unhide' : 'hide', { id }).then(search));
-		async function search() {
-			const answer = query.value.trim() ? await backend.call('people', { q: query.value }) : { people: [], whole: true };
-			dom.content(people, answer.people.map(person => postingCard(person, notesOf(person), hiding(person))));
-			if (answer.whole === false)
-				return _('This router holds only some of the names, so this may not be all.');
-			return answer.people.length ? '' : _('Nobody has that name.');
-		}
-		/** @param {HelpRequest} request */
-		const handling = ({ id, answer, progress }) => [
-			...action(_('Answer'), async () => {
-				const text = window.prompt(_('Your answer, which only the sender can read'), answer ?? '');
-				return text && backend.call('answer', { id, text });
-			}),
-			...progress === 'done' ? [] : action(_('Done'), () => backend.call('done', { id })),
-		];
-
-		/** @param {typeof first} answers */
-		function show([desk, board]) {
-			const all = desk?.requests ?? [];
-			const empty = desk?.desk ? _('No requests.') : _('This router is no help desk. Make it one in Settings, and requests come here. In an operation, it must be appointed.');
-			dom.content(requests, !desk ? [widgets.stopped()] : [
-				...all.some(request => request.unread) ? action(_('Mark all as read'), () => backend.call('read')) : [],
-				...desk.unopened ? [widgets.note(_('%d more are still being opened.').format(desk.unopened))] : [],
-				...all.length || desk.unopened ? all.slice(0, MAX_SHOWN).map(request => requestCard(request, handling(request))) : [widgets.note(empty)],
-				...desk.count > MAX_SHOWN ? [widgets.note(_('These are the %d most pressing of %d. The export has more.').format(MAX_SHOWN, desk.count))] : [],
-			]);
-			dom.content(notices, (board?.notices ?? []).map(posted => postingCard(posted, posted.text, hiding(posted))));
-		}
-		poll.add(refresh, REFRESH_SECONDS);
-		show(first);
-		const posting = action(_('Post the notice'), async () => {
-			await backend.call('send', { name: 'everyone', text: notice.value, urgent: false });
-			notice.value = '';
-		});
-		if (!mayWrite)
-			return widgets.page(_('Help desk'), [widgets.note(_('This login may not read requests or names.')), widgets.section(_('Notices'), notices)]);
-		return widgets.page(_('Help desk'), [
-			report,
-			widgets.section(_('Requests'), requests),
-			widgets.section(_('Notices'), widgets.field(_('A notice for every phone'), notice), ...posting, notices),
-			widgets.section(_('People'), widgets.field(_('Name'), query), widgets.button(_('Search'), report, search), people),
-			widgets.section(_('Export'), exportFiles.buttons(report)),
-		]);
+		const parts = board.is_desk
+			? [entrance(board), helpers(staff?.helpers ?? []), staffWifi()]
+			: [widgets.note(_('This router is no help desk. Make it one in Settings, and requests come here. In an operation, it must be appointed.'))];
+		return widgets.page(_('Help desk'), [...parts, widgets.section(_('Export'), exportFiles.buttons(report), report)]);
 	},
 
 	handleSave: null,

@@ -3,6 +3,7 @@
 'require dom';
 'require poll';
 'require lifenet.backend as backend';
+'require lifenet.seen as seen';
 'require lifenet.widgets as widgets';
 
 const REFRESH_SECONDS = 3;
@@ -17,6 +18,7 @@ function marks(message) {
 	const isClaim = message.state === 'received' || (message.state === 'delivered' && isToOne);
 	/** @type {[boolean, string, string][]} */
 	const all = [
+		[message.state === 'received' && !seen.has(message.id), 'bad', _('New')],
 		[message.official, 'good', _('Official')],
 		[isToOne && !message.private, 'bad', _('Not private')],
 		[isClaim && !message.verified, 'bad', _('Not verified')],
@@ -49,9 +51,13 @@ function offerRecipients(select, contacts) {
 		return E('option', { value: id }, [in_reach ? shown : _('%s, out of reach').format(shown)]);
 	});
 	const places = new Set(contacts.flatMap(({ place }) => place?.toLowerCase() ?? []));
-	options.unshift(E('option', { value: 'everyone' }, [_('Everyone')]), ...[...places].map(value => E('option', { value }, [_('All routers at %s').format(value)])));
+	options.unshift(E('option', { value: 'everyone' }, [_('Everyone, and every phone on the open Wi-Fi')]), ...[...places].map(value => E('option', { value }, [_('All routers at %s').format(value)])));
+	const chosen = select.value;
+	options.unshift(E('option', { value: '' }, [_('Choose')]));
+	// A private text must never go to another because its recipient has left the list.
+	if (options.every(option => option.value !== chosen))
+		options.push(select.selectedOptions[0]);
 	if (options.map(option => option.textContent).join('') !== select.textContent) {
-		const chosen = select.value || 'everyone';
 		dom.content(select, options);
 		select.value = chosen;
 	}
@@ -67,24 +73,42 @@ return view.extend({
 		const recipient = E('select', { class: 'cbi-input-select' });
 		const text = E('textarea', { class: 'cbi-input-textarea', rows: 4, dir: 'auto' });
 		const urgent = E('input', { type: 'checkbox' });
+		let drawn = '';
 		const refresh = () => fetchTrays().then(show);
 
 		const send = widgets.button(_('Send'), report, async () => {
+			if (!recipient.value)
+				throw new Error(_('choose whom it is for'));
 			const { in_reach } = await backend.call('send', { name: recipient.value, text: text.value, urgent: urgent.checked });
 			[text.value, urgent.checked] = ['', false];
 			await refresh();
 			return in_reach ? _('It is on its way.') : _('It is stored, and goes when a way opens.');
 		});
-		const actions = (/** @type {string} */ id) => mayWrite
-			? [widgets.button(_('Delete'), report, () => backend.call('delete', { id }).then(refresh).then(() => _('Deleted.')))]
-			: [];
+		/** A refusal stands by its message, and outlasts a redraw. @type {Map<string, HTMLElement>} */
+		const refusals = new Map();
+		const actions = (/** @type {string} */ id) => {
+			const place = refusals.get(id) ?? E('p', { role: 'status' });
+			refusals.set(id, place);
+			return mayWrite ? [widgets.button(_('Delete'), place, () => backend.call('delete', { id }).then(refresh).then(() => '')), place] : [];
+		};
 		const tray = (/** @type {string} */ title, /** @type {Message[]} */ messages) =>
 			widgets.section(title, ...messages.length ? messages.map(message => card(message, actions)).reverse() : [widgets.note(_('No messages.'))]);
 
 		/** @param {typeof first} answers */
 		function show([inbox, outbox, roster]) {
-			offerRecipients(recipient, roster?.contacts ?? []);
-			dom.content(trays, inbox && outbox ? [tray(_('Inbox'), inbox.messages), tray(_('Outbox'), outbox.messages)] : [widgets.stopped()]);
+			if (roster)
+				offerRecipients(recipient, roster.contacts);
+			const state = JSON.stringify([inbox, outbox, backend.isLost, inbox?.messages.map(({ id }) => seen.has(id))], (key, value) => key === 'age_s' ? widgets.ago(value) : value);
+			if (state === drawn || !window.getSelection()?.isCollapsed)
+				return;
+			drawn = state;
+			const markRead = widgets.button(_('Mark all as read'), report, async () => {
+				seen.markAll(inbox?.messages.map(({ id }) => id) ?? []);
+				show([inbox, outbox, roster]);
+				return '';
+			});
+			markRead.hidden = !inbox?.messages.some(({ id }) => !seen.has(id));
+			dom.content(trays, inbox && outbox ? [markRead, tray(_('Inbox'), inbox.messages), tray(_('Outbox'), outbox.messages)] : [widgets.stopped()]);
 		}
 		poll.add(refresh, REFRESH_SECONDS);
 		show(first);

@@ -2,59 +2,15 @@
 'require view';
 'require form';
 'require ui';
+'require lifenet.advice as advice';
 'require lifenet.backend as backend';
 'require lifenet.downloads as downloads';
+'require lifenet.fields as fields';
+'require lifenet.privacy as privacy';
 'require lifenet.setup as setup';
 'require lifenet.widgets as widgets';
 
-/** @typedef {{ name: string, title: string, help: string, hint?: string, choices?: string[][], isList?: boolean, isSecret?: boolean }} Option */
-
-/** @type {[string, string, Option[]][]} */
-const TABS = [
-	['common', _('Common'), [
-		{ name: 'name', title: _('Name'), help: _('How others see this router. The default is its hostname.') },
-		{ name: 'place', title: _('Place'), help: _('Routers that name one place stand in for each other, and each gets the messages sent to it.'), hint: 'shelter' },
-		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
-		{ name: 'gateway_limit', title: _('Limit on what is shared'), help: _('In kbit/s, each way. Set it to the speed of a slow line, and the mesh shares that fairly.'), hint: '512' },
-		{ name: 'desk', title: _('Help desk'), help: _('Requests for help come to this router. Someone must read and answer them.'), choices: [['off', _('No')], ['on', _('Yes')]] },
-		{ name: 'operation', title: _('Operation'), help: _('Enrols this router. Copy it from the Operation page of a router that is in the operation.') },
-		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more.'), isSecret: true },
-		{ name: 'trust', title: _('Trusted routers'), help: _('Their fingerprints. Their messages to everyone show as official. With no operation, only they can be help desks.'), hint: '1a2b-3c4d-5e6f-7a8b-9c0d', isList: true },
-		{ name: 'position', title: _('Position'), help: _('Latitude and longitude, for the map. Everyone on the mesh can see it.'), hint: '51.34,12.37' },
-	]],
-	['network', _('Network'), [
-		{ name: 'interface', title: _('Mesh interfaces'), help: _('Networks or devices. The Wi-Fi set-up fills this in.'), isList: true },
-		{ name: 'clients', title: _('Interfaces for phones'), help: _('Networks or devices on which LifeNet gives out addresses. Never the LAN.'), isList: true },
-		{ name: 'portal', title: _('Portal for phones'), help: '', choices: [['on', _('Yes')], ['off', _('No')]] },
-		{ name: 'announce', title: _('Announced networks'), help: _('Networks behind this router that the others should reach.'), hint: '10.80.1.0/24', isList: true },
-		{ name: 'ipv4', title: _('IPv4 address'), help: _('The default is one that the router chooses in 10.77.0.0/16.') },
-		{ name: 'gateway_allow', title: _('Home devices that the mesh may reach'), help: _('Addresses or networks. Sharing the internet opens no others.'), hint: '192.168.178.20', isList: true },
-		{ name: 'probe', title: _('Internet test targets'), help: _('An address to ping, or an address and a port to try by TCP.'), hint: '9.9.9.9:443', isList: true },
-		{ name: 'broadcast', title: _('Broadcast and multicast'), help: '', choices: [['one_hop', _('1-hop')], ['two_hop', _('2-hop')], ['flood', _('Flood')], ['off', _('Off')]] },
-		{ name: 'trusted_only', title: _('Internet only through trusted routers'), help: '', choices: [['off', _('No')], ['on', _('Yes')]] },
-		{ name: 'accept_key', title: _('Second key'), help: _('Also accepted, while you change the key router by router.'), isSecret: true },
-		{ name: 'accept_open', title: _('Also accept routers with no key'), help: _('Only while you make an open mesh private, router by router.'), choices: [['off', _('No')], ['on', _('Yes')]] },
-	]],
-	['system', _('System'), [
-		{ name: 'log_level', title: _('Log level'), help: '', choices: [['info', _('Usual')], ['error', _('Errors')], ['warn', _('Warnings')], ['debug', _('Everything')]] },
-		{ name: 'state_dir', title: _('State directory'), help: _('Holds the identity and the messages.'), hint: '/etc/lifenet' },
-		{ name: 'board_memory', title: _('Memory for the board, MB'), help: _('Each megabyte holds some 2,000 people. Empty takes nearly a quarter of the router\'s memory.') },
-		{ name: 'hosts_file', title: _('Hosts file'), help: _('Where dnsmasq reads the names of the mesh.') },
-		{ name: 'dns_file', title: _('Servers file'), help: _('Where dnsmasq reads the resolver of the gateway.') },
-		{ name: 'dns_reload', title: _('Reload program'), help: _('Run when one of the two files has changed.') },
-		{ name: 'network_map', title: _('Network map'), help: _('The service sets this by itself.') },
-	]],
-	['classic', _('Protocol'), [
-		{ name: 'profile', title: _('Profile'), help: _('The same on every router. The numbers below apply only to classic.'), choices: [['adaptive', _('Adaptive')], ['classic', _('Classic')]] },
-		{ name: 'ttl', title: _('Hop limit'), help: '', hint: '4' },
-		{ name: 'alpha', title: _('Alpha'), help: _('How much further from the destination a forwarder may be.'), hint: '30' },
-		{ name: 'beta', title: _('Beta'), help: _('How much nearer than the source it must be to forward a duplicate.'), hint: '20' },
-		{ name: 'threshold', title: _('Threshold'), help: _('Routers nearer than this share the forwarding.'), hint: '20' },
-		{ name: 'repeats', title: _('Repeats'), help: _('How often the source sends each packet.'), hint: '3' },
-	]],
-];
-
-/** @param {FormSection} section @param {string} tab @param {Option} option */
+/** @param {FormSection} section @param {string} tab @param {OptionField} option */
 function addOption(section, tab, { name, title, help, hint, choices, isList, isSecret }) {
 	const kind = choices ? form.ListValue : isList ? form.DynamicList : form.Value;
 	const option = section.taboption(tab, kind, name, title, help);
@@ -66,12 +22,12 @@ function addOption(section, tab, { name, title, help, hint, choices, isList, isS
 
 /** The config holds the key, so a login that may not write sees the backend's copy. @param {Options | null} options */
 function readOnly(options) {
-	const sections = TABS.map(([, title, list]) => widgets.section(title, widgets.facts(list.map(({ name, title }) => [title, [options?.[name]].flat().join(', ') || '-']))));
+	const sections = fields.tabs.map(([, title, list]) => widgets.section(title, widgets.facts(list.map(({ name, title }) => [title, [options?.[name]].flat().join(', ') || '-']))));
 	return widgets.page(_('Settings'), [widgets.note(_('This login may see the settings, but not change them.')), ...sections, downloads.poster()]);
 }
 
 return view.extend({
-	/** @type {{ map: FormMap, section: FormSection } | null} */
+	/** @type {{ map: FormMap, section: FormSection, saved: Options } | null} */
 	editor: null,
 
 	load() {
@@ -84,16 +40,22 @@ return view.extend({
 			return readOnly(options);
 		const map = new form.Map('lifenet', '');
 		const section = map.section(form.NamedSection, 'main', 'lifenet');
-		for (const [tab, title, list] of TABS) {
+		for (const [tab, title, list] of fields.tabs) {
 			section.tab(tab, title);
 			list.forEach(option => addOption(section, tab, option));
 		}
-		this.editor = { map, section };
+		this.editor = { map, section, saved: {} };
 		const editor = E('div', {}, [await map.render()]);
-		const saved = this.entered();
+		const saved = this.editor.saved = this.entered();
+		editor.prepend(privacy.render(saved, values => {
+			for (const option of section.children.filter(({ option }) => option in values))
+				option.getUIElement('main').setValue(values[option.option]);
+			return this.handleSaveApply(null, '0');
+		}));
 		const files = setup.isNeeded(options) ? [] : [downloads.kit(Boolean(saved.key)), downloads.poster()];
 		return widgets.page(_('Settings'), [setup.render(options, radio, {
 			typed: () => Object.fromEntries(Object.entries(this.entered()).filter(([name, value]) => String(value) !== String(saved[name]))),
+			check: () => privacy.check(saved, this.entered()),
 			// The form is out of date now, and must not be saved as it stands.
 			onSaved: () => {
 				this.editor = null;
@@ -111,8 +73,9 @@ return view.extend({
 	async handleSave() {
 		try {
 			await backend.call('check', { options: this.entered() });
+			await privacy.check(this.editor?.saved ?? {}, this.entered());
 		} catch (error) {
-			ui.addNotification(null, [E('p', {}, [_('Nothing was saved: %s').format(/** @type {Error} */ (error).message)])], 'error');
+			ui.addNotification(null, [E('p', {}, [_('Nothing was saved: %s').format(advice.inPageWords(/** @type {Error} */ (error).message))])], 'error');
 			window.scrollTo(0, 0);
 			return false;
 		}
@@ -120,7 +83,7 @@ return view.extend({
 		return true;
 	},
 
-	/** @param {Event} _event @param {string} mode */
+	/** @param {Event | null} _event @param {string} mode */
 	async handleSaveApply(_event, mode) {
 		if (await this.handleSave())
 			ui.changes.apply(mode === '0');

@@ -2,6 +2,7 @@
 'require view';
 'require dom';
 'require poll';
+'require lifenet.advice as advice';
 'require lifenet.backend as backend';
 'require lifenet.list as list';
 'require lifenet.missing as missing';
@@ -39,9 +40,9 @@ function headline({ peers, internet, missing_count: gone, findings }) {
 }
 
 /** @param {Finding} finding @param {string} style */
-function advise({ code, template, values, advice }, style) {
-	const next = SET_UP_MENDS.includes(code) ? E('a', { href: L.url('admin/network/lifenet/settings') }, [_('Change this in Settings.')]) : _(advice);
-	return E('div', { class: style }, [E('strong', {}, [_(template).format(...values)]), ' ', next]);
+function advise({ code, template, values, advice: cure }, style) {
+	const next = SET_UP_MENDS.includes(code) ? E('a', { href: L.url('admin/network/lifenet/settings') }, [_('Change this in Settings.')]) : advice.inPageWords(_(cure));
+	return E('div', { class: style }, [E('strong', {}, [advice.inPageWords(_(template)).format(...values)]), ' ', next]);
 }
 
 /** What two people compare when their routers do not hear each other. @param {Radio} [radio] */
@@ -150,7 +151,7 @@ return view.extend({
 			details.hidden = !status;
 			if (!status)
 				return;
-			gone.show(status.missing);
+			gone.show(status.missing, status.findings.some(({ code }) => code === 'other_key'));
 			dom.content(omissions, status.omissions.map(omission => advise(omission, 'lifenet-message')));
 			near.show(neighbours(status));
 			all.show(routers(status));

@@ -1,87 +1,16 @@
 //! What the board answers. A field's name is its name on the control socket too.
 
-use std::fmt;
+mod desk;
+mod error;
 
 use serde::{Deserialize, Serialize};
 
-use super::command::{Details, PersonKind, Progress, Status};
+use super::command::{Act, Details, HelpForm, PersonKind, Progress, Status};
 use crate::wire::Age;
+pub use desk::*;
+pub use error::Error;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Error {
-    UnknownCodeOrId,
-    Deleted,
-    Blocked,
-    /// Nobody has a code for it.
-    NoRecipient,
-    NoDesk,
-    /// This router holds a part, and no other has answered for the rest.
-    NotHeldHere,
-    UnknownRequest,
-    NotHiddenHere,
-    Full,
-    /// What it stood for is deleted, or has been amended too often.
-    CodeUsedUp,
-    Amended,
-    /// In an operation, only its desks hide.
-    NotAppointed,
-    NoOperation,
-    InAnotherOperation,
-    NoSecret,
-    UnknownRouter,
-    AmbiguousRouter,
-    OldRouter,
-    NeverAppointed,
-    TooManyDesks,
-    Closed,
-    Wiped,
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::UnknownCodeOrId => "nothing here has that code or id",
-            Self::Deleted => "that entry has been deleted",
-            Self::Blocked => "that person takes no more messages in this conversation",
-            Self::NoRecipient => "staff have made that entry, so nobody would read a message for it",
-            Self::NoDesk => "only a help desk can register people, and this router is none",
-            Self::NotHeldHere => {
- "this router holds only some of the names, and no router in reach has answered for the rest"
-}
-            Self::UnknownRequest => "this desk has no request with that id",
-            Self::Full => "the board is full",
-            Self::CodeUsedUp => "nothing more can be written under that code; use a new one",
-            Self::Amended => {
-                "its sender has changed that request, so it has a new id and nothing was done; list the requests again"
-            }
-            Self::NotHiddenHere => {
-                "this router has not hidden that; only a desk can show what another router has hidden"
-            }
-            Self::NotAppointed => "only a desk of the operation can do that, and this router is none",
-            Self::NoOperation => {
-                "this router is in no operation; found one with `lifenet operation create NAME`"
-            }
-            Self::InAnotherOperation => {
-                "this router is in an operation already; `lifenet operation` shows which"
-            }
-            Self::NoSecret => {
-                "this router does not have the operation's secret; use the one that has, or give this one the words with `lifenet operation recover`"
-            }
-            Self::UnknownRouter => {
-                "no router of that name or fingerprint is known here; `lifenet operation` lists those that are"
-            }
-            Self::AmbiguousRouter => {
-                "several routers have that name, so give the fingerprint; `lifenet status` on the right one shows it"
-            }
-            Self::OldRouter => "that router's LifeNet is too old for an operation; upgrade it first",
-            Self::NeverAppointed => "this router knows of no appointment of that one",
-            Self::TooManyDesks => "an operation has at most 64 desks at a time, and 400 in all",
-            Self::Closed => "the operation is closed, so this router keeps and takes nothing",
-            Self::Wiped => "this router has been wiped, and takes nothing until LifeNet is restarted",
-        })
-    }
-}
-
+/// Those that are skipped never go to the portal.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Reply {
     Done,
@@ -90,12 +19,26 @@ pub enum Reply {
     OwnEntry(OwnEntry),
     OwnRequest(OwnRequest),
     OwnConversation(OwnConversation),
-    Registered(Registered),
+    OwnTeam(OwnTeam),
     Matches(Matches),
+    #[serde(skip)]
+    Registered(Registered),
+    #[serde(skip)]
     People(PeoplePage),
+    #[serde(skip)]
+    Newest(Newest),
+    #[serde(skip)]
     Requests(RequestsPage),
+    #[serde(skip)]
     Hidden(Hidden),
+    #[serde(skip)]
     Operation(OperationView),
+    #[serde(skip)]
+    Teams(TeamList),
+    #[serde(skip)]
+    Helpers(HelperList),
+    #[serde(skip)]
+    Posted(Posted),
 }
 
 impl Reply {
@@ -105,6 +48,7 @@ impl Reply {
             Self::OwnEntry(own) => Some((&mut own.code, &mut own.folder)),
             Self::OwnRequest(own) => Some((&mut own.code, &mut own.folder)),
             Self::OwnConversation(own) => Some((&mut own.code, &mut own.folder)),
+            Self::OwnTeam(own) => Some((&mut own.code, &mut own.folder)),
             _ => None,
         }
     }
@@ -277,9 +221,53 @@ pub struct OwnRequest {
     pub replies: Vec<Note>,
     /// Whether its sender has changed it.
     pub amended: bool,
+    /// `None` if a router of version 0.2 took it.
+    pub sent: Option<Particulars>,
     /// If the sender has brought none.
     pub code: Option<String>,
     pub folder: Folder,
+}
+
+/// What a request says.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Particulars {
+    pub urgent: bool,
+    pub kinds: Vec<String>,
+    pub need: String,
+    pub people: String,
+    #[serde(rename = "where")]
+    pub place: String,
+    pub contact: String,
+}
+
+impl From<HelpForm> for Particulars {
+    fn from(form: HelpForm) -> Self {
+        let HelpForm { is_urgent, needs, need, people, place, contact } = form;
+        Self { urgent: is_urgent, kinds: needs.names(), need, people, place, contact }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct OwnTeam {
+    pub team: String,
+    pub jobs: Vec<Job>,
+    /// How many have lately been closed, called off or taken back.
+    pub ended: usize,
+    pub replies: Vec<Note>,
+    pub code: Option<String>,
+    pub folder: Folder,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Job {
+    pub id: String,
+    pub request: Particulars,
+    /// What its sender has added.
+    pub notes: Vec<Note>,
+    /// What the team has last said of it.
+    pub state: Option<Act>,
+    pub age_s: u32,
+    pub age_at_least: bool,
 }
 
 /// For whoever has left a message.
@@ -339,67 +327,6 @@ pub struct PeoplePage {
     pub next: Option<String>,
     /// Whether this router holds only some of the names.
     pub partial: bool,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct RequestsPage {
-    pub requests: Vec<HelpRequest>,
-    pub next: Option<String>,
-    pub count: usize,
-    /// Whether this router is a desk.
-    pub desk: bool,
-    /// How many more it is still opening, as after a start.
-    pub unopened: usize,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct HelpRequest {
-    pub id: String,
-    /// Each amendment has an id of its own, and this one stays.
-    pub first_id: String,
-    pub urgent: bool,
-    pub age_s: u32,
-    pub age_at_least: bool,
-    pub progress: Progress,
-    pub unread: bool,
-    pub need: String,
-    pub people: String,
-    #[serde(rename = "where")]
-    pub place: String,
-    pub contact: String,
-    pub router: String,
-    /// This desk's.
-    pub answer: Option<String>,
-    /// What its sender had written before amending it, the latest first.
-    pub earlier: Vec<EarlierEdition>,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct EarlierEdition {
-    pub need: String,
-    pub people: String,
-    #[serde(rename = "where")]
-    pub place: String,
-    pub contact: String,
-    pub answer: Option<String>,
-}
-
-impl EarlierEdition {
-    /// For a place that has room for one text.
-    pub fn summary(&self) -> String {
-        let facts = [&self.need, &self.people, &self.place, &self.contact].map(String::as_str);
-        let written = Vec::from_iter(facts.into_iter().filter(|fact| !fact.is_empty())).join("; ");
-        match &self.answer {
-            Some(answer) => format!("{written} (answered: {answer})"),
-            None => written,
-        }
-    }
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Hidden {
-    /// False where this router is no desk, so that only those which trust it follow.
-    pub is_everywhere: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,24 +1,14 @@
 //! A list in PFIF, of version 1.1 to 1.4.
 
 use super::{List, Row, Said};
-use crate::api::Argument;
 use crate::api::WITHDRAWN;
 use crate::api::argument::{BY, HOME, NOTE, OTHER_NAMES};
-use crate::cli::export::pfif::PERSON_PREFIX;
-use crate::cli::xml::{self, Element};
+use crate::formats::export::pfif::PERSON_PREFIX;
+use crate::formats::fitted;
+use crate::formats::xml::{self, Element};
 
 const FIELDS: [&str; 5] =
     ["the name", "other names", "age", "home", "the latest note's status, place and text"];
-
-/// PFIF has no limits, and a person is not to be lost for a long text.
-fn shortened(text: &str, field: Argument) -> String {
-    let limit = field.limit().unwrap_or(0);
-    if text.chars().count() <= limit {
-        text.into()
-    } else {
-        text.chars().take(limit - 1).chain(['…']).collect()
-    }
-}
 
 fn joined(parts: &[&str], joint: &str) -> String {
     Vec::from_iter(
@@ -76,17 +66,17 @@ fn read_person(
             latest.and_then(status_in).unwrap_or("missing")
         }),
         name: if name.trim().is_empty() { joined(&parts, " ") } else { name.into() },
-        note: shortened(&joined(&[of_note("last_known_location"), of_note("text")], "\n"), NOTE),
+        note: fitted(&joined(&[of_note("last_known_location"), of_note("text")], "\n"), NOTE),
         age: person.field("age").into(),
-        home: shortened(
+        home: fitted(
             &joined(&[person.field("home_neighborhood"), person.field("home_city")], ", "),
             HOME,
         ),
-        other_names: shortened(
+        other_names: fitted(
             &joined(&[further_names, person.field("alternate_names")], ", "),
             OTHER_NAMES,
         ),
-        by: shortened(by.into_iter().find(|name| !name.is_empty()).unwrap_or_default(), BY),
+        by: fitted(by.into_iter().find(|name| !name.is_empty()).unwrap_or_default(), BY),
     }
 }
 

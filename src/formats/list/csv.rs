@@ -1,6 +1,7 @@
 //! A list as a spreadsheet saves it: with any separator, perhaps a title above it, and headings in the user's own words.
 
 use super::{List, Row, Said};
+use crate::formats::export::csv::would_be_converted;
 use crate::services::apps::names::fold;
 
 /// Each line is a meaning and the folded words for it. The first line that fits is taken.
@@ -39,8 +40,9 @@ fn split(text: &str, separator: char, most: usize) -> Result<Vec<Vec<String>>, u
     Ok(rows)
 }
 
-/// An export puts a quote before what a spreadsheet would run.
+/// An export puts a quote before what a spreadsheet would run or convert.
 fn without_guards(cell: &str) -> String {
+    let cell = cell.strip_prefix('\'').filter(|rest| would_be_converted(rest)).unwrap_or(cell);
     ["=", "+", "-", "@"]
         .iter()
         .fold(cell.into(), |cell: String, sign| cell.replace(&format!("'{sign}"), sign))

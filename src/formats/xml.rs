@@ -29,6 +29,12 @@ impl<'a> Element<'a> {
     }
 }
 
+/// Text as it stands between tags.
+pub fn escape(text: &str) -> String {
+    let allowed = text.replace(['\u{fffe}', '\u{ffff}'], "");
+    allowed.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
 fn entity(name: &str) -> Option<char> {
     match name {
         "amp" => Some('&'),

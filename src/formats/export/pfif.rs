@@ -1,6 +1,7 @@
 //! People as PFIF 1.4.
 
-use super::dates::{utc, written_at};
+use crate::formats::dates::{utc, written_at};
+use crate::formats::xml::escape;
 use crate::services::apps::{Person, PersonKind, Status};
 
 pub const START: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<pfif:pfif xmlns:pfif=\"http://zesty.ca/pfif/1.4\">\n";
@@ -13,11 +14,7 @@ fn elements(indent: &str, fields: &[(&str, &str)], out: &mut String) {
     for (name, text) in
         fields.iter().filter(|(name, text)| !text.is_empty() || *name == "full_name")
     {
-        let text = text
-            .replace(['\u{fffe}', '\u{ffff}'], "")
-            .replace('&', "&amp;")
-            .replace('<', "&lt;")
-            .replace('>', "&gt;");
+        let text = escape(text);
         *out += &format!("{indent}<pfif:{name}>{text}</pfif:{name}>\n");
     }
 }

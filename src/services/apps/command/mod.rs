@@ -1,10 +1,13 @@
 //! What people ask of the board, at the portal and at a desk.
 
+mod staff;
+
 use serde::{Deserialize, Serialize};
 
 use super::code::{Code, FormSecret};
 use super::operation::Secret;
 use crate::wire::{EntryId, EntryKind};
+pub use staff::*;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -122,9 +125,15 @@ pub enum Progress {
     Read = 2,
     Answered = 3,
     Done = 4,
+    /// By its sender. No report carries this.
+    Cancelled = 5,
 }
 
 impl Progress {
+    pub fn is_closed(self) -> bool {
+        self >= Self::Done
+    }
+
     /// Any report shows at least that the request has arrived.
     pub(super) fn parse(field: &[u8]) -> Self {
         match field.first() {
@@ -137,9 +146,23 @@ impl Progress {
     }
 }
 
+/// The kinds of need that are ticked. Each has the bit of its place in [`Self::NAMES`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Needs(pub u8);
+
+impl Needs {
+    pub const NAMES: [&str; 5] = ["rescue", "medical", "water", "food", "shelter"];
+
+    pub fn names(self) -> Vec<String> {
+        let ticked = (0..).zip(Self::NAMES).filter(|(bit, _)| self.0 >> bit & 1 == 1);
+        ticked.map(|(_, name)| name.into()).collect()
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HelpForm {
     pub is_urgent: bool,
+    pub needs: Needs,
     pub need: String,
     pub people: String,
     pub place: String,
@@ -227,22 +250,31 @@ pub enum Command {
         shows_hidden: bool,
     },
     Show(EntryId),
-    /// These two give a page of those that come after an id.
-    Requests {
-        after: Option<EntryId>,
+    /// What the holder of a request's or a team's code adds. A team names the `job` that it reports on.
+    FollowUp {
+        code: Code,
+        under: Option<Code>,
+        form: Option<FormSecret>,
+        act: Act,
+        text: String,
+        job: Option<EntryId>,
     },
+    Requests(Listing),
+    /// A page of those that come after an id.
     ListPeople {
         after: Option<EntryId>,
     },
-    MarkRead,
-    /// With an empty `answer`, an earlier one stands.
-    Advance {
-        case: EntryId,
-        progress: Progress,
-        answer: String,
-    },
+    NewestPeople,
+    /// These, which are in order, or else all.
+    MarkRead(Option<Vec<EntryId>>),
+    Handle(Handling),
+    Team(TeamCommand),
+    Helper(HelperCommand),
+    Warn(Posting),
+    /// The store does not know the notices, so it is told if the id `is_notice`.
     Hide {
         id: EntryId,
         is_hidden: bool,
+        is_notice: bool,
     },
 }

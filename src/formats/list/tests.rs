@@ -11,8 +11,10 @@ fn names(bytes: &[u8]) -> Vec<String> {
 }
 
 fn in_code_page(text: &str, number: &str) -> Vec<u8> {
-    let table =
-        include_str!("code_pages.txt").lines().find_map(|line| line.strip_prefix(number)).unwrap();
+    let table = include_str!("../code_pages.txt")
+        .lines()
+        .find_map(|line| line.strip_prefix(number))
+        .unwrap();
     let byte = |letter: char| {
         table.chars().skip(1).position(|known| known == letter).unwrap() as u8 + 0x80
     };
