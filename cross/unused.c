@@ -1,8 +1,5 @@
 /* The linker takes these in the place of library functions that a router has little or no use for,
-   and that would bring all of libunwind and printf with them. */
-
-#include <pthread.h>
-#include <sys/prctl.h>
+   and that would bring all of libunwind and stdio with them. */
 
 enum { END_OF_STACK = 5 };
 
@@ -12,6 +9,3 @@ unsigned long __wrap__Unwind_GetIP(void *context) { return 0; }
 
 /* The crate tun-tap asserts that its mode is known. */
 void __wrap___assert_fail(const char *what, const char *file, int line, const char *function) { __builtin_trap(); }
-
-/* Rust names only the calling thread. */
-int __wrap_pthread_setname_np(pthread_t thread, const char *name) { return prctl(PR_SET_NAME, name); }

@@ -142,8 +142,11 @@ fn delete(router: &mut Router, now: Time, id: &str) -> Result<Outcome, Error> {
         Some(named) => is_same_message(message, named),
         None => id == WHOLE_INBOX && message.state == State::Inbox,
     };
+    // A router with no portal may drop what it has received. Its own notice would stay on all the others.
     let is_shown = |message: &&StoredMessage| {
-        is_meant(message) && reports::is_shown_to_phones(router, message)
+        is_meant(message)
+            && reports::is_shown_to_phones(router, message)
+            && (router.config.has_portal || message.state.is_outgoing())
     };
     let kept = Vec::from_iter(mail.all().filter(is_shown).map(|message| message.envelope.id));
     if named.is_some() && !kept.is_empty() {

@@ -116,3 +116,14 @@ fn a_survivor_is_asked_where_replies_and_calls_off_and_a_team_sees_each_step() {
     );
     assert!(csv.contains("assign by Ana at n0: Boat 1"), "{csv}");
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_desk_whose_port_is_taken_says_so_and_serves_at_another() {
+    let [desk, _other] = desk_and_other();
+    let _taken = desk.thread(|| std::net::TcpListener::bind("0.0.0.0:8000")).join().unwrap();
+    desk.reconfigure(&format!("{CLIENTS}\noption desk on\noption desk_port 8000"));
+    desk.expect_advice("desk_page_down", "another desk_port");
+    desk.reconfigure(&format!("{CLIENTS}\noption desk on\noption desk_port 8001"));
+    eventually("it is up", || desk.json("status")["board"]["desk_port"] == 8001);
+}

@@ -214,7 +214,7 @@ fn a_form_that_is_used_again_for_another_person_or_after_a_deletion_makes_a_new_
         let list = stdout(router.lifenet(&["requests"]));
         list.contains("contact: Ana") && list.contains("before it was changed: water; Bob")
     });
-    assert!(stdout(router.lifenet(&["requests", "--csv"])).contains(",\"water; Bob\"\r\n"));
+    assert!(stdout(router.lifenet(&["requests", "--csv"])).contains(",\"water; Bob\","));
 
     let form = format!("{NONCE}&name=Ana");
     let code = format!("code={}", code_in(phone.post("/safe", &form)));

@@ -24,8 +24,10 @@ pub fn would_be_converted(text: &str) -> bool {
             || MONTHS.iter().any(|month| word.starts_with(month))
     };
     let lower = text.to_ascii_lowercase();
-    let is_sign_of_number = |letter: char| letter.is_alphanumeric() || " +-./:,%()$€£".contains(letter);
-    !is_count && text.chars().all(is_sign_of_number)
+    let is_sign_of_number =
+        |letter: char| letter.is_alphanumeric() || " +-./:,%()$€£".contains(letter);
+    !is_count
+        && text.chars().all(is_sign_of_number)
         && text.contains(char::is_numeric)
         && lower.split(|letter: char| !letter.is_alphabetic()).all(is_of_number)
 }

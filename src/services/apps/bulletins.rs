@@ -77,8 +77,7 @@ impl<'a> Part<'a> {
     /// A sender's second update may name only the first alert.
     fn supersedes(&self, other: &Self) -> bool {
         let sender = |source: &'a str| source.split(',').next();
-        let is_later =
-            sender(self.source) == sender(other.source) && self.sent() > other.sent();
+        let is_later = sender(self.source) == sender(other.source) && self.sent() > other.sent();
         self.id != other.id
             && (self.names(other.id) || (is_later && other.replaced_ids().any(|id| self.names(id))))
     }
@@ -122,7 +121,10 @@ fn wordings(parts: &[Part<'_>], id: EntryId) -> Vec<Wording> {
 /// A lifting says what it lifts, but repeats none of its advice.
 fn wordings_of_lifting(parts: &[Part<'_>], lifting: &Part<'_>) -> Vec<Wording> {
     let own = wordings(parts, lifting.id);
-    let lifted = parts.iter().filter(|part| lifting.supersedes(part) && !part.lifts).max_by_key(|part| part.sent());
+    let lifted = parts
+        .iter()
+        .filter(|part| lifting.supersedes(part) && !part.lifts)
+        .max_by_key(|part| part.sent());
     let Some(lifted) = lifted else { return own };
     let mut all = wordings(parts, lifted.id);
     for wording in &mut all {

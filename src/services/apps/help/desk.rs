@@ -197,7 +197,8 @@ impl Help {
             }
         };
         let stays_closed = so_far == Progress::Done && progress == Progress::Done;
-        if let Some(same) = earlier.filter(|_| so_far == progress && matches!(step, Step::Reach(_))) {
+        if let Some(same) = earlier.filter(|_| so_far == progress && matches!(step, Step::Reach(_)))
+        {
             store.vouch(same.key);
             return progress;
         }

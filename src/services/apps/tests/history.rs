@@ -203,6 +203,8 @@ fn a_revoked_desks_history_stands_and_it_reads_no_later_note() {
         key_ids.filter(|&id| grants::open_own(store, id, &|_| true).is_some()).count()
     });
     assert_eq!(readable, 1);
+    // The key to its follow-ups is inside the request.
+    assert_eq!(mesh.readable_when_taken(2), 1);
 }
 
 #[test]
