@@ -38,7 +38,7 @@ async function helper(router, url, name) {
 		async answer(number, text) {
 			await tools.open(number);
 			await page.getByLabel('Write').fill(text);
-			await tools.press('Answer the sender');
+			await tools.press('Send answer');
 			await tools.sees('Saved. The sender sees it');
 		},
 		async check(name) {
@@ -163,7 +163,7 @@ test('two desks work through a hundred requests across a split and a power cut',
 	const text = ben.page.getByLabel('Write');
 	await text.fill(`Walk to the clinic ${bens[30]}`);
 	await hall.cutPower();
-	await ben.press('Answer the sender');
+	await ben.press('Send answer');
 	await ben.sees('That did not work: the router does not answer');
 	const [error, field] = await Promise.all([ben.page.getByText('That did not work'), text].map(part => part.boundingBox()));
 	assert.ok(error.y - field.y < 250, 'the error is in place');

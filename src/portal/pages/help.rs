@@ -65,11 +65,9 @@ pub fn show_particulars(page: &mut Page<'_>, request: &Particulars) {
     if request.need != request.kinds.join(", ") {
         page.put_typed(&request.need);
     }
-    for (label, text) in [
-        (WHERE.name, &request.place),
-        (PEOPLE.name, &request.people),
-        (CONTACT.name, &request.contact),
-    ] {
+    for (label, text) in
+        [("place", &request.place), (PEOPLE.name, &request.people), ("who", &request.contact)]
+    {
         if !text.is_empty() {
             page.say("<p class=\"small label\">{}</p>", label);
             page.put_typed(text);

@@ -91,9 +91,9 @@ function showState() {
 	if (urgent > urgentCount && navigator.userActivation?.hasBeenActive)
 		navigator.vibrate?.(400);
 	urgentCount = urgent;
-	links[0].textContent = `${TABS.requests}${news.length ? ` ${news.length}` : ''}`;
+	links[0].textContent = `${TABS.requests}\n${news.length ? `${news.length} new` : ''}`;
 	links[0].className = urgent ? 'problem' : '';
-	links[1].textContent = `${TABS.teams}${talking ? ` ${talking}` : ''}`;
+	links[1].textContent = `${TABS.teams}\n${talking ? `${talking} new` : ''}`;
 	document.title = `${news.length ? `(${news.length}) ` : ''}Help desk`;
 	state.className = trouble() ? 'alert' : 'small';
 	state.textContent = trouble() || `${desk.situation?.helper} at ${desk.situation?.router}. Up to date.`;

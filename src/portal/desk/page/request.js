@@ -106,7 +106,7 @@ export function requestView(key) {
 	rank.value = shown?.rank || (shown?.urgent ? 'urgent' : 'normal');
 	fill(controls,
 		settling, field('Write', text),
-		box('pair', sending('Answer the sender', 'answer', 'Saved. The sender sees it with their code.'), sending('Note for staff', 'note', 'Noted.')), said,
+		box('pair', sending('Send answer', 'answer', 'Saved. The sender sees it with their code.'), sending('Note for staff', 'note', 'Noted.')), said,
 		box('pair', claim, release),
 		box('pair', field('Rank', rank), doing('Set rank', decided, 'rank', () => rank.value, 'Ranked.')),
 		box('pair', field('Team', team), assign), decided,
