@@ -47,12 +47,14 @@ A SCENE is a scene file, your own mesh as meshviewer JSON or a NetJSON NetworkGr
   relay-death, ghost-links, churn, moving, cold-start, idle, tcp (the default is these seven);
   long-link, shared-channel, one-hop, three-hops, slow-hops, slow-shortcut, rush-hour,
   heavy-user, moving-long-packets (`under-load` stands for these nine); stuck-unicast,
-  shelter, trickle, moving-100, moving-200.
+  shelter, trickle, moving-100, moving-200, town-downloads, hidden-terminals; and on ns-3,
+  street, evening, far-relay-death, town, walking, two-radios.
 
 Flags of bench and simulate:
   --contenders A,B     of adaptive, classic, babeld and babeld-1s (the default), static
                        (ideal routes, as the limit), and batman-iv and batman-v where
                        the kernel has batman-adv
+  --radio MODEL        plain, 802.11n or ns-3, in place of the scene's own
   --seeds N            runs of each scene by each contender (5)
   --first-seed N       (1)
   --jobs N             runs at a time (1)
@@ -66,6 +68,7 @@ struct Arguments {
     operands: Vec<String>,
     keep: bool,
     contenders: Option<String>,
+    radio: Option<String>,
     seeds: Option<std::num::NonZeroU16>,
     first_seed: Option<u32>,
     jobs: Option<std::num::NonZeroU8>,
@@ -158,6 +161,7 @@ fn parse(mut parser: lexopt::Parser) -> std::result::Result<Arguments, lexopt::E
             Long("contenders") if plays_scenes => {
                 arguments.contenders = Some(parser.value()?.string()?)
             }
+            Long("radio") if plays_scenes => arguments.radio = Some(parser.value()?.string()?),
             Long("seeds") if takes_seeds => arguments.seeds = Some(parser.value()?.parse()?),
             Long("first-seed") if takes_seeds => {
                 arguments.first_seed = Some(parser.value()?.parse()?)
@@ -184,6 +188,10 @@ fn bench(arguments: Arguments, is_simulated: bool) -> Result<Bench> {
     if scenes.is_empty() {
         scenes = Scene::usual()?;
         scenes.retain(|scene| !(is_simulated && scene.has_tcp()));
+    }
+    if let Some(name) = &arguments.radio {
+        let model = serde_json::from_value(name.as_str().into()).explain("--radio")?;
+        scenes = scenes.into_iter().map(|scene| scene.on(model)).collect::<Result<_>>()?;
     }
     let contenders = match &arguments.contenders {
         Some(names) => names.split(',').map(Contender::named).collect::<Result<_>>()?,

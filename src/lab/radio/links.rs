@@ -11,6 +11,24 @@ const RATES: [(f64, f64); 4] = [(0.9, 65.0), (0.8, 39.0), (0.6, 19.5), (-1.0, 6.
 const PIECE_LEN: usize = 500;
 const BURST_LEN: Span = Span::millis(100);
 
+/// Delivery falls with the fourth power of distance, from the best that any link has.
+const BEST_DELIVERY: f64 = 0.98;
+const RANGE_METRES: f64 = 100.0;
+const LEAST_DELIVERY: f64 = 0.02;
+
+pub fn delivery_at(metres: f64) -> f64 {
+    let delivery = BEST_DELIVERY * (-(metres / RANGE_METRES).powi(4)).exp();
+    if delivery < LEAST_DELIVERY { 0.0 } else { delivery }
+}
+
+/// The length of a link that delivers this share, unless it is no link.
+pub fn metres_at(delivery: f64) -> Option<f64> {
+    if delivery == 0.0 {
+        return None;
+    }
+    Some(RANGE_METRES * (BEST_DELIVERY / delivery).ln().max(0.0).powf(0.25))
+}
+
 /// One direction of a link, with its chances of delivery per try.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reach {
@@ -59,7 +77,7 @@ impl Links {
         let Some(to) = to else { return self.conditions.broadcast_mbits };
         let usual = || match self.conditions.model {
             Model::Plain => PLAIN_MBITS,
-            Model::Dot11n => {
+            Model::Dot11n | Model::Ns3 => {
                 let delivery = self.between(from, to).map_or(0.0, |reach| reach.unicast);
                 RATES.iter().find(|&&(above, _)| delivery > above).map_or(0.0, |rate| rate.1)
             }

@@ -1,11 +1,13 @@
 //! What the air and the cables do to a frame. The simulator and the testbed share it, and
 //! `docs/internals/lab.md` states it.
 //!
-//! Station `n` is node `n`'s radio. The two ends of each cable are stations too, numbered on.
+//! Station `n` is node `n`'s radio. Any second radios are numbered on, and then the two ends of
+//! each cable.
 
 mod cable;
 mod dot11n;
 mod links;
+mod ns3;
 mod plain;
 mod quickest;
 #[cfg(test)]
@@ -17,6 +19,7 @@ use std::rc::Rc;
 
 use serde::Deserialize;
 
+use crate::lab::Result;
 use crate::mesh::{Span, Time};
 use crate::wire::Mac;
 pub use cable::Cable;
@@ -24,6 +27,8 @@ use cable::Wire;
 use dot11n::Dot11n;
 use links::Links;
 pub use links::Reach;
+use links::{delivery_at, metres_at};
+use ns3::Ns3;
 use plain::Plain;
 use quickest::QuickestPaths;
 
@@ -38,6 +43,8 @@ pub enum Model {
     Plain,
     #[serde(rename = "802.11n")]
     Dot11n,
+    #[serde(rename = "ns-3")]
+    Ns3,
 }
 
 /// The kind of radio, and its hardships.
@@ -45,6 +52,8 @@ pub enum Model {
 #[serde(default, deny_unknown_fields)]
 pub struct Conditions {
     pub model: Model,
+    /// How many radios each node has. Each has a channel of its own, with the same links.
+    pub channels: usize,
     pub broadcast_mbits: f64,
     /// Whether a frame is lost when its receiver is hearing a station that its sender cannot.
     /// 802.11n always has them.
@@ -70,6 +79,7 @@ impl Default for Conditions {
     fn default() -> Self {
         Self {
             model: Model::Plain,
+            channels: 1,
             broadcast_mbits: 6.0,
             hidden_terminals: false,
             burst_loss: 0.0,
@@ -126,9 +136,11 @@ impl Ether {
 enum Air {
     Plain(Plain),
     Dot11n(Dot11n),
+    Ns3(Box<Ns3>),
 }
 
 pub struct Radio {
+    nodes: usize,
     ether: Ether,
     air: Air,
     wires: Vec<Wire>,
@@ -154,33 +166,78 @@ fn serialization(len: usize, mbits: f64) -> Span {
 }
 
 impl Radio {
+    /// On one of the lab's own models. [`Self::start`] also knows ns-3.
     pub fn new(nodes: usize, conditions: Conditions, seed: u64) -> Self {
+        let stations = nodes * conditions.channels;
         Self {
+            nodes,
             ether: Ether {
-                links: Links::new(nodes, conditions, seed),
-                usage: vec![Usage::default(); nodes],
+                links: Links::new(stations, conditions, seed),
+                usage: vec![Usage::default(); stations],
                 in_flight: BinaryHeap::new(),
                 deliveries: 0,
                 rng: fastrand::Rng::with_seed(seed),
             },
             air: match conditions.model {
-                Model::Plain => Air::Plain(Plain::new(nodes)),
-                Model::Dot11n => Air::Dot11n(Dot11n::new(nodes)),
+                Model::Plain => Air::Plain(Plain::new(stations)),
+                Model::Dot11n | Model::Ns3 => Air::Dot11n(Dot11n::new(stations)),
             },
             wires: Vec::new(),
             quickest: QuickestPaths::default(),
         }
     }
 
+    pub fn start(nodes: usize, conditions: Conditions, seed: u64) -> Result<Self> {
+        let mut radio = Self::new(nodes, conditions, seed);
+        if conditions.model == Model::Ns3 {
+            radio.air = Air::Ns3(Box::new(Ns3::start(radio.radio_count(), seed)?));
+        }
+        Ok(radio)
+    }
+
+    /// Fails if the air has stopped carrying frames.
+    pub fn check(&self) -> Result<()> {
+        match &self.air {
+            Air::Ns3(air) => air.failure.clone().map_or(Ok(()), Err),
+            Air::Plain(_) | Air::Dot11n(_) => Ok(()),
+        }
+    }
+
     /// The number of nodes.
     pub fn len(&self) -> usize {
+        self.nodes
+    }
+
+    fn radio_count(&self) -> usize {
         self.ether.usage.len()
+    }
+
+    /// A node's stations on the air, channel by channel.
+    pub fn radios_of(&self, node: usize) -> impl Iterator<Item = usize> + use<> {
+        (node..self.radio_count()).step_by(self.nodes)
     }
 
     /// Sets one direction of a link. With no chance of delivery, it is removed.
     pub fn set_reach(&mut self, from: usize, reach: Reach) {
+        self.set_path(from, reach, metres_at(reach.broadcast));
+    }
+
+    /// Sets the link between two nodes by how far apart they are.
+    pub fn set_distance(&mut self, a: usize, b: usize, metres: f64) {
+        let delivery = delivery_at(metres);
+        for (from, to) in [(a, b), (b, a)] {
+            self.set_path(from, Reach { to, unicast: delivery, broadcast: delivery }, Some(metres));
+        }
+    }
+
+    fn set_path(&mut self, from: usize, reach: Reach, metres: Option<f64>) {
         self.quickest.forget();
-        self.ether.links.set(from, reach);
+        for (from, to) in self.radios_of(from).zip(self.radios_of(reach.to)) {
+            self.ether.links.set(from, Reach { to, ..reach });
+            if let Air::Ns3(air) = &mut self.air {
+                air.place(from, to, metres);
+            }
+        }
     }
 
     pub fn set_one_way(&mut self, from: usize, to: usize, delivery: f64) {
@@ -195,12 +252,14 @@ impl Radio {
     /// Fixes a link's unicast rate, whatever its delivery.
     pub fn set_rate(&mut self, a: usize, b: usize, mbits: f64) {
         self.quickest.forget();
-        self.ether.links.fix_rate(a, b, mbits);
+        for (a, b) in self.radios_of(a).zip(self.radios_of(b)) {
+            self.ether.links.fix_rate(a, b, mbits);
+        }
     }
 
     /// Lays a cable, and returns the stations at its two ends.
     pub fn add_cable(&mut self, cable: Cable) -> [usize; 2] {
-        let first = self.len() + 2 * self.wires.len();
+        let first = self.radio_count() + 2 * self.wires.len();
         self.wires.push(Wire::new(cable, first));
         self.quickest.forget();
         [first, first + 1]
@@ -213,9 +272,9 @@ impl Radio {
     }
 
     pub fn node_of(&self, station: usize) -> usize {
-        match station.checked_sub(self.len()) {
+        match station.checked_sub(self.radio_count()) {
             Some(end) => self.wires[end / 2].cable.between[end % 2],
-            None => station,
+            None => station % self.nodes,
         }
     }
 
@@ -223,10 +282,13 @@ impl Radio {
     pub fn set_dark(&mut self, station: usize, is_dark: bool) {
         let node = self.node_of(station);
         self.quickest.forget();
-        self.ether.links.dark[node] = is_dark;
-        match &mut self.air {
-            Air::Plain(air) => air.flush(node),
-            Air::Dot11n(air) => air.flush(node),
+        for station in self.radios_of(node) {
+            self.ether.links.dark[station] = is_dark;
+            match &mut self.air {
+                Air::Plain(air) => air.flush(station),
+                Air::Dot11n(air) => air.flush(station),
+                Air::Ns3(air) => air.set_dark(station, is_dark),
+            }
         }
     }
 
@@ -234,8 +296,12 @@ impl Radio {
         self.ether.links.dark[self.node_of(station)]
     }
 
-    pub fn usage(&self, node: usize) -> &Usage {
-        &self.ether.usage[node]
+    pub fn usage(&self, node: usize) -> Usage {
+        let radios = self.radios_of(node).map(|station| &self.ether.usage[station]);
+        radios.fold(Usage::default(), |sum, usage| Usage {
+            airtime: sum.airtime + usage.airtime,
+            bytes: sum.bytes + usage.bytes,
+        })
     }
 
     pub fn reset_usage(&mut self) {
@@ -265,25 +331,29 @@ impl Radio {
             return;
         }
         let frame = Frame { to, bytes: bytes.into(), len };
-        match (from.checked_sub(self.len()), &mut self.air) {
+        match (from.checked_sub(self.radio_count()), &mut self.air) {
             (Some(end), _) => self.wires[end / 2].send(&mut self.ether, now, end % 2, &frame),
             (None, Air::Plain(air)) => air.send(&mut self.ether, now, from, &frame),
             (None, Air::Dot11n(air)) => air.send(&mut self.ether, now, from, frame),
+            (None, Air::Ns3(air)) => air.send(&mut self.ether, now, from, frame),
         }
     }
 
     /// When [`Self::poll_delivery`] next has work to do.
     pub fn next_event_at(&self) -> Time {
-        let delivery_at = self.ether.in_flight.peek().map_or(Time::NEVER, |next| next.0.at);
+        let arrival_at = self.ether.in_flight.peek().map_or(Time::NEVER, |next| next.0.at);
         match &self.air {
-            Air::Plain(_) => delivery_at,
-            Air::Dot11n(air) => delivery_at.min(air.next_event_at()),
+            Air::Plain(_) => arrival_at,
+            Air::Dot11n(air) => arrival_at.min(air.next_event_at()),
+            Air::Ns3(air) => arrival_at.min(air.next_event_at()),
         }
     }
 
     pub fn poll_delivery(&mut self, now: Time) -> Option<Delivery> {
-        if let Air::Dot11n(air) = &mut self.air {
-            air.advance(&mut self.ether, now);
+        match &mut self.air {
+            Air::Plain(_) => {}
+            Air::Dot11n(air) => air.advance(&mut self.ether, now),
+            Air::Ns3(air) => air.advance(&mut self.ether, now),
         }
         while self.ether.in_flight.peek()?.0.at <= now {
             let Reverse(delivery) = self.ether.in_flight.pop()?;

@@ -7,6 +7,7 @@ use super::Radio;
 const FULL_FRAME: usize = 1500;
 /// What a hop costs beside its airtime, in µs, so that of equal ways the shorter wins.
 const HOP_TOLL: f64 = 10.0;
+const SAME_CHANNEL_TOLL: f64 = 1.0;
 /// A round trip takes no airtime, so it counts for only this much.
 const DELAY_WEIGHT: f64 = 1.0 / 32.0;
 
@@ -32,11 +33,13 @@ impl Radio {
     pub(super) fn hops(&self, node: usize) -> impl Iterator<Item = Hop> {
         let links = &self.ether.links;
         let bits = FULL_FRAME as f64 * 8.0;
-        let by_air = links.from(node).map(move |reach| Hop {
-            stations: [node, reach.to],
-            micros: bits
-                / links.mbits(node, Some(reach.to))
-                / links.chance(reach, true, FULL_FRAME),
+        let by_air = self.radios_of(node).flat_map(move |from| {
+            links.from(from).map(move |reach| Hop {
+                stations: [from, reach.to],
+                micros: bits
+                    / links.mbits(from, Some(reach.to))
+                    / links.chance(reach, true, FULL_FRAME),
+            })
         });
         let by_cable = self.wires.iter().filter_map(move |wire| {
             let cable = wire.cable;
@@ -64,13 +67,18 @@ impl Radio {
     /// Bellman and Ford's algorithm.
     fn quickest_tree(&self, to: usize) -> Option<Vec<Option<Hop>>> {
         let mut times = vec![f64::INFINITY; self.len()];
-        let mut tree = vec![None; self.len()];
+        let mut tree: Vec<Option<Hop>> = vec![None; self.len()];
         *times.get_mut(to)? = 0.0;
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {
             for node in 0..self.len() {
                 for hop in self.hops(node) {
-                    let time = hop.micros + HOP_TOLL + times[self.node_of(hop.stations[1])];
+                    let next = self.node_of(hop.stations[1]);
+                    let mut time = hop.micros + HOP_TOLL + times[next];
+                    // Of equal ways, the one that changes channel wins.
+                    if tree[next].is_some_and(|onward| onward.stations[0] == hop.stations[1]) {
+                        time += SAME_CHANNEL_TOLL;
+                    }
                     if time < times[node] {
                         (times[node], tree[node], has_changed) = (time, Some(hop), true);
                     }

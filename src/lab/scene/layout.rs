@@ -85,8 +85,7 @@ pub fn distance(a: Point, b: Point) -> f64 {
 pub fn link_by_distance(radio: &mut Radio, points: &[Point]) {
     for (a, &here) in points.iter().enumerate() {
         for (b, &there) in points[..a].iter().enumerate() {
-            let delivery = 0.98 * (-(distance(here, there) / 100.0).powi(4)).exp();
-            radio.set_link(a, b, if delivery < 0.02 { 0.0 } else { delivery });
+            radio.set_distance(a, b, distance(here, there));
         }
     }
 }

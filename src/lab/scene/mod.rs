@@ -24,7 +24,7 @@ const USUAL: &[(&str, &str)] =
     built_in!("relay-death", "ghost-links", "churn", "moving", "cold-start", "idle", "tcp");
 /// Each shows what one mechanism is for.
 const SPECIAL: &[(&str, &str)] =
-    built_in!("stuck-unicast", "shelter", "trickle", "moving-100", "moving-200");
+    built_in!("stuck-unicast", "shelter", "trickle", "moving-100", "moving-200", "town-downloads", "hidden-terminals");
 const UNDER_LOAD: &[(&str, &str)] = built_in!(
     "long-link",
     "shared-channel",
@@ -36,8 +36,10 @@ const UNDER_LOAD: &[(&str, &str)] = built_in!(
     "heavy-user",
     "moving-long-packets"
 );
-/// With its radio, that is all the interfaces that a node may have.
-const MAX_CABLES_PER_NODE: usize = 7;
+/// Made for ns-3. `--radio` plays them on another.
+const ON_NS3: &[(&str, &str)] =
+    built_in!("street", "evening", "far-relay-death", "town", "walking", "two-radios");
+const MAX_INTERFACES: usize = 8;
 pub const MAX_NODES: usize = 4000;
 /// Room for the datagram's number, and for the mark of an answer.
 pub const MIN_DATAGRAM: usize = 9;
@@ -141,16 +143,11 @@ impl Scene {
 
     /// A built-in scene, a scene file, or the usual traffic on someone's own mesh.
     pub fn load(name: &str) -> Result<Self> {
-        let text = match USUAL
-            .iter()
-            .chain(UNDER_LOAD)
-            .chain(SPECIAL)
-            .find(|&&(known, _)| known == name)
-        {
+        let built_in = [USUAL, UNDER_LOAD, SPECIAL, ON_NS3].concat();
+        let text = match built_in.iter().find(|&&(known, _)| known == name) {
             Some(&(_, text)) => text.to_owned(),
             None => crate::lab::read_text(name).map_err(|error| {
-                let names: Vec<_> =
-                    USUAL.iter().chain(UNDER_LOAD).chain(SPECIAL).map(|&(name, _)| name).collect();
+                let names: Vec<_> = built_in.iter().map(|&(name, _)| name).collect();
                 format!("{error}; the built-in scenes are {}", names.join(", "))
             })?,
         };
@@ -190,6 +187,29 @@ impl Scene {
         }
     }
 
+    /// The same scene on another radio.
+    pub fn on(mut self, model: Model) -> Result<Self> {
+        self.radio.model = model;
+        self.check().map_err(|error| format!("{}: {error}", self.name))?;
+        Ok(self)
+    }
+
+    /// ns-3 knows only distances. What else a scene sets would silently have no effect.
+    fn check_for_ns3(&self) -> Result<()> {
+        let is_unicast_apart = |event: &Event| matches!(event, Event::Link { unicast: Some(_), .. });
+        for (key, is_set) in [
+            ("rates", !self.rates.is_empty()),
+            ("burst_loss", self.radio.burst_loss > 0.0),
+            ("broadcast_mbits", self.radio.broadcast_mbits != Conditions::default().broadcast_mbits),
+            ("unicast", self.events.iter().any(is_unicast_apart)),
+        ] {
+            if is_set {
+                return Err(format!("`{key}` cannot be played on ns-3"));
+            }
+        }
+        Ok(())
+    }
+
     pub fn has_tcp(&self) -> bool {
         self.flows.iter().any(|flow| flow.kind == FlowKind::Tcp)
     }
@@ -210,6 +230,10 @@ impl Scene {
         within("the number of nodes", count as f64, 2.0, MAX_NODES as f64)?;
         within("`seconds`", self.seconds, 0.1, 1e7)?;
         within("`broadcast_mbits`", self.radio.broadcast_mbits, 0.1, 1000.0)?;
+        within("`channels`", self.radio.channels as f64, 1.0, 2.0)?;
+        if self.radio.model == Model::Ns3 {
+            self.check_for_ns3()?;
+        }
         chance(self.radio.burst_loss)?;
         within("`settle`", self.settle, 0.0, self.seconds - 0.1)?;
         if let Some(foreign) = self.radio.foreign {
@@ -233,7 +257,8 @@ impl Scene {
             within("`longest_frame`", cable.longest_frame as f64, 100.0, 9000.0)?;
             for end in cable.between {
                 let count = self.cables.iter().filter(|other| other.between.contains(&end)).count();
-                within("a node's number of cables", count as f64, 0.0, MAX_CABLES_PER_NODE as f64)?;
+                let most = MAX_INTERFACES - self.radio.channels;
+                within("a node's number of cables", count as f64, 0.0, most as f64)?;
             }
         }
         for (a, b, there, back) in self.layout.fixed_links() {

@@ -121,9 +121,10 @@ impl<'a> Play<'a> {
     pub fn finish(mut self, stage: &mut dyn Stage) -> Result<Outcome> {
         self.outcome.duration = stage.now() - self.start;
         let radio = stage.radio();
-        self.outcome.usage = (0..radio.len()).map(|node| radio.usage(node).clone()).collect();
+        self.outcome.usage = (0..radio.len()).map(|node| radio.usage(node)).collect();
         let deadline = stage.now() + DEADLINE;
         self.listen(stage, deadline)?;
+        stage.radio().check()?;
         Ok(self.outcome)
     }
 

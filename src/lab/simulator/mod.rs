@@ -94,7 +94,7 @@ impl Simulator {
             memory: None,
             is_calculator_stalled: false,
             workers: Workers::new(),
-            interfaces: vec![(index, MTU)],
+            interfaces: (0..conditions.channels).map(|n| (n * count + index, MTU)).collect(),
             booted_at: Time::ZERO,
             wakes_at: Time::NEVER,
             backlog: None,

@@ -1,6 +1,7 @@
 //! Real daemons, each in a network namespace, with a TAP device on the radio model.
 
 pub mod contender;
+mod lag;
 pub mod namespace;
 pub mod port_forward;
 
@@ -28,6 +29,7 @@ use crate::lab::{Explain, INTERRUPTED, Result};
 use crate::mesh::{Span, Time};
 use crate::wire::Mac;
 use contender::Contender;
+use lag::Lag;
 use namespace::{Namespace, Process, Scratch, set_sysctl};
 
 pub const STOP_SIGNALS: [Signal; 3] = [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP];
@@ -64,6 +66,7 @@ pub struct Testbed {
     /// More `OPTION=VALUE` settings for each LifeNet daemon.
     pub settings: Vec<String>,
     radio: Radio,
+    pub lag: Lag,
     arrivals: VecDeque<Arrival>,
     poll: Poll,
     events: Events,
@@ -90,8 +93,9 @@ impl Testbed {
         let routers =
             (0..).zip(names).map(|(index, name)| Router::build(index, name, contender, &poll));
         let (routers, taps): (Vec<_>, _) = routers.collect::<Result<_>>()?;
-        Ok(Self {
-            radio: Radio::new(routers.len(), conditions, seed),
+        let mut testbed = Self {
+            radio: Radio::start(routers.len(), conditions, seed)?,
+            lag: Lag::default(),
             streams: Vec::new(),
             settings: Vec::new(),
             arrivals: VecDeque::new(),
@@ -105,7 +109,22 @@ impl Testbed {
             contender,
             poll,
             timer,
-        })
+        };
+        for channel in 1..conditions.channels {
+            for node in 0..testbed.routers.len() {
+                testbed.add_device(node, format!("radio{channel}"))?;
+            }
+        }
+        Ok(testbed)
+    }
+
+    /// Gives a node the device of the next station.
+    fn add_device(&mut self, node: usize, name: String) -> Result<()> {
+        let router = &mut self.routers[node];
+        router.namespace.enter()?;
+        self.taps.push(plug_in(&name, node, self.taps.len(), self.contender, &self.poll)?);
+        router.devices.push(name);
+        Ok(())
     }
 
     /// Where a node keeps its socket, its state, its log and its process id.
@@ -269,12 +288,9 @@ impl Stage for Testbed {
     }
 
     fn add_cable(&mut self, cable: Cable) -> Result<()> {
-        for (node, station) in cable.between.into_iter().zip(self.radio.add_cable(cable)) {
-            let router = &mut self.routers[node];
-            let name = format!("cable{}", router.devices.len());
-            router.namespace.enter()?;
-            self.taps.push(plug_in(&name, node, station, self.contender, &self.poll)?);
-            router.devices.push(name);
+        self.radio.add_cable(cable);
+        for node in cable.between {
+            self.add_device(node, format!("cable{}", self.routers[node].devices.len()))?;
         }
         Ok(())
     }
@@ -329,10 +345,14 @@ impl Stage for Testbed {
     fn run(&mut self, deadline: Time) -> Result<Option<Arrival>> {
         loop {
             let now = self.now();
+            let due = self.radio.next_event_at();
             while let Some(delivery) = self.radio.poll_delivery(now) {
                 let is_static = self.contender == Contender::Static;
                 let station = if is_static { self.radio.node_of(delivery.to) } else { delivery.to };
                 _ = self.taps[station].send(&delivery.bytes);
+            }
+            if due <= now {
+                self.lag.note(self.now() - due);
             }
             if !self.arrivals.is_empty() || now >= deadline {
                 return Ok(self.arrivals.pop_front());

@@ -9,14 +9,15 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::daemon::sys::signals::Signals;
-use crate::lab::scene::Scene;
+use crate::lab::radio::{Model, Radio};
+use crate::lab::scene::{Scene, Stage};
 use crate::lab::scene::play::play;
 use crate::lab::simulator::Simulator;
 use crate::lab::testbed::contender::Contender;
 use crate::lab::testbed::namespace;
 use crate::lab::testbed::{STOP_SIGNALS, Testbed};
 use crate::lab::{Explain, Result};
-use crate::mesh::Settings;
+use crate::mesh::{Settings, Time};
 use summary::Run;
 
 pub struct Bench {
@@ -105,6 +106,9 @@ impl Bench {
                     .ok_or("only LifeNet and static can be simulated; use `bench`")?,
             };
             let mut simulator = Simulator::new(nodes, scene.radio, &settings, seed);
+            if scene.radio.model == Model::Ns3 {
+                simulator.radio = Radio::start(nodes, scene.radio, seed)?;
+            }
             simulator.is_static = contender == Contender::Static;
             play(scene, &mut simulator, seed, contender.warm_up())?
         } else {
@@ -113,6 +117,9 @@ impl Bench {
             testbed.settings.clone_from(&self.settings);
             let outcome = play(scene, &mut testbed, seed, contender.warm_up())?;
             testbed.check_daemons()?;
+            if scene.radio.model == Model::Ns3 {
+                testbed.lag.check(testbed.now() - Time::ZERO)?;
+            }
             outcome
         };
         Ok(Run {
