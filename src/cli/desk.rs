@@ -29,7 +29,7 @@ pub fn requests(page: &RequestsPage) -> String {
         if request.unread {
             out += "NEW ";
         }
-        if request.urgent {
+        if request.urgent || request.rank == "urgent" {
             out += "LIFE IN DANGER ";
         }
         for &act in &request.conflicts {

@@ -44,6 +44,9 @@ pub fn run(arguments: &Arguments, is_leaflet: bool) -> Result<String, String> {
         call = call.with(SEVERITY, spelt(Severity::Leaflet));
     }
     if let Some(id) = &arguments.translates {
+        if arguments.language.is_none() {
+            return Err("--translates needs --language, such as es".into());
+        }
         call = as_translation(call, find(id)?);
     }
     if let Some(id) = &arguments.lift {
@@ -69,6 +72,7 @@ fn compose(arguments: &Arguments, words: &str, now_s: u64) -> Call {
         words,
         arguments.lift.as_deref().unwrap_or_default(),
         arguments.replaces.as_deref().unwrap_or_default(),
+        arguments.severity.as_deref().unwrap_or_default(),
     ];
     let identifier: [u8; 8] = digest(&[&now_s.to_be_bytes(), occasion.join("\0").as_bytes()]);
     methods::WARN

@@ -109,6 +109,11 @@ fn read_alert(alert: &Element<'_>, now_s: u64, import: &mut Import) -> Result<()
     } else if !lifts {
         import.remarks.push(format!("It ended at {}, so no portal shows it.", dates::utc(end_s)));
     }
+    if !lifts && end_s > now_s && now_s - sent_s > DEFAULT_LIFETIME_S.into() {
+        import
+            .remarks
+            .push(format!("It was sent at {}. Lift it if it no longer holds.", dates::utc(sent_s)));
+    }
     let references = alert
         .field("references")
         .split_ascii_whitespace()

@@ -223,7 +223,7 @@ test('a list is pasted, and abuse among the newest entries is hidden', async () 
 	const { page, press, sees } = ana;
 	await ana.tab('People');
 	await page.getByText('Paste a list').click();
-	await page.getByLabel('One person on each line').fill('Name\tAge\nImelda Quispe\t61\nOmar Haddad\t7\n\t9');
+	await page.getByLabel('One name on each line').fill('Name\tAge\nImelda Quispe\t61\nOmar Haddad\t7\n\t9');
 	await press('Check the list');
 	await sees('Not taken: row 4');
 	await press('Register these 2');

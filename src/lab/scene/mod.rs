@@ -23,8 +23,15 @@ macro_rules! built_in {
 const USUAL: &[(&str, &str)] =
     built_in!("relay-death", "ghost-links", "churn", "moving", "cold-start", "idle", "tcp");
 /// Each shows what one mechanism is for.
-const SPECIAL: &[(&str, &str)] =
-    built_in!("stuck-unicast", "shelter", "trickle", "moving-100", "moving-200", "town-downloads", "hidden-terminals");
+const SPECIAL: &[(&str, &str)] = built_in!(
+    "stuck-unicast",
+    "shelter",
+    "trickle",
+    "moving-100",
+    "moving-200",
+    "town-downloads",
+    "hidden-terminals"
+);
 const UNDER_LOAD: &[(&str, &str)] = built_in!(
     "long-link",
     "shared-channel",
@@ -196,11 +203,15 @@ impl Scene {
 
     /// ns-3 knows only distances. What else a scene sets would silently have no effect.
     fn check_for_ns3(&self) -> Result<()> {
-        let is_unicast_apart = |event: &Event| matches!(event, Event::Link { unicast: Some(_), .. });
+        let is_unicast_apart =
+            |event: &Event| matches!(event, Event::Link { unicast: Some(_), .. });
         for (key, is_set) in [
             ("rates", !self.rates.is_empty()),
             ("burst_loss", self.radio.burst_loss > 0.0),
-            ("broadcast_mbits", self.radio.broadcast_mbits != Conditions::default().broadcast_mbits),
+            (
+                "broadcast_mbits",
+                self.radio.broadcast_mbits != Conditions::default().broadcast_mbits,
+            ),
             ("unicast", self.events.iter().any(is_unicast_apart)),
         ] {
             if is_set {

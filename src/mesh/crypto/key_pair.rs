@@ -24,6 +24,8 @@ pub enum Purpose {
     Entry,
     /// A router says that it took a record which someone else has signed.
     Attestation,
+    /// The holder of a code calls its request off.
+    Cancellation,
 }
 
 impl Purpose {
@@ -33,6 +35,7 @@ impl Purpose {
             Self::Message => b"lifenet message 1\0",
             Self::Entry => b"lifenet entry 1\0",
             Self::Attestation => b"lifenet attestation 1\0",
+            Self::Cancellation => b"lifenet cancellation 1\0",
             Self::Receipt => b"lifenet receipt 1\0",
         };
         [label, statement].concat()

@@ -5,6 +5,9 @@ use crate::portal::html::Page;
 use crate::portal::http::Request;
 use crate::services::apps::{Bulletin, Severity};
 
+/// The gravest come first. More would push "I need help" several screens down.
+const MAX_UNFOLDED: usize = 3;
+
 pub fn show(page: &mut Page<'_>, bulletin: &Bulletin) {
     let (class, title) = match bulletin.severity {
         _ if bulletin.lifted => ("lifted", "lifted"),
@@ -52,14 +55,29 @@ pub fn show(page: &mut Page<'_>, bulletin: &Bulletin) {
 /// As many as the page has room for, from where the page before has ended. False if more follow.
 pub fn show_from_skip(page: &mut Page<'_>, all: &[Bulletin]) -> bool {
     let skipped = page.request.field(SKIP.name).parse().unwrap_or(0);
+    let (mut is_folded, mut next) = (false, None);
     for (index, bulletin) in all.iter().enumerate().skip(skipped) {
+        if index - skipped == MAX_UNFOLDED && bulletin.severity != Severity::Leaflet {
+            let count = all.len() - index;
+            page.put(
+                "<details><summary>{}: {}</summary>",
+                &[page.words("warning"), &format!("+{count}")],
+            );
+            is_folded = true;
+        }
         if !page.add_if_room(|page| show(page, bulletin)) {
-            let address = format!("{}?{}={}", page.address, SKIP.name, index.max(skipped + 1));
-            page.link("plain", &address, "more");
-            return false;
+            next = Some(index.max(skipped + 1));
+            break;
         }
     }
-    true
+    if is_folded {
+        page.put("</details>", &[]);
+    }
+    if let Some(next) = next {
+        let address = format!("{}?{}={next}", page.address, SKIP.name);
+        page.link("plain", &address, "more");
+    }
+    next.is_none()
 }
 
 pub fn leaflets<'a>(request: &'a Request, leaflets: &[Bulletin]) -> Page<'a> {

@@ -47,7 +47,10 @@ fn show_job(page: &mut Page<'_>, holder: OwnPage<'_>, job: &Job) {
 pub fn own_team<'a>(request: &'a Request, holder: OwnPage<'_>, own: &OwnTeam) -> Page<'a> {
     let mut page = holder.new_page(request, "your_jobs");
     page.put("<p><strong><bdi>{}</bdi></strong></p>", &[&own.team]);
-    confirm_to_desk(&mut page, holder);
+    // Nothing is written for a job that has been changed or has ended since its page was made.
+    if request.path != "/job" || own.jobs.iter().any(|job| job.id == request.field(ID.name)) {
+        confirm_to_desk(&mut page, holder);
+    }
     if !matches!(holder.standing.desks, Desks::InReach | Desks::Here) {
         page.put(
             "<p class=\"box alert\">{} {}</p>",

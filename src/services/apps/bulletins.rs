@@ -77,7 +77,10 @@ impl<'a> Part<'a> {
     /// A sender's second update may name only the first alert.
     fn supersedes(&self, other: &Self) -> bool {
         let sender = |source: &'a str| source.split(',').next();
-        let is_later = sender(self.source) == sender(other.source) && self.sent() > other.sent();
+        // Clocks may be wrong, so what names another is never the earlier.
+        let is_later = sender(self.source) == sender(other.source)
+            && self.sent() > other.sent()
+            && !other.names(self.id);
         self.id != other.id
             && (self.names(other.id) || (is_later && other.replaced_ids().any(|id| self.names(id))))
     }

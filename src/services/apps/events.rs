@@ -1,8 +1,8 @@
 //! The events of a request's history, and of a team's conversation.
 //!
 //! An *action* is a desk's, and counts by its signature. A *follow-up* is a sender's or a team's, and counts
-//! because it opens with their key. The fields of both are a stamp, the desk's name, the sealed event, and the id of
-//! the reading key if it is sealed with one.
+//! because it opens with their key. The fields of both are a stamp, the desk's name, the sealed event, the id of
+//! the reading key if it is sealed with one, and the ids of the events that its writer was the first to see.
 
 use super::code::FormSecret;
 use super::command::Act;
@@ -10,11 +10,14 @@ use super::desks::Desks;
 use super::fields::{join, router_name, text};
 use super::reply::{Error, Note};
 use super::shared_key::SharedKey;
+use crate::mesh::{Purpose, verify};
 use crate::services::records::{Claim, Draft, Record, Store};
-use crate::wire::{Age, EntryId, EntryKind, Field, RecordKey, digest, fields_of};
+use crate::wire::{Age, EntryId, EntryKind, Field, RecordKey, Signature, digest, fields_of};
 
 /// Of one request. They must all fit one answer of the daemon's.
-const MAX_FOLLOW_UPS: usize = 60;
+pub const MAX_FOLLOW_UPS: usize = 60;
+/// In letters. No form takes more, but another router may write anything.
+const MAX_TEXT_LEN: usize = 500;
 
 /// What is said or done.
 #[derive(Clone, Default)]
@@ -27,6 +30,10 @@ pub struct Content {
     pub team: Option<EntryId>,
     /// The ids of the events that its writer has seen, and that it takes the place of.
     pub replaces: Vec<u32>,
+    /// Those that its writer has seen, and that no earlier action names so.
+    pub seen: Vec<u32>,
+    /// Desks and teams hold the key to follow-ups too, so calling a request off takes its code's signature.
+    pub signature: Option<Signature>,
 }
 
 pub struct Event {
@@ -43,6 +50,18 @@ pub struct Event {
 fn stamp_of(record: &Record) -> u32 {
     let [stamp] = record.fields();
     u32::decode(stamp).unwrap_or(0)
+}
+
+fn ids(field: &[u8]) -> Vec<u32> {
+    field.chunks(u32::LEN).flat_map(u32::decode).collect()
+}
+
+fn encode_ids(ids: &[u32]) -> Vec<u8> {
+    ids.iter().flat_map(|id| id.to_be_bytes()).collect()
+}
+
+fn bounded_text(field: &[u8]) -> String {
+    text(field).chars().take(MAX_TEXT_LEN).collect()
 }
 
 /// A stranger who copies a sealed event can change none of this.
@@ -68,17 +87,25 @@ impl Event {
         let [_, _, sealed] = record.fields();
         let plain =
             key.open(&context(record.kind(), record.key.thread, stamp_of(record)), sealed)?;
-        let [id, act, words, by, team, replaces] = fields_of(&plain);
+        let [id, act, words, by, team, replaces, signature] = fields_of(&plain);
         let act = Act::ALL.get(usize::from(*act.first()?)).copied().unwrap_or_default();
         if act.is_follow_up() != (record.kind() == EntryKind::FOLLOW_UP) {
             return None;
         }
+        if act == Act::Cancel {
+            let signature = Signature::decode(signature).ok()?;
+            store.count_operations(2);
+            if !verify(&key.code_key?, Purpose::Cancellation, &[], &signature) {
+                return None;
+            }
+        }
         let content = Content {
             act,
-            text: text(words),
-            by: text(by),
+            text: bounded_text(words),
+            by: bounded_text(by),
             team: EntryId::decode(team).ok(),
-            replaces: replaces.chunks(u32::LEN).flat_map(u32::decode).collect(),
+            replaces: ids(replaces),
+            ..Content::default()
         };
         Some(Self { id: u32::decode(id).ok()?, content, ..Self::of(store, record) })
     }
@@ -101,7 +128,17 @@ pub fn actions<'a>(store: &'a Store, desks: &Desks, thread: EntryId) -> Vec<&'a 
     store.standing_among(thread, EntryKind::ACTION, &|record| desks.heed(store, record))
 }
 
-pub fn latest_action(store: &Store, desks: &Desks, thread: EntryId) -> u32 {
+/// The ids of the events that someone had before them when they acted. Stamps cannot tell that after a split.
+pub fn seen_by_desks(store: &Store, desks: &Desks, thread: EntryId) -> Vec<u32> {
+    let mut all = Vec::new();
+    for action in actions(store, desks, thread) {
+        let [.., seen] = action.fields::<5>();
+        all.extend(ids(seen));
+    }
+    all
+}
+
+fn latest_action(store: &Store, desks: &Desks, thread: EntryId) -> u32 {
     actions(store, desks, thread).into_iter().map(stamp_of).max().unwrap_or(0)
 }
 
@@ -135,14 +172,15 @@ impl Destination {
         earlier: &[Event],
         content: &Content,
     ) -> Result<(), Error> {
-        let Content { act, text, by, team, replaces } = content;
+        let Content { act, text, by, team, replaces, seen, signature } = content;
         let plain = join(&[
             &id.encoded(),
             &[*act as u8],
             text.as_bytes(),
             by.as_bytes(),
             &team.map(|team| team.encoded()).unwrap_or_default(),
-            &Vec::from_iter(replaces.iter().flat_map(|id| id.to_be_bytes())),
+            &encode_ids(replaces),
+            signature.as_ref().map_or(&[], |signature| &signature.0),
         ]);
         let latest = earlier.last().map_or(0, |event| event.stamp);
         let latest = latest.max(latest_action(store, desks, self.thread));
@@ -158,6 +196,7 @@ impl Destination {
             desk.as_bytes(),
             &self.key.seal(&context(kind, self.thread, stamp), &plain),
             &self.reading_key.map(|id| id.encoded()).unwrap_or_default(),
+            &encode_ids(seen),
         ];
         let draft = Draft { kind, about: self.thread, salt: id, fields };
         let key = store.publish(draft).ok_or(Error::Full)?;

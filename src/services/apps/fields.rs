@@ -35,8 +35,20 @@ fn seal_info(about: EntryId) -> Vec<u8> {
 }
 
 pub fn seal(store: &Store, recipient: &PublicKey, about: EntryId, plain: &[u8]) -> Option<Vec<u8>> {
+    seal_anew(store, recipient, about, plain, &[])
+}
+
+/// The same words make other bytes on another `occasion`.
+pub fn seal_anew(
+    store: &Store,
+    recipient: &PublicKey,
+    about: EntryId,
+    plain: &[u8],
+    occasion: &[u8],
+) -> Option<Vec<u8>> {
     store.count_operations(2);
-    store.host.keys.seal(recipient, &seal_info(about), plain, &store.host.entropy)
+    let entropy = [&store.host.entropy[..], occasion].concat();
+    store.host.keys.seal(recipient, &seal_info(about), plain, &entropy)
 }
 
 pub fn open(store: &Store, keys: &KeyPair, about: EntryId, sealed: &[u8]) -> Option<Vec<u8>> {

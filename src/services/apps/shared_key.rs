@@ -7,29 +7,33 @@ use crate::mesh::KeyPair;
 use crate::wire::{PublicKey, digest};
 
 #[derive(Clone, Copy)]
-pub struct SharedKey(Key);
+pub struct SharedKey {
+    key: Key,
+    /// If it follows from a code's.
+    pub code_key: Option<PublicKey>,
+}
 
 impl SharedKey {
     /// For those who hold these keys.
     pub fn of_holders(keys: &KeyPair) -> Self {
-        Self(keys.derive(&[b"lifenet shared key 1"]))
+        Self { key: keys.derive(&[b"lifenet shared key 1"]), code_key: None }
     }
 
     /// For those who have been told the public key of a request's or a team's code, which is never published.
     pub fn of_confidants(code_key: &PublicKey) -> Self {
-        Self(digest(&[b"lifenet shared key 1", &code_key.0]))
+        Self { key: digest(&[b"lifenet shared key 1", &code_key.0]), code_key: Some(*code_key) }
     }
 
     /// Bytes that nobody else can work out.
     pub fn tag<const N: usize>(&self, plain: &[u8]) -> [u8; N] {
-        digest(&[b"lifenet shared tag 1", &self.0, plain])
+        digest(&[b"lifenet shared tag 1", &self.key, plain])
     }
 
     /// It opens only with the same `context`. The nonce follows from both, so a router with no entropy cannot repeat one.
     pub fn seal(&self, context: &[u8], plain: &[u8]) -> Vec<u8> {
         let nonce = self.tag(&super::fields::join(&[context, plain]));
         let mut sealed = plain.to_vec();
-        let tag = Subkey::new(&self.0, &nonce).seal(0, context, &mut sealed);
+        let tag = Subkey::new(&self.key, &nonce).seal(0, context, &mut sealed);
         tag.map(|tag| [&nonce[..], &sealed, &tag].concat()).unwrap_or_default()
     }
 
@@ -37,7 +41,7 @@ impl SharedKey {
         let (nonce, rest) = sealed.split_first_chunk()?;
         let (sealed, tag) = rest.split_last_chunk()?;
         let mut plain = Vec::new();
-        let is_sound = Subkey::new(&self.0, nonce).open(0, context, sealed, *tag, &mut plain);
+        let is_sound = Subkey::new(&self.key, nonce).open(0, context, sealed, *tag, &mut plain);
         if is_sound { Some(plain) } else { None }
     }
 }

@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::daemon::sys::signals::Signals;
 use crate::lab::radio::{Model, Radio};
-use crate::lab::scene::{Scene, Stage};
 use crate::lab::scene::play::play;
+use crate::lab::scene::{Scene, Stage};
 use crate::lab::simulator::Simulator;
 use crate::lab::testbed::contender::Contender;
 use crate::lab::testbed::namespace;

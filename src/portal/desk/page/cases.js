@@ -37,12 +37,20 @@ export const isClosed = ({ progress }) => progress === 'done' || progress === 'c
 export const family = request => [request, ...request.children];
 /** @param {Case} request */
 export const isNew = request => family(request).some(({ unread }) => unread);
+/** Who has it no longer matters once it is closed. @param {Case} request */
+export const conflictsOf = request => request.conflicts.filter(action => !isClosed(request) || action === 'answer' || action === 'close');
+/** Those that still exist. @param {Case} request */
+export const teamsOf = request => desk.teams.filter(({ id }) => family(request).some(one => one.team_ids.includes(id)));
 /** @param {Case} request */
-export const isDisputed = request => family(request).some(({ conflicts }) => conflicts.length);
+export const teamNames = request => teamsOf(request).map(({ name }) => name).join(', ');
+/** @param {Case} request */
+export const needsOf = request => [...new Set(family(request).map(({ need }) => need))].join(' + ');
+/** @param {Case} request */
+export const isDisputed = request => family(request).some(one => conflictsOf(one).length);
 /** Someone has written, and no desk has done anything since. @param {Case} request */
 export const awaitsDesk = request => family(request).some(one => one.awaits_desk && one.progress !== 'cancelled');
 /** @param {Case} request */
-export const needsDesk = request => isNew(request) || awaitsDesk(request) || (isDisputed(request) && !isClosed(request));
+export const needsDesk = request => isNew(request) || awaitsDesk(request) || isDisputed(request);
 
 /** @param {Case} request */
 export function rankOf(request) {
@@ -54,9 +62,9 @@ export function rankOf(request) {
 export function stateOf(request) {
 	if (isClosed(request))
 		return request.progress === 'done' ? 'Closed' : 'Called off';
-	if (request.teams.length)
+	if (teamsOf(request).length)
 		return 'With a team';
-	return request.progress === 'answered' ? 'Answered' : 'Unanswered';
+	return family(request).every(one => one.progress === 'answered' || isClosed(one)) ? 'Answered' : 'Unanswered';
 }
 
 /** The most pressing first. @param {Case[]} cases */
@@ -110,8 +118,9 @@ function linkCases() {
 	for (const request of desk.cases)
 		Object.assign(request, { parent: undefined, children: [], repeats: [] });
 	for (const request of desk.cases) {
-		const target = known.get(request.merged_into)?.[0];
-		if (target && !target.merged_into && (!isClosed(target) || isClosed(request))) {
+		// Two forms under one code are answered and closed together, so they are shown together.
+		const target = known.get(request.merged_into || request.first_id)?.[0];
+		if (target && target !== request && !target.merged_into && (!isClosed(target) || isClosed(request))) {
 			request.parent = target;
 			target.children.push(request);
 		}

@@ -1,6 +1,6 @@
 // The list of requests. Rows keep their places and their height until the helper asks for a new order.
 
-import { KINDS, RANKS, awaitsDesk, desk, family, fold, inOrder, isClosed, isDisputed, isNew, needsDesk, rankOf, stateOf } from './cases.js';
+import { KINDS, RANKS, awaitsDesk, desk, family, fold, inOrder, isClosed, isDisputed, isNew, needsDesk, needsOf, rankOf, stateOf, teamNames } from './cases.js';
 import { ago, box, choice, field, fill, line, make, mark, redraw, settle, small } from './widgets.js';
 
 const PAGE = 40;
@@ -32,7 +32,7 @@ export function marks(request) {
 		awaitsDesk(request) ? mark(news[last?.action ?? ''] ?? 'Has written', 'blue') : isNew(request) && mark('New', 'blue'),
 		request.repeats.length > 0 && mark('Repeat?'),
 		request.children.length > 0 && mark(`${request.children.length} merged`),
-		mark(stateOf(request) === 'With a team' ? request.teams.join(', ') : stateOf(request)),
+		mark(stateOf(request) === 'With a team' ? `Team: ${teamNames(request)}` : stateOf(request)),
 		...request.claimed_by.map(name => mark(name)),
 	];
 }
@@ -41,8 +41,8 @@ export function marks(request) {
 function drawRow(node, request) {
 	node.className = `row ${isClosed(request) ? 'closed' : rankOf(request) === 'urgent' ? 'urgent' : ''}`;
 	const [labels, age] = [marks(request), ago(request, request.fetchedAt)];
-	redraw(node, [request.need, request.where, age, labels.map(label => label && label.textContent)], () => [
-		line(...labels), line(make('b', {}, request.need)), small(`${age} · `, make('bdi', {}, request.where || 'no place given')),
+	redraw(node, [needsOf(request), request.where, age, labels.map(label => label && label.textContent)], () => [
+		line(...labels), line(make('b', {}, needsOf(request))), small(`${age} · `, make('bdi', {}, request.where || 'no place given')),
 	]);
 }
 

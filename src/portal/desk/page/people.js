@@ -40,12 +40,14 @@ function card(person) {
 }
 
 function registration() {
-	const [report, status] = [outcome(), choice(STATUSES)];
+	const [report, status] = [outcome(), choice({ '': 'Choose…', ...STATUSES })];
 	const inputs = { name: textInput(80), age: textInput(20), home: textInput(80), note: textArea(300) };
 	const register = button('Register', report, async () => {
+		if (!status.value)
+			throw new Error('choose their status');
 		const entered = Object.fromEntries(Object.entries(inputs).map(([name, input]) => [name, input.value]));
 		const { outcome } = await call('register', { ...entered, status: status.value });
-		Object.values(inputs).forEach(input => input.value = '');
+		[...Object.values(inputs), status].forEach(input => input.value = '');
 		return outcome === 'added' || outcome === 'changed' ? `Registered: ${entered.name}` : 'Someone is registered with just these details already. For another person, add one that differs.';
 	});
 	return folded('Register a person', field('Full name', inputs.name), box('pair', field('Age', inputs.age), field('Home area', inputs.home)),
@@ -69,8 +71,9 @@ function pasting() {
 		fill(preview);
 		// "Safe" that is only assumed must not replace what is known.
 		const given = status.value === 'safe' ? '' : status.value;
+		const isBareNames = !/[,;\t<]|^\s*(full )?names?\s*$/im.test(text.value);
 		/** @type {Parsed} */
-		const { calls, remarks, columns, left_out } = await post(`/read/list?status=${given}&now=${nowSeconds()}`, file.files?.[0] ?? text.value);
+		const { calls, remarks, columns, left_out } = await post(`/read/list?status=${given}&now=${nowSeconds()}`, file.files?.[0] ?? (isBareNames ? 'Name\n' : '') + text.value);
 		const progress = outcome();
 		fill(preview, line(`Columns taken: ${columns?.join(', ')}`), left_out?.length ? line(`Left out: ${left_out.join(', ')}`) : '',
 			...calls.slice(0, 5).map(row => small([row.name, row.age, row.status, row.note].filter(Boolean).join(' · '))),
@@ -79,7 +82,7 @@ function pasting() {
 		return '';
 	});
 	text.oninput = file.onchange = status.onchange = () => fill(preview);
-	return folded('Paste a list', field('One person on each line, or cells from a spreadsheet', text), field('Or a file, in CSV or PFIF', file),
+	return folded('Paste a list', field('One name on each line, or cells from a spreadsheet with their headings', text), field('Or a file, in CSV or PFIF', file),
 		field('Those with no status are', status), small(WHO_SEES), check, report, preview);
 }
 

@@ -1,6 +1,6 @@
 // The handover and situation report, to print, and the exports.
 
-import { KINDS, RANKS, desk, family, fold, inOrder, isClosed, isDisputed, rankOf, stateOf } from './cases.js';
+import { KINDS, RANKS, desk, family, fold, inOrder, isClosed, isDisputed, needsOf, rankOf, stateOf, teamNames } from './cases.js';
 import { call, download } from './router.js';
 import { ago, box, button, duration, fill, heading, line, make, outcome, secondsSince, small, table } from './widgets.js';
 
@@ -56,9 +56,9 @@ function openCase(request) {
 	const lines = (/** @type {Content[]} */ ...parts) => parts.filter(Boolean).join('; ');
 	return [
 		lines(RANKS[rankOf(request)], ago(request, request.fetchedAt), isDisputed(request) && 'CONFLICT'),
-		lines(request.need, request.people && `people: ${request.people}`, request.children.length > 0 && `${request.children.length} merged`),
+		lines(needsOf(request), request.people && `people: ${request.people}`, request.children.length > 0 && `${request.children.length} merged`),
 		lines(request.where, ...family(request).map(({ contact }) => contact)),
-		lines(stateOf(request), ...request.teams, ...request.claimed_by, last && `${last.action}: ${last.text}`),
+		lines(stateOf(request), teamNames(request), ...request.claimed_by, last && `${last.action}: ${last.text}`),
 	];
 }
 
@@ -84,7 +84,7 @@ async function report() {
 		line(`${people.safe} have said that they are safe, ${people.sought} are looked for, and ${people.registered} are registered by staff.`, people.partial && ' This router holds only some of the names.'),
 		heading('Warnings and teams'),
 		line(warnings.filter(({ lifted }) => !lifted).map(({ wordings: [first] }) => first.headline || first.text).join('\n') || 'No warning stands.'),
-		line(desk.teams.map(({ name }) => `${name}: ${open.filter(({ teams }) => teams.includes(name)).length} open`).join('; ') || 'There are no teams.'),
+		line(desk.teams.map(({ id, name }) => `${name}: ${open.filter(({ team_ids }) => team_ids.includes(id)).length} open`).join('; ') || 'There are no teams.'),
 		heading('Routers'),
 		line(`${situation.routers_in_reach} others are in reach, and ${situation.missing_count} are missing.`),
 		missing.length > 0 && table('', ['Missing', 'Where', 'Last seen'], missing),

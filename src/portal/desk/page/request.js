@@ -1,6 +1,6 @@
 // One request: what was asked, its history at every desk, and what a helper can do with it.
 
-import { KINDS, RANKS, desk, family, fold, isClosed, sync } from './cases.js';
+import { KINDS, RANKS, conflictsOf, desk, family, fold, isClosed, sync, teamsOf } from './cases.js';
 import { marks, row } from './list.js';
 import { call } from './router.js';
 import { box, button, choice, field, fill, folded, heading, line, make, outcome, redraw, small, textArea, timeOf } from './widgets.js';
@@ -19,9 +19,10 @@ const CONFLICTS = {
 	answer: 'These answers were given apart. Tell the sender which holds:',
 	assign: 'These were decided apart. Choose the team again:',
 	claim: 'These were decided apart. Agree who takes it on:',
+	close: 'It was closed while someone else was working on it. Reopen it, or note that it stays closed.',
 };
-/** A sender whose request is merged into another hears the same. */
-const SHARED = ['answer', 'settle', 'close', 'reopen', 'merge'];
+/** A sender whose request is merged into another hears the same, and the team gets theirs too. */
+const SHARED = ['answer', 'settle', 'close', 'reopen', 'merge', 'assign', 'unassign'];
 
 /** What was being typed, and the history that its writer had then. @type {Map<string, { text: string, seen: string }>} */
 const drafts = new Map();
@@ -49,8 +50,8 @@ function particulars(request) {
 		small(`Sent ${timeOf(request, request.fetchedAt)}, at ${request.router || 'an unknown router'}. Request ${request.first_id}`),
 		...request.earlier.map(({ need, people, where, contact }) => small('Before the sender changed it: ', make('bdi', {}, [need, people, where, contact].filter(Boolean).join('; ')))),
 		...request.history.map(entry => event(entry, request)),
-		...request.conflicts.map(action => box('card urgent', line(make('b', {}, CONFLICTS[action])),
-			...request.history.filter(entry => entry.action === action && entry.stands).map(entry => event(entry, request)))),
+		...conflictsOf(request).map(action => box('card urgent', line(make('b', {}, CONFLICTS[action])),
+			...request.history.filter(entry => entry.action.replace('settle', 'answer') === action && entry.stands).map(entry => event(entry, request)))),
 	];
 }
 
@@ -68,7 +69,7 @@ export function requestView(key) {
 	async function act(action, words, { on = shown, seen = on && seenIn(on) } = {}) {
 		if (!on)
 			throw new Error('this desk no longer has the request');
-		const members = SHARED.includes(action) ? family(on).filter(one => one === on || one.progress !== 'cancelled') : [on];
+		const members = SHARED.includes(action) ? family(on).filter(one => one === on || (action === 'assign' ? !isClosed(one) : one.progress !== 'cancelled')) : [on];
 		try {
 			for (const { id } of members)
 				await call('handle', { id, action, text: words, seen });
@@ -98,7 +99,7 @@ export function requestView(key) {
 		await act(team.value ? 'assign' : 'unassign', team.value);
 		return team.value ? 'Assigned. The team sees it when it next looks.' : 'No team has it.';
 	});
-	const unmerge = doing('Take it out again', merged, 'unmerge', none, 'It stands alone.');
+	const unmerge = doing('Undo its merging', merged, 'unmerge', none, 'It stands alone.');
 	settling.append(doing('They do not contradict each other', said, 'settle', none, 'Noted.'));
 	text.value = drafts.get(key)?.text ?? '';
 	text.oninput = () => drafts.set(key, { text: text.value, seen: drafts.get(key)?.seen ?? (shown ? seenIn(shown) : '') });
@@ -112,6 +113,15 @@ export function requestView(key) {
 		box('pair', field('Team', team), assign), decided,
 		box('pair', close, reopen), closed);
 
+	/** @param {Case} repeat @param {Case} request */
+	async function merge(repeat, request) {
+		const teams = [...new Set([...teamsOf(request), ...teamsOf(repeat)])];
+		await act('merge', request.id, { on: repeat });
+		if (teams.length !== 1)
+			return teams.length ? 'Merged. Several teams have it, so assign it again.' : 'Merged.';
+		await act('assign', teams[0].id);
+		return `Merged. ${teams[0].name} has both.`;
+	}
 	/** @param {Case} request */
 	function candidates(request) {
 		const words = fold(target.value);
@@ -129,7 +139,7 @@ export function requestView(key) {
 		const labels = marks(request);
 		redraw(story, [labels.map(label => label && label.textContent), request.parent?.key, family(request).map(({ id, history }) => [id, history])], () => [
 			line(...labels), request.parent && box('', line('This is merged into:'), row(request.parent)), ...particulars(request),
-			...request.children.map(child => box('card', make('a', { href: `#request/${child.key}` }, 'Merged into this, and gets its answers:'), ...particulars(child))),
+			...request.children.map(child => box('card', make('a', { href: `#request/${child.key}` }, 'Part of this, and gets its next answers:'), ...particulars(child))),
 		]);
 		if (wasDrawn && top < innerHeight)
 			scrollBy(0, controls.getBoundingClientRect().top - top);
@@ -138,11 +148,11 @@ export function requestView(key) {
 		release.disabled = !request.claimed_by.length;
 		settling.hidden = !family(request).some(({ conflicts }) => conflicts.includes('answer'));
 		unmerge.hidden = !request.merged_into;
-		const chosen = team.dataset.state ? team.value : desk.teams.find(({ name }) => request.teams.includes(name))?.id;
+		const chosen = team.dataset.state ? team.value : teamsOf(request)[0]?.id;
 		redraw(team, desk.teams.map(({ id }) => id), () => [...choice({ '': 'No team', ...Object.fromEntries(desk.teams.map(({ id, name }) => [id, name])) }).children]);
 		team.value = chosen ?? '';
 		redraw(others, candidates(request).map(other => other.key), () => candidates(request).flatMap(other => [
-			row(other), button('That is the same: merge it into this', merged, () => act('merge', request.id, { on: other }).then(() => 'Merged.')),
+			row(other), button('That is the same: merge it into this', merged, () => merge(other, request)),
 		]));
 		const unread = family(request).filter(one => one.unread).map(({ id }) => id);
 		if (unread.length && !document.hidden)

@@ -8,7 +8,7 @@ import { box, button, field, fill, folded, heading, line, make, mark, outcome, r
 /** @param {Team} team */
 export const hasWritten = team => Boolean(team.replies[team.replies.length - 1]?.own);
 /** @param {Team} team */
-const jobsOf = team => inOrder(desk.cases.filter(request => !isClosed(request) && request.teams.includes(team.name)));
+const jobsOf = team => inOrder(desk.cases.filter(request => !isClosed(request) && request.team_ids.includes(team.id)));
 
 /** @returns {View} */
 export function teamsView() {

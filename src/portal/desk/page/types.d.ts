@@ -5,7 +5,7 @@ interface HistoryEntry extends Aged { id: number; action: string; text: string; 
 interface Edition { need: string; people: string; where: string; contact: string }
 interface HelpRequest extends Aged, Edition {
 	id: string; first_id: string; urgent: boolean; unread: boolean; progress: string; router: string; answer: string | null;
-	earlier: Edition[]; kinds: string[]; rank: string; claimed_by: string[]; teams: string[]; merged_into: string;
+	earlier: Edition[]; kinds: string[]; rank: string; claimed_by: string[]; teams: string[]; team_ids: string[]; merged_into: string;
 	conflicts: string[]; awaits_desk: boolean; history: HistoryEntry[];
 }
 /** A request, with what the page has worked out. */

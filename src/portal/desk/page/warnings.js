@@ -27,6 +27,7 @@ function wordingFields({ language: tag, headline: first, text: rest } = { langua
 /** @param {() => void} onPosted @param {Bulletin} [wrong] The one that it corrects. */
 function editor(onPosted, wrong) {
 	const name = newName();
+	let hasAsked = false;
 	const [severity, hours, report] = [choice(SEVERITIES), choice(wrong ? { '': 'Its present end', ...HOURS } : HOURS), outcome()];
 	const wordings = wrong?.wordings.map(wordingFields) ?? [wordingFields()];
 	const [languages, end] = [box('', ...wordings.map(({ node }) => node)), field('It ends after', hours)];
@@ -46,6 +47,11 @@ function editor(onPosted, wrong) {
 		const written = wordings.map(({ read }) => read()).filter(({ headline, text }) => headline || text);
 		if (!written.length || new Set(written.map(({ language }) => language)).size < written.length)
 			throw new Error(written.length ? 'two texts have the same language' : 'nothing is written');
+		const kept = written.filter(({ headline, text }) => wrong?.wordings.some(old => old.headline === headline && old.text === text));
+		if (kept.length && kept.length < written.length && !hasAsked) {
+			hasAsked = true;
+			throw new Error(`the text in ${kept.map(({ language }) => language).join(', ')} is unchanged. Correct it, empty it, or press again if it is right`);
+		}
 		const lifetime_s = hours.value ? Number(hours.value) * 3600 : Math.max(60, endsAt - nowSeconds());
 		for (const wording of written)
 			await call('warn', { ...name, ...wording, severity: severity.value, lifetime_s, replaces: wrong?.id });

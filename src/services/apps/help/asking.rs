@@ -6,7 +6,7 @@
 use super::Help;
 use super::case::{Mark, PlainForm, case_id, is_marked_urgent, mark_of, operation_of};
 use super::reports::{Reports, is_heeded};
-use crate::mesh::KeyPair;
+use crate::mesh::{KeyPair, Purpose};
 use crate::services::apps::Result;
 use crate::services::apps::code::{Code, FormSecret};
 use crate::services::apps::command::{Act, HelpForm, Progress, Sender};
@@ -187,11 +187,16 @@ pub fn follow_up(
     form: Option<FormSecret>,
     content: &Content,
 ) -> Result<()> {
-    let editions = Vec::from_iter(editions_of(store, keys).0.iter().map(KeyPair::public));
-    let destination = destination(store, &editions).ok_or(Error::UnknownCodeOrId)?;
+    let (editions, _) = editions_of(store, keys);
+    let public_keys = Vec::from_iter(editions.iter().map(KeyPair::public));
+    let destination = destination(store, &public_keys).ok_or(Error::UnknownCodeOrId)?;
+    if content.act != Act::Cancel {
+        return Ok(destination.add_follow_up(store, desks, form, content)?);
+    }
+    let signature = editions.last().map(|latest| latest.sign(Purpose::Cancellation, &[]));
+    let content = Content { act: Act::Cancel, signature, ..Content::default() };
     // A request is called off once, whichever button does it.
-    let form = if content.act == Act::Cancel { Some(FormSecret([0; 16])) } else { form };
-    Ok(destination.add_follow_up(store, desks, form, content)?)
+    Ok(destination.add_follow_up(store, desks, Some(FormSecret([0; 16])), &content)?)
 }
 
 /// What the sender has written in all the `editions`, the oldest first, and whether they have called the latest off.

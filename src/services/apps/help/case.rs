@@ -121,7 +121,7 @@ pub struct Case {
     pub progress: Progress,
     pub is_unread: bool,
     pub follow_ups: u8,
-    /// No desk has done anything since the last of those.
+    /// One of those had not been seen by anyone who has done anything about it.
     pub awaits_desk: bool,
     /// The desk's, when this last changed.
     pub revision: u32,

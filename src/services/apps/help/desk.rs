@@ -8,8 +8,8 @@ use super::{Help, read_marks};
 use crate::mesh::{Span, checksum};
 use crate::services::apps::command::{Act, Progress};
 use crate::services::apps::desks::Desks;
-use crate::services::apps::events::{follow_ups, latest_action};
-use crate::services::apps::fields::{insert_once, seal};
+use crate::services::apps::events::{follow_ups, seen_by_desks};
+use crate::services::apps::fields::{insert_once, seal_anew};
 use crate::services::apps::shared_key::SharedKey;
 use crate::services::records::{Claim, Draft, Record, Store};
 use crate::wire::{EntryId, EntryKind, Field, PublicKey};
@@ -60,6 +60,7 @@ impl Help {
         let code_key = forms.iter().find_map(|form| form.plain.code_key());
         let added = code_key.map(|key| follow_ups(store, id, &SharedKey::of_confidants(&key)));
         let added = added.unwrap_or_default();
+        let seen = seen_by_desks(store, desks, id);
         self.revision += 1;
         for index in 0..forms.len() {
             let (earlier, rest) = forms.split_at_mut(index);
@@ -72,8 +73,7 @@ impl Help {
                 form.progress = Progress::Cancelled;
             }
             form.follow_ups = added.len() as u8;
-            form.awaits_desk =
-                added.last().is_some_and(|last| last.stamp >= latest_action(store, desks, id));
+            form.awaits_desk = added.iter().any(|event| !seen.contains(&event.id));
             let is_seen =
                 reports.progress_at(store.host.keys.public(), form.mark) >= Progress::Read;
             form.is_unread = (form.awaits_desk || !is_seen) && !read_marks::is_marked(store, form);
@@ -179,10 +179,9 @@ impl Help {
         let progress = match step {
             Step::Reach(progress) => so_far.max(progress),
             Step::Answer(answer) => {
-                let sealed = form
-                    .plain
-                    .code_key()
-                    .and_then(|key| seal(store, &key, form.id, answer.as_bytes()));
+                let sealed = form.plain.code_key().and_then(|key| {
+                    seal_anew(store, &key, form.id, answer.as_bytes(), &for_sender)
+                });
                 for_sender = sealed.unwrap_or_default();
                 so_far.max(Progress::Answered)
             }

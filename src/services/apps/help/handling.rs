@@ -93,8 +93,10 @@ impl Help {
         let history = self.history(store, desks, &editions);
         let mut content = self.content_for(store, desks, teams, handling)?;
         let is_seen = |id: &u32| handling.seen.as_ref().is_none_or(|seen| seen.contains(id));
-        let unseen_news =
-            history.0.iter().any(|event| event.content.act.is_from_sender() && !is_seen(&event.id));
+        let unseen_news = history
+            .events
+            .iter()
+            .any(|event| event.content.act.is_from_sender() && !is_seen(&event.id));
         if act == Act::Close && !is_closed && unseen_news {
             return Err(Error::SenderHasWritten.into());
         }
@@ -102,12 +104,14 @@ impl Help {
             content.replaces =
                 history.standing(replaced).iter().map(|event| event.id).filter(is_seen).collect();
         }
+        content.seen = history.unseen().map(|event| event.id).filter(is_seen).collect();
         // A press that comes twice finds its own event last.
-        let last = history.0.last().filter(|last| {
+        let last = history.events.last().filter(|last| {
             let last_content = &last.content;
             (last_content.act, &last_content.text, last_content.team)
                 == (act, &content.text, content.team)
                 && last.record.thread == id
+                && content.seen.iter().all(|&seen| seen == last.id)
                 && content.replaces.iter().all(|&replaced| replaced == last.id)
         });
         let is_repeat = match act {
@@ -119,7 +123,7 @@ impl Help {
             store.vouch(last.record);
         }
         if !is_repeat && act != Act::Close {
-            if history.0.len() >= MAX_EVENTS {
+            if history.events.len() >= MAX_EVENTS {
                 return Err(Error::HistoryFull.into());
             }
             if !store.has_room(Claim::UrgentHelp) {
@@ -135,7 +139,12 @@ impl Help {
         };
         self.report(store, desks, id, step);
         if !is_repeat {
-            destination(store, desks, &editions).add_action(store, desks, &history.0, &content)?;
+            destination(store, desks, &editions).add_action(
+                store,
+                desks,
+                &history.events,
+                &content,
+            )?;
         }
         if act == Act::Assign {
             self.brief_teams(store, desks, id);
@@ -151,7 +160,7 @@ impl Help {
         let earlier =
             Vec::from_iter(editions[1..].iter().filter_map(|earlier| earlier.plain.code_key()));
         let history = self.history(store, desks, &editions);
-        for event in &history.0 {
+        for event in &history.events {
             let Some(team) = event
                 .content
                 .team

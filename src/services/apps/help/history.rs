@@ -8,13 +8,16 @@ use super::reports::{Reports, has_answer};
 use super::sealing::keys_for;
 use crate::services::apps::command::Act;
 use crate::services::apps::desks::Desks;
-use crate::services::apps::events::{self, Event};
+use crate::services::apps::events::{self, Event, MAX_FOLLOW_UPS};
 use crate::services::apps::fields::{open, text};
 use crate::services::apps::shared_key::SharedKey;
 use crate::services::records::{Record, Store};
 
-/// The oldest first.
-pub struct History(pub Vec<Event>);
+pub struct History {
+    /// The oldest first.
+    pub events: Vec<Event>,
+    seen: Vec<u32>,
+}
 
 /// A desk of version 0.2 shares nothing, and only its own router can read its answer.
 fn old_answer(store: &Store, report: &Record, request_age_s: u32) -> Option<Event> {
@@ -34,11 +37,16 @@ fn old_answer(store: &Store, report: &Record, request_age_s: u32) -> Option<Even
 
 impl History {
     pub fn of(store: &Store, desks: &Desks, editions: &[&Case], age_s: u32) -> Self {
-        let mut all = Vec::new();
+        let (mut all, mut seen) = (Vec::new(), Vec::new());
+        // Routers that are apart each take their share of follow-ups, and a false one any number.
+        let mut room = 2 * MAX_FOLLOW_UPS;
         for case in editions {
             let Some(code_key) = case.plain.code_key() else { continue };
-            for event in events::follow_ups(store, case.id, &SharedKey::of_confidants(&code_key)) {
+            seen.extend(events::seen_by_desks(store, desks, case.id));
+            let added = events::follow_ups(store, case.id, &SharedKey::of_confidants(&code_key));
+            for event in added.into_iter().rev().take(room) {
                 events::insert(&mut all, event);
+                room -= 1;
             }
             for action in events::actions(store, desks, case.id) {
                 // A key that this router has made itself is found only by way of a request.
@@ -55,15 +63,27 @@ impl History {
                 }
             }
         }
-        Self(all)
+        Self { events: all, seen }
+    }
+
+    /// The events that nobody had before them when they acted.
+    pub fn unseen(&self) -> impl Iterator<Item = &Event> {
+        self.events.iter().filter(|event| !self.seen.contains(&event.id))
+    }
+
+    /// Whether staff last worked on it without sight of each other, and not only to close it.
+    pub fn has_forked(&self) -> bool {
+        let ends = || self.unseen().filter(|event| !event.content.act.is_follow_up());
+        ends().count() > 1 && ends().any(|event| event.content.act != Act::Close)
     }
 
     pub fn stands(&self, event: &Event) -> bool {
-        self.0.iter().all(|other| !other.content.replaces.contains(&event.id))
+        self.events.iter().all(|other| !other.content.replaces.contains(&event.id))
     }
 
     pub fn standing(&self, act: Act) -> Vec<&Event> {
-        self.0.iter().filter(|event| event.content.act == act && self.stands(event)).collect()
+        let is_of_its_kind = |event: &Event| event.content.act.replaces() == Some(act);
+        self.events.iter().filter(|event| is_of_its_kind(event) && self.stands(event)).collect()
     }
 
     /// What those that stand say, each once. An empty text takes a claim, a team or a merge back.

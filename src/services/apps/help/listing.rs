@@ -95,7 +95,7 @@ impl Help {
             }
             let history = self.history(store, desks, &row.editions);
             let forms = row.editions.iter().map(|edition| edition.plain.0.len());
-            let lengths = forms.chain(history.0.iter().map(|event| event.content.text.len()));
+            let lengths = forms.chain(history.events.iter().map(|event| event.content.text.len()));
             items += lengths.map(|len| 1 + len / ITEM_LEN).sum::<usize>();
             page.requests.push(describe(store, row, &history));
         }
@@ -104,7 +104,7 @@ impl Help {
 }
 
 fn latest_text(history: &History, act: Act, edition: &Case) -> Option<String> {
-    let of_edition = history.0.iter().filter(|event| event.record.thread == edition.id);
+    let of_edition = history.events.iter().filter(|event| event.record.thread == edition.id);
     let mut contents = of_edition.map(|event| &event.content);
     contents
         .rfind(|content| content.act == act && !content.text.is_empty())
@@ -132,7 +132,7 @@ fn describe(store: &Store, row: &Row<'_>, history: &History) -> HelpRequest {
         values.retain(|value| !value.is_empty());
         values
     };
-    let entries = history.0.iter().map(|event| HistoryEntry {
+    let entries = history.events.iter().map(|event| HistoryEntry {
         id: event.id,
         action: event.content.act,
         text: event.content.text.clone(),
@@ -142,6 +142,15 @@ fn describe(store: &Store, row: &Row<'_>, history: &History) -> HelpRequest {
         age_at_least: !event.age.is_exact,
         stands: history.stands(event),
     });
+    let mut conflicts = vec![Act::Answer, Act::Assign, Act::Claim];
+    conflicts.retain(|&act| history.is_disputed(act));
+    if case.progress == Progress::Done && history.has_forked() {
+        conflicts.push(Act::Close);
+    }
+    let mut places = row.editions.iter().map(|edition| latest_text(history, Act::Place, edition));
+    let given_place =
+        if place.is_empty() { places.find_map(|given| given) } else { places.next().flatten() };
+    let assignments = history.standing(Act::Assign);
     HelpRequest {
         id: case.id.to_string(),
         first_id: row.first.to_string(),
@@ -152,7 +161,7 @@ fn describe(store: &Store, row: &Row<'_>, history: &History) -> HelpRequest {
         unread: case.is_news(),
         need,
         people,
-        place: latest_text(history, Act::Place, case).unwrap_or(place),
+        place: given_place.unwrap_or(place),
         contact,
         router: Some(case.plain.router()).filter(|router| !is_false(router)).unwrap_or_default(),
         answer: latest_text(history, Act::Answer, case),
@@ -162,11 +171,12 @@ fn describe(store: &Store, row: &Row<'_>, history: &History) -> HelpRequest {
         rank: latest_text(history, Act::Rank, case).unwrap_or_default(),
         claimed_by: values(Act::Claim),
         teams: values(Act::Assign),
-        merged_into: values(Act::Merge).pop().unwrap_or_default(),
-        conflicts: [Act::Answer, Act::Assign, Act::Claim]
-            .into_iter()
-            .filter(|&act| history.is_disputed(act))
+        team_ids: assignments
+            .iter()
+            .filter_map(|event| Some(event.content.team?.to_string()))
             .collect(),
+        merged_into: values(Act::Merge).pop().unwrap_or_default(),
+        conflicts,
         awaits_desk: case.awaits_desk,
         history: entries.collect(),
     }

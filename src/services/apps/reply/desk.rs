@@ -46,11 +46,13 @@ pub struct HelpRequest {
     /// These two have several only in a conflict.
     pub claimed_by: Vec<String>,
     pub teams: Vec<String>,
+    /// A team that was disbanded may have left its name to another.
+    pub team_ids: Vec<String>,
     /// The `first_id` of the request that it repeats, or else empty.
     pub merged_into: String,
     /// What was done differently by people who had not seen each other's work.
     pub conflicts: Vec<Act>,
-    /// Its sender or a team has written, and no desk has done anything since.
+    /// Its sender or a team has written, and nobody who had seen that has done anything.
     pub awaits_desk: bool,
     /// The oldest first.
     pub history: Vec<HistoryEntry>,

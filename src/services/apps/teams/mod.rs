@@ -73,7 +73,7 @@ impl Team {
         Destination { thread: self.id, age_s, key, reading_key: None }
     }
 
-    /// The oldest first.
+    /// The oldest first, and last of all what the team has written unseen by any desk that answered.
     fn conversation(&self, store: &Store, desks: &Desks) -> Vec<Event> {
         let key = SharedKey::of_confidants(&self.code_key);
         let mut all = events::follow_ups(store, self.id, &key);
@@ -82,7 +82,14 @@ impl Team {
                 events::insert(&mut all, event);
             }
         }
-        all
+        let seen = events::seen_by_desks(store, desks, self.id);
+        let (mut unseen, mut known) = (Vec::new(), Vec::new());
+        for event in all {
+            let is_unseen = event.content.act.is_follow_up() && !seen.contains(&event.id);
+            if is_unseen { unseen.push(event) } else { known.push(event) }
+        }
+        known.append(&mut unseen);
+        known
     }
 
     /// The last so many. The team's are `own`.
@@ -135,8 +142,16 @@ impl Team {
             store.vouch(same.record);
             return Ok(());
         }
-        let content =
-            Content { act: Act::Answer, text: text.into(), by: by.into(), ..Content::default() };
+        let seen_before = events::seen_by_desks(store, desks, self.id);
+        let ids = earlier.iter().map(|event| event.id);
+        let seen = ids.filter(|id| !seen_before.contains(id)).take(MAX_NOTES).collect();
+        let content = Content {
+            act: Act::Answer,
+            text: text.into(),
+            by: by.into(),
+            seen,
+            ..Content::default()
+        };
         Ok(self.destination(store).add_action(store, desks, &earlier, &content)?)
     }
 }

@@ -85,3 +85,15 @@ fn in_an_operation_only_its_desks_warn_and_lift() {
     assert_eq!(mesh.headlines(1), ["Boil the water"]);
     assert!(mesh.bulletins(1)[0].verified);
 }
+
+#[test]
+fn a_correction_stands_though_its_clock_was_behind() {
+    let mut mesh = two_desks();
+    for message in
+        [warning(5, "North", &[]), warning(9, "South", &[5]), warning(1, "West", &[5, 9])]
+    {
+        mesh.ask(0, message);
+    }
+    mesh.pass(5.0);
+    assert_eq!(mesh.headlines(1), ["West"]);
+}

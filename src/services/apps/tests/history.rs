@@ -1,7 +1,10 @@
 //! One history of a request at every desk, and what its sender can add.
 
 use super::*;
-use crate::services::apps::{grants, reading_keys};
+use crate::mesh::Purpose;
+use crate::services::apps::desks::Desks;
+use crate::services::apps::events::Content;
+use crate::services::apps::{Act, Code, grants, help, reading_keys};
 
 fn reply(text: &str) -> Value {
     json!({"command": "follow_up", "code": code(1), "text": text})
@@ -252,4 +255,69 @@ fn a_request_is_merged_only_into_another_that_is_open() {
     mesh.handle(2, &first, "close", "");
     assert_eq!(mesh.case(2, "the roof")["merged_into"], "");
     assert_eq!(mesh.try_ask(2, merge(&repeat, &first)), Err(Error::CannotMerge));
+}
+
+#[test]
+fn an_answer_that_is_repeated_to_settle_a_conflict_is_the_senders_last_line() {
+    let mut mesh = two_desks();
+    let id = mesh.request(1, "insulin");
+    mesh.split(true);
+    mesh.handle(0, &id, "answer", "Stay home");
+    mesh.pass(5.0);
+    mesh.handle(2, &id, "answer", "Walk");
+    mesh.split(false);
+    mesh.handle(0, &id, "answer", "Stay home");
+    mesh.pass(5.0);
+    assert_eq!(
+        column(&mesh.ask(1, open(1))["replies"], "text"),
+        ["Stay home", "Walk", "Stay home"]
+    );
+}
+
+#[test]
+fn what_was_written_or_assigned_out_of_sight_of_a_closing_is_flagged() {
+    let mut mesh = two_desks();
+    let id = mesh.request(1, "roof");
+    mesh.ask(2, json!({"command": "team", "action": "add", "name": "Boat"}));
+    mesh.split(true);
+    mesh.handle(2, &id, "assign", "Boat");
+    mesh.ask(2, reply("The water is rising"));
+    mesh.pass(60.0);
+    mesh.handle(0, &id, "close", "");
+    mesh.split(false);
+    let flags = |case: Value| json!([case["awaits_desk"], case["conflicts"]]);
+    assert_eq!(flags(mesh.case(0, "roof")), json!([true, ["close"]]));
+    mesh.handle(0, &id, "note", "They are safe");
+    assert_eq!(flags(mesh.case(0, "roof")), json!([false, []]));
+}
+
+#[test]
+fn a_settlement_does_not_cover_an_answer_that_it_had_not_seen() {
+    let mut mesh = two_desks();
+    let id = mesh.request(1, "insulin");
+    for text in ["Stay home", "Stay in"] {
+        mesh.ask(0, json!({"command": "answer", "id": id, "text": text, "seen": ""}));
+    }
+    mesh.pass(5.0);
+    mesh.split(true);
+    mesh.handle(0, &id, "settle", "");
+    mesh.handle(2, &id, "answer", "Walk");
+    mesh.split(false);
+    assert_eq!(mesh.case(0, "insulin")["conflicts"], json!(["answer"]));
+}
+
+#[test]
+fn whoever_can_read_a_request_still_cannot_call_it_off() {
+    let mut mesh = two_desks();
+    mesh.request(1, "insulin");
+    mesh.with_store(2, |store| {
+        let code_key = Code::parse(&code(1)).unwrap().keys(store).public();
+        let destination = help::destination(store, &[code_key]).unwrap();
+        let signature = Some(store.host.keys.sign(Purpose::Cancellation, &[]));
+        let content = Content { act: Act::Cancel, signature, ..Content::default() };
+        destination.add_follow_up(store, &Desks::default(), None, &content).unwrap();
+    });
+    mesh.pass(10.0);
+    assert_eq!(mesh.count(0, EntryKind::FOLLOW_UP), 1);
+    assert_eq!(mesh.case(0, "insulin")["progress"], "arrived");
 }
