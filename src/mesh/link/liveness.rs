@@ -1,7 +1,12 @@
 //! Whether a link works. Hellos say that it might; only answered frames prove it.
+//!
+//! A radio tries an unanswered unicast again and again, for up to half a second, and in many drivers
+//! all other frames wait behind it. So a neighbour gets one unicast probe for each time that it has
+//! been heard. Until it is heard again it is *hailed*, by a broadcast that is tried once.
 
 use super::report::LinkState;
 use crate::mesh::{Span, Time, TokenBucket};
+use crate::wire::Urgency;
 
 /// The pause before a silent link is probed again doubles from here, this many times.
 const RETRY_PAUSE: Span = Span::millis(60);
@@ -13,6 +18,8 @@ const PROOF_INTERVAL: Span = Span::millis(100);
 /// Failed proofs by unicast before broadcast is tried, and how often unicast gets another chance.
 const UNICAST_CHANCES: u32 = 4;
 const UNICAST_RETRIAL: Span = Span::secs(15);
+/// It tells a hail from a probe that wants its answer by broadcast.
+pub const HAIL_URGENCY: Urgency = Urgency::Soon;
 /// A channel scan or a flash erase silences a router for up to 400 ms. That is not news.
 pub const PAUSE_GRACE: Span = Span::millis(450);
 
@@ -48,6 +55,15 @@ impl Change {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Probe {
+    Unicast,
+    /// On a link that passes nothing else.
+    Broadcast,
+    /// Its answer shows that the neighbour is there, and not that unicast reaches it.
+    Hail,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Liveness {
     state: State,
@@ -59,6 +75,9 @@ pub struct Liveness {
     doubted_at: Time,
     probed_at: Time,
     answered_at: Time,
+    last_probe: Probe,
+    /// It is hailed unless it has been heard after this.
+    missed_since: Time,
     /// Proofs that have failed in a row.
     failures: u32,
 }
@@ -73,6 +92,8 @@ impl Liveness {
         doubted_at: Time::ZERO,
         probed_at: Time::ZERO,
         answered_at: Time::ZERO,
+        last_probe: Probe::Unicast,
+        missed_since: Time::ZERO,
         failures: 0,
     };
 
@@ -132,6 +153,11 @@ impl Liveness {
     }
 
     pub fn hear_answer(&mut self, now: Time, by_broadcast: bool) -> Option<Change> {
+        if self.last_probe == Probe::Hail {
+            self.last_probe = Probe::Unicast;
+            self.probe_at = now;
+            return None;
+        }
         if self.uses_broadcast && now >= self.unicast_retrial_at && !by_broadcast {
             self.uses_broadcast = self.probes != 1;
         }
@@ -154,6 +180,7 @@ impl Liveness {
     /// Makes sure that a link which is up still works.
     pub fn check(&mut self, now: Time) {
         if self.is_up() && !self.is_in_doubt() && now - self.answered_at > PROOF_LIFETIME {
+            self.missed_since = now;
             self.probe_at = now;
         }
     }
@@ -205,15 +232,24 @@ impl Liveness {
         }
     }
 
-    /// Notes a probe that leaves now. True if it is to go by broadcast.
-    pub fn send_probe(&mut self, now: Time) -> bool {
+    /// Notes a probe that leaves now. The neighbour's last frame came at `heard_at`.
+    pub fn send_probe(&mut self, now: Time, heard_at: Time) -> Probe {
         if self.probes == 0 {
             self.doubted_at = now;
         }
         self.probes += 1;
         self.probed_at = now;
         self.probe_at = Time::NEVER;
-        self.uses_broadcast && !(self.is_unicast_retrial_due(now) && self.probes == 1)
+        let is_retrial = self.is_unicast_retrial_due(now) && self.probes == 1;
+        self.last_probe = if self.uses_broadcast && !is_retrial {
+            Probe::Broadcast
+        } else if heard_at > self.missed_since || is_retrial {
+            self.missed_since = now;
+            Probe::Unicast
+        } else {
+            Probe::Hail
+        };
+        self.last_probe
     }
 
     /// When the probe that is out has failed, if an answer takes `wait`.
@@ -276,7 +312,7 @@ mod tests {
         let mut changes = Vec::new();
         assert_eq!(link.hear_answer(now, false), Some(Change::CameUp));
         while link.is_up() {
-            link.send_probe(now);
+            link.send_probe(now, heard_at);
             now = link.probe_deadline(WAIT).unwrap();
             let change = link.time_out(now, etx, heard_at, WAIT);
             changes.extend(change.map(|change| (change, (now - Time::ZERO).as_millis())));
@@ -296,13 +332,24 @@ mod tests {
     }
 
     #[test]
+    fn a_silent_neighbour_is_hailed_and_only_unicast_proves_its_link() {
+        let mut link = Liveness::UNPROVEN;
+        let [heard_at, now, later] = [1, 2, 3].map(|second| Time::ZERO + Span::secs(second));
+        let probes = [(); 3].map(|()| link.send_probe(now, heard_at));
+        assert_eq!(probes, [Probe::Unicast, Probe::Hail, Probe::Hail]);
+        assert_eq!(link.hear_answer(later, true), None);
+        assert_eq!((link.probe_at(), link.send_probe(later, later)), (later, Probe::Unicast));
+        assert_eq!(link.hear_answer(later, false), Some(Change::CameUp));
+    }
+
+    #[test]
     fn broadcast_gets_a_turn_once_unicast_has_failed_four_proofs() {
         let mut link = Liveness::UNPROVEN;
         let mut now = Time::ZERO;
         let by_broadcast = [(); 6].map(|()| {
             link.schedule_proof(now, true, true);
             now = now.max(link.probe_at());
-            let by_broadcast = link.send_probe(now) & link.send_probe(now);
+            let by_broadcast = [(); 2].map(|()| link.send_probe(now, Time::NEVER)) == [Probe::Broadcast; 2];
             assert_eq!(link.time_out(now, 10, Time::ZERO, WAIT), Some(Change::Unanswered));
             by_broadcast
         });

@@ -2,6 +2,7 @@
 
 use super::congestion::{Feedback, MIN_WINDOW};
 use super::frame_size::SAFE_LEN;
+use super::liveness::HAIL_URGENCY;
 use super::rate::{Supply, Transfer};
 use super::retransmission::{Content, Sent};
 use super::{Change, Link, Packet};
@@ -31,7 +32,8 @@ impl Link {
         self.heard_at = now;
         if let Some((sequence, urgency)) = hop.sequence {
             self.acks.note(now, sequence, urgency);
-            self.answers_by_broadcast = by_broadcast;
+            let is_hail = hop.order.is_none() && urgency == HAIL_URGENCY;
+            self.answers_by_broadcast = by_broadcast && !is_hail;
             if self.acks.is_overflowing() {
                 self.send_ack(cx);
             }

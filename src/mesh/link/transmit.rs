@@ -2,6 +2,7 @@
 
 use super::congestion::MIN_WINDOW;
 use super::lane::Tolerance;
+use super::liveness::{HAIL_URGENCY, Probe};
 use super::neighbours::Neighbours;
 use super::rate::{ASSUMED_AIRTIME, MIN_BYTES};
 use super::retransmission::Content;
@@ -57,8 +58,13 @@ impl Link {
             deadline = deadline.min(self.send_bundles(cx, shared));
         }
         if now >= self.liveness.probe_at() {
-            let to = if self.liveness.send_probe(now) { Mac::BROADCAST } else { self.peer.mac };
-            self.send_probe(cx, to, 0, Content::Probe, Urgency::Now);
+            let heard_at = shared.neighbours.get(self.peer).map_or(Time::ZERO, |n| n.last_heard);
+            let (to, urgency) = match self.liveness.send_probe(now, heard_at) {
+                Probe::Unicast => (self.peer.mac, Urgency::Now),
+                Probe::Broadcast => (Mac::BROADCAST, Urgency::Now),
+                Probe::Hail => (Mac::BROADCAST, HAIL_URGENCY),
+            };
+            self.send_probe(cx, to, 0, Content::Probe, urgency);
         }
         if now >= self.acks.due {
             self.send_ack(cx);
