@@ -54,7 +54,7 @@ Flags of bench and simulate:
   --contenders A,B     of adaptive, classic, babeld and babeld-1s (the default), static
                        (ideal routes, as the limit), and batman-iv and batman-v where
                        the kernel has batman-adv
-  --radio MODEL        plain, 802.11n or ns-3, in place of the scene's own
+  --radio MODEL        plain, 802.11n, harsh or ns-3, in place of the scene's own
   --seeds N            runs of each scene by each contender (5)
   --first-seed N       (1)
   --jobs N             runs at a time (1)
@@ -190,8 +190,11 @@ fn bench(arguments: Arguments, is_simulated: bool) -> Result<Bench> {
         scenes.retain(|scene| !(is_simulated && scene.has_tcp()));
     }
     if let Some(name) = &arguments.radio {
-        let model = serde_json::from_value(name.as_str().into()).explain("--radio")?;
-        scenes = scenes.into_iter().map(|scene| scene.on(model)).collect::<Result<_>>()?;
+        let is_harsh = name == "harsh";
+        let name = if is_harsh { "802.11n" } else { name };
+        let model = serde_json::from_value(name.into()).explain("--radio")?;
+        scenes =
+            scenes.into_iter().map(|scene| scene.on(model, is_harsh)).collect::<Result<_>>()?;
     }
     let contenders = match &arguments.contenders {
         Some(names) => names.split(',').map(Contender::named).collect::<Result<_>>()?,

@@ -1,8 +1,9 @@
 //! The 802.11n radio: carrier sense, backoff, aggregation, and a driver's queues.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::{BinaryHeap, HashMap, VecDeque};
 
+use super::hunting::Hunting;
 use super::{Ether, Frame, Reach, UNICAST_TRIES, serialization};
 use crate::mesh::{Span, Time};
 
@@ -19,8 +20,12 @@ const CODEL_INTERVAL: Span = Span::millis(100);
 /// Longer than any access, even of one full frame at a crawl.
 const MEMORY: Span = Span::millis(200);
 
+/// A harsh driver tries a neighbour that never answers until the frame has waited this long.
+const FRAME_LIFETIME: Span = Span::millis(500);
+
 /// A frame that the radio has begun to try.
 struct Mpdu {
+    queued_at: Time,
     frame: Frame,
     tries: u32,
     has_arrived: bool,
@@ -49,6 +54,8 @@ struct Station {
     /// When its backoff runs out, if it is contending.
     starts_at: Option<Time>,
     doublings: u32,
+    /// By neighbour.
+    rates: HashMap<usize, Hunting>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -125,8 +132,12 @@ impl Dot11n {
     fn start(&mut self, ether: &mut Ether, now: Time, from: usize) {
         let station = &mut self.stations[from];
         station.starts_at = None;
+        if ether.links.conditions.harsh {
+            station.queues.make_contiguous().sort_by_key(Txq::oldest);
+        }
         let Some(queue) = station.queues.front_mut() else { return };
-        let mbits = ether.links.mbits(from, queue.to);
+        let hunting = queue.to.and_then(|to| station.rates.get(&to));
+        let mbits = ether.links.mbits(from, queue.to) * hunting.map_or(1.0, Hunting::share);
         let first_at = now + PREAMBLE;
         let most = if queue.to.is_some() { MAX_AGGREGATE } else { 1 };
         let mut end = first_at;
@@ -176,14 +187,26 @@ impl Dot11n {
         let addressed = |reach: &Reach| queue.to.is_none_or(|to| to == reach.to);
         let receivers: Vec<_> = ether.links.from(from).filter(addressed).collect();
         let mut is_answered = queue.to.is_none();
+        let is_harsh = ether.links.conditions.harsh;
+        let fade = if is_harsh && queue.to.is_some() { Some(ether.rng.f64()) } else { None };
         for (place, start, end) in sent {
             let mpdu = &mut queue.begun[place];
-            mpdu.tries += 1;
+            let is_futile = is_harsh && queue.to.is_some() && receivers.is_empty();
+            if !is_futile || now - mpdu.queued_at >= FRAME_LIFETIME {
+                mpdu.tries += if is_futile { UNICAST_TRIES } else { 1 };
+            }
             for &reach in &receivers {
-                if ether.rng.f64() < ether.links.chance(reach, queue.to.is_some(), mpdu.frame.len)
-                    && !ether.links.is_in_burst(from, reach.to, start)
-                    && !self.is_spoiled(ether, from, reach.to, start, end)
+                let luck = fade.unwrap_or_else(|| ether.rng.f64());
+                if luck >= ether.links.chance(reach, queue.to.is_some(), mpdu.frame.len)
+                    || ether.links.is_in_burst(from, reach.to, start)
                 {
+                    continue;
+                }
+                let is_spoiled = self.is_spoiled(ether, from, reach.to, start, end);
+                if is_harsh && queue.to.is_some() {
+                    self.stations[from].rates.entry(reach.to).or_default().note(now, is_spoiled);
+                }
+                if !is_spoiled {
                     is_answered = true;
                     match queue.to {
                         Some(_) => mpdu.has_arrived = true,
@@ -240,6 +263,11 @@ impl Mpdu {
 }
 
 impl Txq {
+    fn oldest(&self) -> Option<Time> {
+        let begun = self.begun.front().map(|mpdu| mpdu.queued_at);
+        begun.or(self.waiting.front().map(|&(queued_at, _)| queued_at))
+    }
+
     /// Takes the next frame that CoDel spares, and says whether there was one.
     fn begin_next(&mut self, now: Time) -> bool {
         while let Some((queued_at, frame)) = self.waiting.pop_front() {
@@ -253,7 +281,7 @@ impl Txq {
                 self.drop_at += CODEL_INTERVAL * 100 / (self.drops * 10_000).isqrt();
                 continue;
             }
-            self.begun.push_back(Mpdu { frame, tries: 0, has_arrived: false });
+            self.begun.push_back(Mpdu { queued_at, frame, tries: 0, has_arrived: false });
             return true;
         }
         false

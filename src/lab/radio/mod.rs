@@ -6,6 +6,7 @@
 
 mod cable;
 mod dot11n;
+mod hunting;
 mod links;
 mod ns3;
 mod plain;
@@ -63,6 +64,9 @@ pub struct Conditions {
     /// Whether a frame is lost as its 500-byte pieces would be.
     pub loss_by_length: bool,
     pub foreign: Option<Foreign>,
+    /// Whether the 802.11n model has the faults that ns-3 shows: one queue for all neighbours,
+    /// aggregates that fade as a whole, and a rate that collisions drive down.
+    pub harsh: bool,
 }
 
 /// Other networks on the channel. They need the 802.11n model.
@@ -85,6 +89,7 @@ impl Default for Conditions {
             burst_loss: 0.0,
             loss_by_length: false,
             foreign: None,
+            harsh: false,
         }
     }
 }

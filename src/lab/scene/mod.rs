@@ -195,8 +195,9 @@ impl Scene {
     }
 
     /// The same scene on another radio.
-    pub fn on(mut self, model: Model) -> Result<Self> {
+    pub fn on(mut self, model: Model, is_harsh: bool) -> Result<Self> {
         self.radio.model = model;
+        self.radio.harsh = is_harsh;
         self.check().map_err(|error| format!("{}: {error}", self.name))?;
         Ok(self)
     }
@@ -242,6 +243,9 @@ impl Scene {
         within("`seconds`", self.seconds, 0.1, 1e7)?;
         within("`broadcast_mbits`", self.radio.broadcast_mbits, 0.1, 1000.0)?;
         within("`channels`", self.radio.channels as f64, 1.0, 2.0)?;
+        if self.radio.harsh && self.radio.model != Model::Dot11n {
+            return Err("`harsh` needs the model `802.11n`".into());
+        }
         if self.radio.model == Model::Ns3 {
             self.check_for_ns3()?;
         }

@@ -1,15 +1,10 @@
-//! What a node knows of the air around it: how busy it is, and how quickly its links change.
+//! What a node knows of the air around one interface: how busy it is, and how quickly its links change.
 
 use crate::mesh::{Span, Time, TokenBucket};
 use crate::wire::Hello;
 
 /// What was seen or heard of counts for this long. It spans a few lost hellos.
 const MEMORY: Span = Span::secs(3);
-/// Hellos and news stay quick through a pause in a conversation.
-pub const TRAFFIC_MEMORY: Span = Span::secs(5);
-/// Five packets a second are no conversation. Each is acknowledged, which finds a dead link anyway.
-const TRICKLE_GAP: Span = Span::millis(200);
-const TRICKLE_BURST: Span = Span::secs(1);
 /// At walking or driving speed, a moving router loses its next link within this.
 const MOTION_MEMORY: Span = Span::secs(10);
 /// Cut frames show nothing about whole ones, so whole ones get another try after this.
@@ -27,8 +22,6 @@ const MAX_DELAY: Span = Span::millis(400);
 const QUIET_DELAY: Span = Span::millis(4);
 
 pub struct Channel {
-    traffic_until: Time,
-    trickle: TokenBucket,
     light_traffic: TokenBucket,
     loaded_since: Time,
     loaded_until: Time,
@@ -41,8 +34,6 @@ pub struct Channel {
 
 impl Channel {
     pub const QUIET: Self = Self {
-        traffic_until: Time::ZERO,
-        trickle: TokenBucket::new(TRICKLE_BURST),
         light_traffic: TokenBucket::new(LIGHT_TRAFFIC_BURST),
         loaded_since: Time::ZERO,
         loaded_until: Time::ZERO,
@@ -60,16 +51,6 @@ impl Channel {
         if hello.is_moving {
             self.neighbour_moving_until = now + MEMORY;
         }
-    }
-
-    pub fn note_traffic(&mut self, now: Time) {
-        if !self.trickle.take(now, TRICKLE_GAP) {
-            self.traffic_until = now + TRAFFIC_MEMORY;
-        }
-    }
-
-    pub fn carries_traffic(&self, now: Time) -> bool {
-        now < self.traffic_until
     }
 
     /// Counts bytes that a link has carried. Enough of them are load.

@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 
 use crate::mesh::base::channel::Channel;
 use crate::mesh::base::counters::{Counters, DropReason};
-use crate::mesh::{Adjacency, InterfaceId, Time};
+use crate::mesh::base::traffic::Traffic;
+use crate::mesh::{Adjacency, InterfaceId, Span, Time};
 use crate::wire::{Boot, FrameBuilder, Mac, NodeId, ProfileKind, Tlv};
 
 /// Two batches of frames in and two out, so that a busy node does not allocate.
@@ -36,7 +37,9 @@ pub struct Context {
     profile: ProfileKind,
     rng: fastrand::Rng,
     counters: Counters,
-    channel: Channel,
+    traffic: Traffic,
+    /// By interface.
+    channels: Vec<Channel>,
     /// `None` while one is down.
     interfaces: Vec<Option<Interface>>,
     outbox: VecDeque<Transmit>,
@@ -58,7 +61,8 @@ impl Context {
             profile,
             rng,
             counters: Counters::default(),
-            channel: Channel::QUIET,
+            traffic: Traffic::NONE,
+            channels: Vec::new(),
             interfaces: Vec::new(),
             outbox: VecDeque::new(),
             spare_buffers: Vec::new(),
@@ -110,12 +114,40 @@ impl Context {
         &self.counters
     }
 
-    pub fn channel(&self) -> &Channel {
-        &self.channel
+    pub fn note_traffic(&mut self) {
+        self.traffic.note_packet(self.now);
     }
 
-    pub fn channel_mut(&mut self) -> &mut Channel {
-        &mut self.channel
+    pub fn carries_traffic(&self) -> bool {
+        self.traffic.is_flowing(self.now)
+    }
+
+    pub fn channel(&self, id: InterfaceId) -> &Channel {
+        self.channels.get(id.0).unwrap_or(&Channel::QUIET)
+    }
+
+    pub fn channel_mut(&mut self, id: InterfaceId) -> &mut Channel {
+        while self.channels.len() <= id.0 {
+            self.channels.push(Channel::QUIET);
+        }
+        &mut self.channels[id.0]
+    }
+
+    /// What goes out on every interface keeps to the pace of the fullest.
+    pub fn longest_delay(&self) -> Span {
+        self.channels.iter().fold(Span::ZERO, |longest, channel| longest.max(channel.delay()))
+    }
+
+    pub fn is_near_motion(&self) -> bool {
+        self.channels.iter().any(|channel| channel.is_near_motion(self.now))
+    }
+
+    pub fn is_near_load(&self) -> bool {
+        self.channels.iter().any(|channel| channel.is_near_load(self.now))
+    }
+
+    pub fn is_loaded(&self) -> bool {
+        self.channels.iter().any(|channel| channel.is_loaded(self.now))
     }
 
     pub fn interface(&self, id: InterfaceId) -> Option<Interface> {

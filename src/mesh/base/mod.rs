@@ -8,4 +8,5 @@ pub mod map;
 pub mod numbers;
 pub mod settings;
 pub mod time;
+pub mod traffic;
 pub mod window;

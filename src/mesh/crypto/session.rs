@@ -260,7 +260,7 @@ impl Sessions {
             Tlv::Proof(_) => &mut self.proof_tokens,
             _ => &mut self.challenge_tokens,
         };
-        if !tokens.take(cx.now(), HANDSHAKE_REFILL + cx.channel().delay()) {
+        if !tokens.take(cx.now(), HANDSHAKE_REFILL + cx.longest_delay()) {
             return;
         }
         let mac = if by_broadcast { Mac::BROADCAST } else { peer.mac };

@@ -131,7 +131,7 @@ impl Forwarder<'_> {
         let destination = packet.id.destination;
         let last_seen = self.lsdb.reachable_at(destination);
         if last_seen.is_some_and(|at| self.cx.now() - at < SEARCH_TIME)
-            && !self.cx.channel().is_loaded(self.cx.now())
+            && !self.cx.is_loaded()
             && self.has_audience()
         {
             let mode = match round {

@@ -3,7 +3,7 @@
 use super::Forwarder;
 use super::loop_guard::Novelty;
 use crate::mesh::base::counters::{Counter, DropReason};
-use crate::mesh::link::Packet;
+use crate::mesh::link::{ChannelChoice, FIRST_TTL, Packet};
 use crate::mesh::routing::shortest_paths::Route;
 use crate::mesh::{Adjacency, Span};
 use crate::wire::{Data, Datagram, Lsa, Mode, NodeId, Tlv};
@@ -19,7 +19,7 @@ impl Forwarder<'_> {
     pub fn receive(&mut self, from: Adjacency, data: Data<'_>) {
         let now = self.cx.now();
         if !Datagram::is_upkeep(data.payload) {
-            self.cx.channel_mut().note_traffic(now);
+            self.cx.note_traffic();
         }
         let is_offer =
             matches!(data.mode, Mode::Offer { .. } | Mode::WideOffer { .. } | Mode::Flood);
@@ -40,7 +40,7 @@ impl Forwarder<'_> {
             return;
         }
         let packet = Packet::relayed(self.cx, data);
-        let Some(onward) = self.forward(packet) else { return };
+        let Some(onward) = self.forward_on(packet, channel_after(from, data)) else { return };
         self.cx.counters().count(Counter::Forwarded);
         if self.links[onward].is_overloaded() {
             if let Some(back) = self.links.index_of(from) {
@@ -50,14 +50,18 @@ impl Forwarder<'_> {
     }
 
     /// Queues a packet on the best link, whose index it returns, or starts a local repair.
-    pub fn forward(&mut self, mut packet: Packet) -> Option<usize> {
+    pub fn forward(&mut self, packet: Packet) -> Option<usize> {
+        self.forward_on(packet, ChannelChoice::Any)
+    }
+
+    fn forward_on(&mut self, mut packet: Packet, choice: ChannelChoice) -> Option<usize> {
         let now = self.cx.now();
         if packet.has_expired(now) {
             self.delivery.reject(self.cx, packet.id.origin, &packet.payload, DropReason::NoPath);
             return None;
         }
         self.routes.refresh(now, self.lsdb);
-        let hop = self.next_hop(packet.id.destination);
+        let hop = self.next_hop_on(packet.id.destination, choice);
         let distance = hop.map_or(u16::MAX, |(route, _)| route.distance());
         if distance >= packet.distance && packet.distance != u16::MAX {
             packet.start_afresh(now);
@@ -114,7 +118,22 @@ impl Forwarder<'_> {
 
     /// The route, and the index of its link.
     pub fn next_hop(&self, destination: NodeId) -> Option<(Route, usize)> {
+        self.next_hop_on(destination, ChannelChoice::Any)
+    }
+
+    fn next_hop_on(&self, destination: NodeId, choice: ChannelChoice) -> Option<(Route, usize)> {
         let route = self.routes.get(destination)?;
-        Some((route, self.links.best_to(route.via)?))
+        Some((route, self.links.best_onward(route.via, choice)?))
+    }
+}
+
+/// Two hops in a row on one channel take turns. Hops that are two apart cannot hear each other,
+/// and collide, which is worse. So with two radios a path changes channel at every second relay.
+fn channel_after(from: Adjacency, data: Data<'_>) -> ChannelChoice {
+    let relays_passed = FIRST_TTL.wrapping_sub(data.ttl);
+    if relays_passed % 2 == 0 {
+        ChannelChoice::Leave(from.interface)
+    } else {
+        ChannelChoice::Keep(from.interface)
     }
 }

@@ -13,7 +13,7 @@ struct Pace {
 }
 /// A quiet mesh then says about as much as babeld does with its defaults.
 const IDLE: Pace = Pace { least_interval: Span::secs(1), share: 150 };
-/// Near traffic, a fading link must show in a few seconds.
+/// Neighbours must soon know who shares the channel. Lighter traffic finds a failing link by itself.
 const BUSY: Pace = Pace { least_interval: Span::millis(500), share: 75 };
 /// At 15 m/s a link fades in about three seconds, and hellos must show that in time.
 const MOVING: Pace = Pace { least_interval: Span::millis(100), share: 20 };
@@ -57,11 +57,11 @@ impl Hellos {
     ) {
         let now = cx.now();
         // A gateway's death must be noticed even while nobody uses it.
-        let is_watched = neighbours.are_near_traffic(cx) || settings.gateway.contains(&true);
+        let is_watched = cx.is_near_load() || settings.gateway.contains(&true);
         let is_regional = cx.profile().is_regional();
         let pace = if is_regional {
             REGIONAL
-        } else if cx.channel().is_near_motion(now) {
+        } else if cx.is_near_motion() {
             MOVING
         } else if is_watched {
             BUSY
@@ -87,9 +87,9 @@ impl Hellos {
                 sequence: self.sequence,
                 interval_ms: interval.as_millis() as u16,
                 mtu: interface.mtu,
-                carries_traffic: cx.channel().carries_traffic(now),
-                is_loaded: cx.channel().is_loaded(cx.now()),
-                is_moving: cx.channel().is_in_motion(now),
+                carries_traffic: cx.carries_traffic(),
+                is_loaded: cx.channel(index).is_loaded(now),
+                is_moving: cx.channel(index).is_in_motion(now),
                 reports: List::encode(reports, &mut Vec::new()),
             }));
             if !heard.is_empty() {

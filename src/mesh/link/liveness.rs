@@ -349,7 +349,8 @@ mod tests {
         let by_broadcast = [(); 6].map(|()| {
             link.schedule_proof(now, true, true);
             now = now.max(link.probe_at());
-            let by_broadcast = [(); 2].map(|()| link.send_probe(now, Time::NEVER)) == [Probe::Broadcast; 2];
+            let by_broadcast =
+                [(); 2].map(|()| link.send_probe(now, Time::NEVER)) == [Probe::Broadcast; 2];
             assert_eq!(link.time_out(now, 10, Time::ZERO, WAIT), Some(Change::Unanswered));
             by_broadcast
         });

@@ -35,5 +35,5 @@ pub use queue::Queue;
 pub use rate::BitRate;
 pub use report::{LinkReport, LinkState};
 pub use state::{Link, RoutingView};
-pub use table::Links;
+pub use table::{ChannelChoice, Links};
 pub use transmit::Piggyback;

@@ -1,7 +1,8 @@
 //! The nodes within earshot, and how well each direction delivers.
 
-use crate::mesh::base::channel::{Channel, TRAFFIC_MEMORY};
+use crate::mesh::base::channel::Channel;
 use crate::mesh::base::context::Context;
+use crate::mesh::base::traffic::TRAFFIC_MEMORY;
 use crate::mesh::{Adjacency, InterfaceId, Span, Time};
 use crate::wire::{Boot, Hello, Name, NodeId, ProfileKind, Report};
 
@@ -13,7 +14,8 @@ const MAX_REGIONAL_NEIGHBOURS: usize = 256;
 const EXPIRY: Span = Span::secs(30);
 /// A hello may wait this long for the channel before it counts as missed.
 const HELLO_GRACE: Span = Span::millis(100);
-/// Hellos that a newcomer is deemed to have missed, so that a link must prove steady.
+/// Hellos that a newcomer is deemed to have missed, so that a link must prove steady. After twice as
+/// many, it is deemed to have missed only as many again as it has, for a poor link may start luckily.
 const PROBATION: u32 = 3;
 /// The long window is the bits of one word. The short one shows a fade in four seconds.
 const LONG_WINDOW: u32 = 32;
@@ -118,20 +120,16 @@ impl Neighbour {
         let overdue = now - self.last_hello - HELLO_GRACE;
         let missed = (overdue.as_micros() / self.hello_interval.as_micros()).min(64) as u32;
         let history = self.history.checked_shl(missed).unwrap_or(0);
+        let misses = self.samples + missed - history.count_ones();
+        let probation =
+            if self.samples < 2 * PROBATION { PROBATION } else { misses.min(PROBATION) };
         let share = |window: u32| {
             let heard = (history << (u32::BITS - window)).count_ones();
-            heard * 255 / (self.samples + missed + PROBATION).min(window)
+            heard * 255 / (self.samples + missed + probation).min(window)
         };
         let recent = share(SHORT_WINDOW);
         let window = if self.hello_interval < HURRIED { LONG_WINDOW / 2 } else { LONG_WINDOW };
         share(window).clamp(recent.saturating_sub(CHANCE), recent + CHANCE) as u8
-    }
-
-    /// Whether no hello has been missed in either direction, as far as can be told yet.
-    pub fn is_flawless(&self) -> bool {
-        let is_heard_too = u32::from(self.outbound) * (self.samples + PROBATION)
-            >= 255 * self.samples.saturating_sub(2);
-        self.samples >= PROBATION * 2 && self.history.count_ones() == self.samples && is_heard_too
     }
 
     /// Whether hellos pass well both ways, and the latest have.
@@ -200,7 +198,7 @@ impl Neighbours {
     pub fn are_near_traffic(&self, cx: &Context) -> bool {
         let carries_traffic =
             |n: &Neighbour| n.carries_traffic && cx.now() - n.last_heard < TRAFFIC_MEMORY;
-        cx.channel().carries_traffic(cx.now()) || self.iter().any(carries_traffic)
+        cx.carries_traffic() || self.iter().any(carries_traffic)
     }
 
     /// How many neighbours compete for `interface`'s channel. Until they have said, all that can may.
@@ -266,17 +264,16 @@ mod tests {
     }
 
     #[test]
-    fn a_link_is_flawless_after_six_hellos_unless_either_side_has_missed_some() {
-        let is_flawless = |hellos: &[u16], outbound| {
+    fn six_hellos_end_the_probation_unless_some_were_missed() {
+        let quality = |hellos: &[u16]| {
             let mut table = Neighbours::default();
             for &n in hellos.iter() {
                 hear(&mut table, 2, n);
             }
-            Neighbour { outbound, ..table.get(at(2)).unwrap().clone() }.is_flawless()
+            table.get(at(2)).unwrap().inbound(second(hellos[hellos.len() - 1]))
         };
-        assert!(is_flawless(&[0, 1, 2, 3, 4, 5], 120));
-        assert!(!is_flawless(&[0, 1, 2, 3, 4], 255) && !is_flawless(&[0, 1, 2, 3, 4, 6], 255));
-        assert!(!is_flawless(&[0, 1, 2, 3, 4, 5], 100));
+        assert_eq!([quality(&[0, 1, 2, 3, 4]), quality(&[0, 1, 2, 3, 4, 5])], [159, 255]);
+        assert_eq!(quality(&[0, 1, 3, 5]), 127);
     }
 
     #[test]

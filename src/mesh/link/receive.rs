@@ -62,7 +62,7 @@ impl Link {
     /// Keeps a packet of the frame being read, if it must wait for an earlier one.
     pub fn hold(&mut self, cx: &mut Context, data: Data<'_>) -> bool {
         let now = cx.now();
-        cx.channel_mut().note_bytes(now, data.payload.len());
+        cx.channel_mut(self.peer.interface).note_bytes(now, data.payload.len());
         let Some(order) = self.holding else { return false };
         let packet = Packet::copy_of(cx, data);
         if order.is_independent && !self.reorder.holds_flow(packet.flow) {
@@ -101,7 +101,7 @@ impl Link {
         let window = self.window();
         let Settled { burst_bytes, has_loss } = self.settle(cx, ack, newest);
         let floor = self.round_trip.floor().unwrap_or_default();
-        let is_loaded = cx.channel().is_congested(cx.now());
+        let is_loaded = self.channel(cx).is_congested(cx.now());
         let burst = Transfer { bytes: burst_bytes, elapsed: round_trip, supply: Supply::Burst };
         self.rate.sample(now, burst, floor, is_loaded);
         let since = self.transfer_since;
@@ -132,9 +132,10 @@ impl Link {
         self.round_trip.sample(
             cx.now(),
             round_trip,
-            is_short && !cx.channel().is_congested(cx.now()),
+            is_short && !self.channel(cx).is_congested(cx.now()),
         );
-        cx.channel_mut().note_delay(round_trip - self.round_trip.floor().unwrap_or_default());
+        cx.channel_mut(self.peer.interface)
+            .note_delay(round_trip - self.round_trip.floor().unwrap_or_default());
     }
 
     /// Settles the frames up to `newest`, and learns from those that were lost.
@@ -149,7 +150,7 @@ impl Link {
         // Frames that meet others on the air are lost for that, and not for the link's sake.
         let is_alone = self.flight.frames().len() <= MIN_WINDOW
             && self.queue.len() == 0
-            && !cx.channel().is_near_load(now);
+            && !self.channel(cx).is_near_load(now);
         let mut recycle = |packet: Packet| cx.recycle(packet.payload);
         while let Some((frame, has_arrived)) = self.flight.settle_next(ack, &mut recycle) {
             if frame.content == Content::SizeProbe {
@@ -174,10 +175,10 @@ impl Link {
             }
         }
         if is_alone && lost.is_some_and(|lost| lost > longest) {
-            cx.channel_mut().note_long_frame_lost(now);
+            cx.channel_mut(self.peer.interface).note_long_frame_lost(now);
         }
         if is_alone && has_loss && self.cost.etx() <= LOSSY_ETX {
-            cx.channel_mut().note_motion(now);
+            cx.channel_mut(self.peer.interface).note_motion(now);
         }
         self.frame_size.note(now, longest, lost, full);
         if has_loss {

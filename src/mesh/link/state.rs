@@ -132,6 +132,10 @@ impl Link {
         link
     }
 
+    pub fn channel<'a>(&self, cx: &'a Context) -> &'a Channel {
+        cx.channel(self.peer.interface)
+    }
+
     pub fn is_up(&self) -> bool {
         self.liveness.is_up()
     }
@@ -146,6 +150,12 @@ impl Link {
 
     pub fn is_poor(&self) -> bool {
         self.is_up() && self.cost.etx() > POOR_ETX
+    }
+
+    /// Whether it was measured to be slower than the way round it, and `advertised` hides that.
+    pub fn is_false_shortcut(&self, advertised: Cost) -> bool {
+        let Some(detour) = self.routing.detour else { return false };
+        self.rate.is_slow() && u32::from(advertised) <= detour && detour < self.cost().into()
     }
 
     pub fn address(&self) -> Mac {
@@ -170,7 +180,7 @@ impl Link {
     /// Frames that are longer are cut up.
     pub fn frame_limit(&self, cx: &Context) -> usize {
         let is_weak = self.cost.etx() > WEAK_ETX || (self.rate.is_slow() && self.cost.has_losses());
-        if is_weak && cx.channel().loses_long_frames(cx.now()) {
+        if is_weak && self.channel(cx).loses_long_frames(cx.now()) {
             return frame_size::SAFE_LEN;
         }
         self.frame_size.limit()
@@ -263,9 +273,7 @@ impl Link {
     ) {
         let is_loaded = channel.is_congested(now);
         self.routing = routing;
-        // A new link's probation guards against ghosts. With a fallback, a ghost costs nothing.
-        let is_trusted = routing.has_fallback && neighbour.is_flawless();
-        let etx = if is_trusted { 10 } else { etx_of(neighbour, now) };
+        let etx = etx_of(neighbour, now);
         self.cost.review(etx, is_loaded && self.is_up());
         if !self.rate.is_slow() {
             self.rated_at_etx = self.cost.etx();
@@ -320,7 +328,7 @@ impl Link {
     }
 
     pub(super) fn ration_proof(&mut self, cx: &Context, tokens: &mut TokenBucket) {
-        self.liveness.ration_proof(cx.now(), tokens, cx.channel().delay(), self.cost.etx());
+        self.liveness.ration_proof(cx.now(), tokens, self.channel(cx).delay(), self.cost.etx());
     }
 
     pub(super) fn overdue_at(&self, channel_delay: Span) -> Time {
@@ -347,19 +355,19 @@ impl Link {
         stranded: &mut Vec<Packet>,
     ) -> Option<Change> {
         let now = cx.now();
-        if now >= self.stall_at(cx.channel().delay()) {
+        if now >= self.stall_at(self.channel(cx).delay()) {
             return self.liveness.stall();
         }
-        if now < self.overdue_at(cx.channel().delay()) {
+        if now < self.overdue_at(self.channel(cx).delay()) {
             return None;
         }
         let heard_at = neighbours.get(self.peer).map_or(Time::ZERO, |n| n.last_heard);
-        let wait = self.round_trip.timeout(cx.channel().delay());
+        let wait = self.round_trip.timeout(self.channel(cx).delay());
         let change = self.liveness.time_out(now, self.cost.etx(), heard_at, wait)?;
         if change == Change::Lost {
             cx.counters().count(Counter::LinksLost);
-            if cx.channel().is_near_motion(now) && self.routing.is_on_route {
-                cx.channel_mut().note_motion(now);
+            if self.channel(cx).is_near_motion(now) && self.routing.is_on_route {
+                cx.channel_mut(self.peer.interface).note_motion(now);
             }
             self.cost.note_failure();
             self.congestion = Congestion::new();

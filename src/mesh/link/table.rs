@@ -4,7 +4,7 @@ use super::neighbours::{MAX_NEIGHBOURS, Neighbours};
 use super::transmit::{Piggyback, SharedLimits};
 use super::{Link, Packet};
 use crate::mesh::base::context::Context;
-use crate::mesh::{Adjacency, Span, Time, TokenBucket};
+use crate::mesh::{Adjacency, InterfaceId, Span, Time, TokenBucket};
 use crate::wire::NodeId;
 
 /// Each is about a megabyte: packets that are queued, in flight, and held for their order.
@@ -15,6 +15,14 @@ const MAX_HELD: usize = 640;
 const PROBE_BURST: Span = Span::secs(160);
 const PROOF_BURST: Span = Span::millis(400);
 const _: () = assert!(MAX_NEIGHBOURS <= u64::BITS as usize);
+
+/// For a neighbour that there are several links to.
+#[derive(Clone, Copy)]
+pub enum ChannelChoice {
+    Any,
+    Leave(InterfaceId),
+    Keep(InterfaceId),
+}
 
 pub struct Links {
     links: Vec<Link>,
@@ -92,9 +100,22 @@ impl Links {
 
     /// The index of the best link to a neighbour that is up.
     pub fn best_to(&self, neighbour: NodeId) -> Option<usize> {
+        self.best_onward(neighbour, ChannelChoice::Any)
+    }
+
+    /// The same, where a link on the wrong channel counts as half again as costly.
+    pub fn best_onward(&self, neighbour: NodeId, choice: ChannelChoice) -> Option<usize> {
+        let weight = |link: &Link| {
+            let is_wrong = match choice {
+                ChannelChoice::Any => false,
+                ChannelChoice::Leave(interface) => link.peer.interface == interface,
+                ChannelChoice::Keep(interface) => link.peer.interface != interface,
+            };
+            u32::from(link.cost()) * if is_wrong { 3 } else { 2 }
+        };
         let usable =
             self.iter().enumerate().filter(|(_, link)| link.peer.id == neighbour && link.is_up());
-        let (index, _) = usable.min_by_key(|(_, link)| (link.is_stalled(), link.cost()))?;
+        let (index, _) = usable.min_by_key(|(_, link)| (link.is_stalled(), weight(link)))?;
         Some(index)
     }
 

@@ -17,7 +17,7 @@ const HEADERS_LEN: usize = Frame::HEADER_LEN + Hop::ORDERED_LEN;
 /// TCP's acknowledgements wait no longer for company. It is half of TCP's own delay for them.
 const MAX_PACKING_TIME: Span = Span::millis(20);
 /// The probes of all the routers in earshot take at most one part in this many of the channel.
-const PROBE_SHARE: u32 = 200;
+const PROBE_SHARE: u32 = 400;
 /// A link is measured once it has lasted this long. Many of a moving router's do not.
 const PROBE_AFTER: Span = Span::secs(2);
 /// A queue that stands for this long is a transfer's, however slow the link.
@@ -70,8 +70,8 @@ impl Link {
             self.send_ack(cx);
         }
         let timers = [
-            self.overdue_at(cx.channel().delay()),
-            self.stall_at(cx.channel().delay()),
+            self.overdue_at(self.channel(cx).delay()),
+            self.stall_at(self.channel(cx).delay()),
             self.liveness.probe_at(),
             self.acks.due,
             self.reorder.deadline(self.reorder_patience()),
@@ -101,7 +101,7 @@ impl Link {
             if self.flight.frames().len() >= window || !self.flight.may_open_bundle() {
                 self.congestion.note_limited();
                 if now - self.queue.occupied_since() > STANDING_QUEUE && self.queue.len() > window {
-                    cx.channel_mut().note_load(now);
+                    cx.channel_mut(self.peer.interface).note_load(now);
                 }
                 break;
             }
@@ -113,7 +113,7 @@ impl Link {
             }
             let is_filling = (self.flight.unasked() + 1) * 2 >= window;
             let urgency = if is_filling
-                || (self.cost.is_losing_frames() && !cx.channel().is_congested(cx.now()))
+                || (self.cost.is_losing_frames() && !self.channel(cx).is_congested(cx.now()))
             {
                 Urgency::Soon
             } else {
@@ -178,7 +178,7 @@ impl Link {
         for packet in self.flight.packets(number) {
             frame.push(Tlv::Data(packet.as_data(Mode::Unicast)));
         }
-        cx.channel_mut().note_bytes(now, frame.len());
+        cx.channel_mut(self.peer.interface).note_bytes(now, frame.len());
         self.flight.record(cx.now(), frame.len(), urgency, Content::Bundle(number));
         self.send(cx, self.address(), frame);
     }
@@ -206,11 +206,11 @@ impl Link {
         let is_probed = self.cost.etx() <= MAX_PROBED_ETX
             && (self.routing.is_on_route || self.rate.is_slow())
             && now - self.up_since >= PROBE_AFTER
-            && (self.routing.has_fallback || !cx.channel().is_near_motion(now))
+            && (self.routing.has_fallback || !self.channel(cx).is_near_motion(now))
             && !self.liveness.uses_broadcast();
         let frames = self.rate.wanted_probe(
             now,
-            cx.channel().is_congested(cx.now()),
+            self.channel(cx).is_congested(cx.now()),
             self.routing.has_fallback,
         );
         let Some(frames) = frames else { return Time::NEVER };

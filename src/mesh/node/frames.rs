@@ -134,7 +134,7 @@ impl<S: Hooks> Node<S> {
             Tlv::Hello(hello) => {
                 let old_mtu = neighbour.mtu;
                 neighbour.hear_hello(now, own_id, hello);
-                self.cx.channel_mut().hear_hello(now, &hello);
+                self.cx.channel_mut(from.interface).hear_hello(now, &hello);
                 if neighbour.mtu != old_mtu {
                     self.update_frame_limits();
                 }

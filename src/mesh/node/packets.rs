@@ -35,7 +35,7 @@ impl<S: Hooks> Node<S> {
         if self.intercept_from_host(packet, &summary) {
             return;
         }
-        self.cx.channel_mut().note_traffic(now);
+        self.cx.note_traffic();
         self.route(packet, &summary, Source::Host);
     }
 

@@ -81,7 +81,7 @@ impl<S: Hooks> Node<S> {
             self.originate(own_id, packet);
             return;
         }
-        self.cx.channel_mut().note_traffic(now);
+        self.cx.note_traffic();
         if !self.is_outside(destination) {
             self.route(packet, summary, Source::Relay);
             return;

@@ -12,7 +12,7 @@ impl<S: Hooks> Node<S> {
     pub fn handle_timeout(&mut self, now: Time) {
         self.begin_event(now);
         if now >= self.hellos.due {
-            if now - self.ticked_at >= MIN_TICK_GAP || !self.cx.channel().is_near_motion(now) {
+            if now - self.ticked_at >= MIN_TICK_GAP || !self.cx.is_near_motion() {
                 self.tick();
             }
             let extend = |hello: &mut FrameBuilder| {

@@ -80,8 +80,9 @@ impl Adaptive {
     }
 
     fn advertise(&mut self, cx: &Context, tables: &mut Tables) {
-        let is_near_traffic = tables.neighbours.are_near_traffic(cx);
-        self.advertiser.review(cx, &mut tables.lsdb, &self.links, &self.routes, is_near_traffic);
+        let is_pressing =
+            cx.is_near_load() || (cx.is_near_motion() && tables.neighbours.are_near_traffic(cx));
+        self.advertiser.review(cx, &mut tables.lsdb, &self.links, &self.routes, is_pressing);
     }
 
     /// Finds other ways for the packets of a link that is gone.
@@ -106,15 +107,16 @@ impl Adaptive {
             longer.map(|route| route.distance().into()),
         ];
         let is_beside = |other: &Link| other.peer.id == link.peer.id && other.peer != link.peer;
+        let channel = link.channel(cx);
         let view = RoutingView {
             detour: detours.into_iter().flatten().min(),
             is_needed: !route.is_some_and(|route| route.is_sound()),
             is_doubted: advertise::reports_lost(cx.now(), lsdb, link.peer.id, cx.id()),
-            contenders: neighbours.contenders(cx.now(), link.peer.interface, cx.channel()),
+            contenders: neighbours.contenders(cx.now(), link.peer.interface, channel),
             is_on_route: route.is_some_and(|route| route.via == link.peer.id),
             has_fallback: self.links.iter().any(|other| other.is_up() && is_beside(other)),
         };
-        self.links[index].reconsider(cx.now(), neighbour, view, cx.channel());
+        self.links[index].reconsider(cx.now(), neighbour, view, channel);
     }
 
     /// Passes on the packets that were waiting for an earlier one of their link, or else `all`.
@@ -308,7 +310,7 @@ impl Profile for Adaptive {
 
     fn tick(&mut self, cx: &mut Context, tables: &mut Tables) {
         self.drop_orphaned_links(cx, tables);
-        self.routes.set_near_motion(cx.channel().is_near_motion(cx.now()));
+        self.routes.set_near_motion(cx.is_near_motion());
         self.routes.refresh(cx.now(), &tables.lsdb);
         for index in 0..self.links.len() {
             self.reconsider(cx, tables, index);
@@ -318,7 +320,9 @@ impl Profile for Adaptive {
         }
         self.advertise(cx, tables);
         self.details.review(cx, &mut tables.lsdb, &self.links);
-        cx.channel_mut().note_delay(Span::ZERO);
+        for interface in cx.interface_ids() {
+            cx.channel_mut(interface).note_delay(Span::ZERO);
+        }
         self.sync.tick(cx, &tables.lsdb, &tables.neighbours, &self.routes, &self.links);
         self.loop_guard.expire(cx.now());
     }

@@ -33,7 +33,7 @@ impl Advertiser {
         lsdb: &mut Lsdb,
         links: &[Link],
         routes: &Routes,
-        is_near_traffic: bool,
+        is_pressing: bool,
     ) {
         self.is_due = false;
         let now = cx.now();
@@ -69,6 +69,9 @@ impl Advertiser {
                     let is_poor = links.iter().any(|l| l.peer.id == new.neighbour && l.is_poor());
                     let factor = if is_poor { POOR_NOISE } else { NOISE };
                     is_stale |= differ(old, new.cost, factor) && old.min(new.cost).0 <= best;
+                    is_stale |= links
+                        .iter()
+                        .any(|l| l.peer.id == new.neighbour && l.is_false_shortcut(old));
                 }
                 None => {
                     is_urgent |= self.lost.iter().any(|&(id, _)| id == new.neighbour)
@@ -79,8 +82,7 @@ impl Advertiser {
         }
         if is_urgent {
             self.urgent_at = now;
-        } else if !is_stale
-            || now - self.published_at < self.pause(lsdb.len() as u32, is_near_traffic)
+        } else if !is_stale || now - self.published_at < self.pause(lsdb.len() as u32, is_pressing)
         {
             return;
         }
@@ -101,13 +103,13 @@ impl Advertiser {
     }
 
     /// Every LSA reaches every node, so the pause grows with the mesh: what each node
-    /// pays for all the others' refinements stays the same.
-    fn pause(&self, nodes: u32, is_near_traffic: bool) -> Span {
+    /// pays for all the others' refinements stays the same. They are pressing only under load, or where traffic meets motion.
+    fn pause(&self, nodes: u32, is_pressing: bool) -> Span {
         let eager = Span::secs(1).max(Span::millis(40) * nodes);
         let idle = Span::secs(10).max(Span::millis(600) * nodes);
         // Costs settle in the first seconds after a link comes or goes.
         let settling = eager.max(self.published_at - self.urgent_at);
-        if is_near_traffic { eager } else { idle.min(settling) }
+        if is_pressing { eager } else { idle.min(settling) }
     }
 }
 

@@ -111,7 +111,7 @@ impl News {
     pub fn tell(&mut self, cx: &mut Context, lsdb: &Lsdb, routes: &Routes, listeners: Listeners) {
         let now = cx.now();
         let Listeners { is_anyone_behind, audience, count, are_near_traffic } = listeners;
-        let is_near_motion = cx.channel().is_near_motion(now);
+        let is_near_motion = cx.is_near_motion();
         let mut is_empty = true;
         let mut release_at = self.release_at;
         let is_wanted = |lsa: Lsa<'_>| {
@@ -151,7 +151,7 @@ impl News {
             IDLE_GAP
         };
         let delay_factor = if is_near_motion { MOVING_DELAY_PAUSE } else { DELAY_PAUSE };
-        let for_delay = cx.channel().delay() * delay_factor;
+        let for_delay = cx.longest_delay() * delay_factor;
         let for_airtime = broadcast_airtime(frame.len()) * NEWS_SHARE.max(CROWD_NEWS_SHARE * count);
         self.quiet_until = now + least_gap.max(for_delay).max(for_airtime);
         if log.to != lsdb.head() {

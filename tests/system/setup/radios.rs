@@ -160,3 +160,31 @@ fn a_wpad_that_cannot_be_given_rates_is_named() {
     assert!(stdout(router.setup("")).contains("wpad-basic"));
     assert!(!router.show().contains("basic_rate"));
 }
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn a_second_radio_meshes_on_its_own_channel_until_it_is_taken_off() {
+    let router = Router::stock();
+    let stock = router.show();
+    assert!(!router.setup("--second-radio radio1").status.success());
+    assert_eq!(router.show(), stock);
+
+    stdout(router.setup("--second-radio radio0 --second-channel 44 --mesh-id valley"));
+    assert_eq!(stdout(router.setup("")), "Nothing needs to change.\n");
+    for (option, value) in [
+        ("wireless.lifenet_2.device", "radio0"),
+        ("wireless.lifenet_2.mesh_id", "valley"),
+        ("wireless.lifenet_2.basic_rate", "6000 12000 24000"),
+        ("wireless.radio0.channel", "44"),
+        ("firewall.lifenet_radio_2.input", "DROP"),
+        ("lifenet.main.interface", "lifenet_radio lifenet_radio_2"),
+    ] {
+        assert_eq!(router.uci(&format!("get {option}")), value);
+    }
+
+    stdout(router.setup("--second-radio off"));
+    assert!(!router.show().contains("_2"));
+    stdout(router.setup("--second-radio radio0"));
+    stdout(router.setup("--undo"));
+    assert_eq!(router.show(), stock);
+}

@@ -227,7 +227,7 @@ impl DatabaseSync {
         if gap <= 0 || !link.is_up() || has_other_sources && !theirs.is_catching_up {
             theirs.pull_at = Time::NEVER;
         } else if has_advanced && theirs.tries > 0 {
-            theirs.pull_at = now + cx.channel().delay() * 2;
+            theirs.pull_at = now + cx.longest_delay() * 2;
             theirs.tries = 0;
         } else if theirs.pull_at == Time::NEVER {
             theirs.pull_at = now + PULL_DELAY + PULL_DELAY.jitter(cx.rng());
@@ -290,7 +290,7 @@ impl DatabaseSync {
         // A node in reach that has no name or address shows that something lasting has been missed.
         let is_whole = routes.nodes().all(|node| lsdb.get(node, Lsa::ANNOUNCEMENT).is_some());
         let sources = links.iter().filter(|link| link.is_up()).count();
-        let is_moving = is_whole && cx.channel().is_near_motion(cx.now());
+        let is_moving = is_whole && cx.is_near_motion();
         let enough = if is_moving { MOVING_SOURCES } else { CROWD_SOURCES };
         self.has_other_sources = sources >= enough;
         let usual = RESYNC_AFTER + Span::millis(200) * lsdb.len() as u32;
@@ -399,7 +399,7 @@ impl PeerLog {
 }
 
 fn pull_retry(cx: &Context) -> Span {
-    PULL_RETRY + cx.channel().delay() * DELAY_PAUSE
+    PULL_RETRY + cx.longest_delay() * DELAY_PAUSE
 }
 
 fn later_of(position: u32, other: u32) -> u32 {

@@ -64,7 +64,7 @@ own() {
 	for setting in $(draft_uci show "$section" | sed -n 's/^\([^.=]*\.[^.=]*\.[^.=]*\)=.*/\1/p'); do
 		# Whatever else the owner has added to the radio's section, such as a MAC address, stays.
 		case $setting in wireless.*.mesh_id | wireless.*.mesh_fwding | wireless.*.mesh_nolearn | wireless.*.mesh_max_peer_links | wireless.*.mesh_plink_timeout | \
-			wireless.lifenet.basic_rate | wireless.*ssid | firewall.*) draft_uci delete "$setting" ;; esac
+			wireless.lifenet.basic_rate | wireless.lifenet_2.basic_rate | wireless.*ssid | firewall.*) draft_uci delete "$setting" ;; esac
 	done
 	draft_uci set "$section=$2"
 	shift 2

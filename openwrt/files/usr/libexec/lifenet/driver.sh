@@ -18,10 +18,11 @@ check_driver() {
 	fi
 }
 
-# The mesh's radio, and a line for each interface that is on there, with its kind as iw names it.
+# mesh_radio_load MESH_SECTION
+# Its radio, and a line for each interface that is on there, with its kind as iw names it.
 mesh_radio_load() {
 	local radio iface
-	radio=$(get wireless.lifenet.device)
+	radio=$(get "wireless.$1.device")
 	[ -n "$radio" ] || return 0
 	echo "$radio"
 	for iface in $(sections wireless wifi-iface); do
@@ -65,13 +66,13 @@ can_combine() {
 		END { exit is_stated && !fits }'
 }
 
-# check_combinations EARLIER_LOAD
+# check_combinations MESH_SECTION EARLIER_LOAD
 check_combinations() {
 	local radio about kinds problem
-	radio=$(get wireless.lifenet.device)
+	radio=$(get "wireless.$1.device")
 	[ -n "$radio" ] || return 0
 	about=$(describe_radio "$radio") || return 0
-	kinds=$(mesh_radio_load | tail -n +2)
+	kinds=$(mesh_radio_load "$1" | tail -n +2)
 
 	if [ "$(get wireless.lifenet.mode)" = mesh ] && ! can_combine "$about" 'mesh point'; then
 		problem="the driver of $radio lists 802.11s, but in none of its interface combinations. If it is ath10k-ct, replace kmod-ath10k-ct and its ath10k-firmware package with those that have no -ct in their names. Or choose another --radio, or --mode adhoc on every router"
@@ -87,7 +88,7 @@ check_combinations() {
 	fi
 
 	# A router that is like this already must still take its other settings.
-	[ "$(mesh_radio_load)" = "$1" ] || die "$problem"
+	[ "$(mesh_radio_load "$1")" = "$2" ] || die "$problem"
 	echo "Warning: $problem."
 }
 

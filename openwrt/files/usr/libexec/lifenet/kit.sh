@@ -67,8 +67,10 @@ gather_flags() {
 		fi
 		! has_country "$radio" || printf '%s\n' --country "$(get "wireless.$radio.country")"
 	fi
+	radio=$(get wireless.lifenet_2.device)
+	[ -z "$radio" ] || printf '%s\n' --second-radio "$radio" --second-channel "$(get "wireless.$radio.channel")"
 	for name in $(get lifenet.main.interface); do
-		[ "$name" = lifenet_radio ] || printf '%s\n' --interface "$name"
+		[ "${name%_2}" = lifenet_radio ] || printf '%s\n' --interface "$name"
 	done
 	[ -z "$(get network.lifenet_phones)" ] || printf '%s\n' --phones on
 	name=$(access_points | head -n 1)

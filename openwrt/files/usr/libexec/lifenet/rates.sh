@@ -33,6 +33,7 @@ has_rates_of_its_own() {
 	wpad_joins_the_mesh && [ "$(band_of "$radio")" = 2 ]
 }
 
+# choose_basic_rates SECTION
 # Sets basic_rates to the rates to write, in kbit/s, or to nothing. The draft must still hold
 # the mesh interface as it was.
 choose_basic_rates() {
@@ -48,8 +49,8 @@ choose_basic_rates() {
 		return 0
 	fi
 
-	if [ -z "$basic_rates" ] && [ "$(get wireless.lifenet.device) $(get wireless.lifenet.mode)" = "$radio mesh" ]; then
-		basic_rates=$(get wireless.lifenet.basic_rate)
+	if [ -z "$basic_rates" ] && [ "$(get "$1.device") $(get "$1.mode")" = "$radio mesh" ]; then
+		basic_rates=$(get "$1.basic_rate")
 		if [ -z "$basic_rates" ] && has_rates_of_its_own; then
 			# To change them now would cut it off from the routers that it peers with.
 			echo "Warning: this router keeps its own basic rates, which other routers may not share. To change that, run on every router: lifenet-setup --basic-rates usual"

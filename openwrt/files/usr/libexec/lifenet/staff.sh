@@ -13,9 +13,10 @@ take_staff_access_points_off() {
 }
 
 has_room_for_access_point() {
-	local about
-	[ "$1" = "$(get wireless.lifenet.device)" ] && about=$(describe_radio "$1") || return 0
-	can_combine "$about" "$(mesh_radio_load | tail -n +2 && echo AP)"
+	local about mesh=lifenet
+	[ "$1" != "$(get wireless.lifenet_2.device)" ] || mesh=lifenet_2
+	[ "$1" = "$(get "wireless.$mesh.device")" ] && about=$(describe_radio "$1") || return 0
+	can_combine "$about" "$(mesh_radio_load "$mesh" | tail -n +2 && echo AP)"
 }
 
 set_up_staff() {

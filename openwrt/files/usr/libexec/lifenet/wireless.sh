@@ -1,5 +1,5 @@
 # shellcheck shell=dash disable=SC2154,SC2034
-# The radios: one for the mesh, and an access point for phones on each.
+# The radios: one or two for the mesh, and an access point for phones on each.
 
 radios() {
 	sections wireless wifi-device
@@ -69,7 +69,7 @@ check_channel() {
 }
 
 set_up_radio() {
-	local all rate
+	local all
 	all=$(radios | xargs)
 	[ -n "$all" ] || die "this router has no radio; name a wired network with --interface"
 	: "${radio:=$(get wireless.lifenet.device)}" "${radio:=$(default_radio)}"
@@ -86,12 +86,19 @@ set_up_radio() {
 	check_driver
 	has_country "$radio" || remark "$radio has no country, so it keeps to the strictest rules. Set one with --country."
 
+	add_mesh_interface ''
+	interface=lifenet_radio
+}
+
+# add_mesh_interface SUFFIX
+add_mesh_interface() {
+	local suffix=$1 rate
 	switch_on "$radio"
 	change "wireless.$radio.channel" "$channel"
 	if [ "$mode" = mesh ]; then
 		# The daemon sets the last three too, where OpenWrt's scripts drop them.
 		set -- "mesh_id=$mesh_id" mesh_fwding=0 mesh_nolearn=1 mesh_max_peer_links=128 mesh_plink_timeout=60
-		choose_basic_rates
+		choose_basic_rates "wireless.lifenet$suffix"
 		for rate in $basic_rates; do
 			set -- "$@" "basic_rate+=$rate"
 		done
@@ -99,13 +106,36 @@ set_up_radio() {
 		case $basic_rates in '' | usual | unset) ;; *) die "--basic-rates is only for --mode mesh" ;; esac
 		set -- "ssid=$mesh_id" bssid=02:4c:49:46:45:4e
 	fi
-	own wireless.lifenet wifi-iface "device=$radio" "mode=$mode" "$@" \
-		network=lifenet_radio ifname=lifenet-radio encryption=none mcast_rate=6000
+	own "wireless.lifenet$suffix" wifi-iface "device=$radio" "mode=$mode" "$@" \
+		"network=lifenet_radio$suffix" "ifname=lifenet-radio${suffix#_}" encryption=none mcast_rate=6000
 	# Room for LifeNet's headers around a packet of 1500 bytes.
-	own network.lifenet_radio interface proto=none mtu=1600
+	own "network.lifenet_radio$suffix" interface proto=none mtu=1600
 	# LifeNet's frames are not IP. Nothing else should get in from the air.
-	own firewall.lifenet_radio zone name=lifenet_air network+=lifenet_radio input=DROP output=ACCEPT forward=DROP
-	interface=lifenet_radio
+	own "firewall.lifenet_radio$suffix" zone "name=lifenet_${suffix#_}air" "network+=lifenet_radio$suffix" input=DROP output=ACCEPT forward=DROP
+}
+
+# It has the first one's mode and mesh id.
+set_up_second_radio() {
+	local first earlier section radio channel="$second_channel" basic_rates=''
+	first=$(get wireless.lifenet.device) earlier=$(get wireless.lifenet_2.device)
+	radio=${second_radio:-$earlier}
+	[ -n "$radio" ] || [ -z "$channel" ] || die "--second-channel needs --second-radio"
+	if [ "$radio" = off ]; then
+		for section in wireless.lifenet_2 network.lifenet_radio_2 firewall.lifenet_radio_2; do
+			draft_uci delete "$section" || true
+		done
+		draft_uci del_list lifenet.main.interface=lifenet_radio_2 || true
+	elif [ -n "$radio" ]; then
+		expect "$radio" "$(radios | xargs | tr ' ' '|')" "there is no radio '$radio'; this router has: $(radios | xargs)"
+		[ "$radio" != "$first" ] || die "$radio cannot be the first radio and the second; give --second-radio another, or off"
+		! is_client "$radio" || die "$radio is the client of another Wi-Fi, which decides its channel"
+		[ "$radio" != "$earlier" ] || : "${channel:=$(get "wireless.$radio.channel")}"
+		check_channel
+		[ "$channel" != "$(get "wireless.$first.channel")" ] || die "both radios would be on channel $channel; choose a --second-channel"
+		check_driver
+		add_mesh_interface _2
+		interface="$interface lifenet_radio_2"
+	fi
 }
 
 access_points() {
