@@ -11,7 +11,8 @@ use crate::lab::simulator::Simulator;
 use crate::mesh::{Counter, Settings, Span, Time};
 use crate::wire::Dissemination;
 
-pub const SEEDS: u64 = 10;
+/// With ten, chance alone moves the reach by half a percent.
+pub const SEEDS: u64 = 20;
 const PACKETS: usize = 50;
 const DELIVERY: f64 = 0.9;
 

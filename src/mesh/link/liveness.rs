@@ -195,13 +195,14 @@ impl Liveness {
     }
 
     /// Plans the next probe of a link that is not up, or calls it off unless the link `is_wanted`.
-    /// Where hellos pass well (`is_audible`) and unicast keeps failing, every second proof is broadcast.
+    /// Where hellos pass well (`is_audible`) and unicast keeps failing, broadcast takes turns with it.
     pub fn schedule_proof(&mut self, now: Time, is_wanted: bool, is_audible: bool) {
         if !is_wanted {
             self.probe_at = Time::NEVER;
         } else if self.probe_at == Time::NEVER && !self.is_in_doubt() {
+            let has_unicast_failed = self.missed_since >= self.doubted_at;
             self.uses_broadcast =
-                is_audible && self.failures >= UNICAST_CHANCES && self.failures % 2 == 0;
+                is_audible && self.failures >= UNICAST_CHANCES && has_unicast_failed;
             self.probe_at =
                 if self.failures == 0 { now } else { self.doubted_at + self.retry_pause() };
         }
@@ -329,6 +330,16 @@ mod tests {
     fn a_poor_link_and_a_neighbour_that_is_heard_get_more_probes() {
         assert_eq!(decline(200, Time::ZERO)[0], (Change::Stalled, 210));
         assert_eq!(decline(10, Time::NEVER)[0], (Change::Stalled, 210));
+    }
+
+    #[test]
+    fn a_neighbour_that_returns_is_tried_by_unicast_however_often_that_has_failed() {
+        let mut link = Liveness { failures: UNICAST_CHANCES, ..Liveness::UNPROVEN };
+        assert_eq!(link.send_probe(Time::ZERO + WAIT, Time::ZERO), Probe::Hail);
+        link.probes = 0;
+        let now = Time::ZERO + Span::secs(9);
+        link.schedule_proof(now, true, true);
+        assert_eq!(link.send_probe(now, now), Probe::Unicast);
     }
 
     #[test]

@@ -27,6 +27,7 @@ fn tellers(mesh: &mut Simulator, origin: usize) -> Vec<usize> {
     let is_news = |tlv: crate::wire::Result<Tlv<'_>>| matches!(tlv, Ok(Tlv::Lsa(lsa)) if (lsa.origin, lsa.kind) == (origin, Lsa::LINKS));
     let frames = mesh.recording.take().unwrap().into_iter();
     frames
+        .filter(|(_, frame)| frame.to == Mac::BROADCAST)
         .filter(|(_, frame)| Frame::parse(&frame.bytes).unwrap().tlvs().any(is_news))
         .map(|(from, _)| from)
         .collect()

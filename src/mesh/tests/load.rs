@@ -34,6 +34,17 @@ fn radio_hops_keep_their_speed() {
 }
 
 #[test]
+fn a_second_radio_doubles_what_two_hops_carry() {
+    let [one, two] = [1, 2].map(|channels| {
+        let mut scene = Scene { seconds: 5.0, ..Scene::load("three-hops").unwrap() };
+        scene.radio.channels = channels;
+        scene.flows[0].between = Some([0, 2]);
+        figures(&scene, 1, |_| {}).tcp_mbits.unwrap()
+    });
+    assert!(two >= one * 1.7, "{one}, {two}");
+}
+
+#[test]
 fn a_slow_shortcut_is_left_also_when_the_load_was_there_first() {
     for cold in [false, true] {
         assert_reaches(

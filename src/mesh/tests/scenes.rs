@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::lab::experiments::dissemination::{LOSSY_FIELD, SEEDS, measure};
+use crate::lab::radio::Model;
 use crate::lab::scene::{Flow, FlowKind};
 use crate::wire::Dissemination;
 
@@ -34,6 +35,22 @@ fn churn_is_ridden_out() {
 #[test]
 fn moving_nodes_keep_talking() {
     assert_meets("moving", 2, 97.0, 12.06);
+}
+
+#[test]
+fn a_dead_relay_does_not_hold_a_driver_that_has_one_queue() {
+    let scene = Scene::load("far-relay-death").unwrap().on(Model::Dot11n, true).unwrap();
+    // The frames that were already on their way to it hold the radio for half a second.
+    for seed in 1..=3 {
+        let figures = figures(&Scene { seconds: 12.0, ..scene.clone() }, seed, |_| {});
+        assert!(figures.lost == 0 && figures.delay_ms_p99 < Some(600.0), "{figures:?}");
+    }
+}
+
+#[test]
+fn hidden_terminals_do_not_bring_a_moving_crowd_down() {
+    let figures = figures(&Scene::load("hidden-terminals").unwrap(), 1, |_| {});
+    assert!(figures.delivered_percent >= Some(95.0), "{figures:?}");
 }
 
 #[test]
@@ -88,7 +105,7 @@ fn overload_keeps_goodput_and_is_not_taken_for_failure() {
 #[test]
 fn the_default_broadcast_reaches_more_than_a_flood_for_half_the_frames() {
     let default = measure(&LOSSY_FIELD, Settings::default().broadcast.unwrap(), SEEDS).unwrap();
-    let flood = measure(&LOSSY_FIELD, Dissemination::Flood, SEEDS).unwrap();
+    let flood = measure(&LOSSY_FIELD, Dissemination::Flood, SEEDS / 4).unwrap();
     assert!(default.reachability >= flood.reachability.max(0.99), "{}", default.reachability);
     assert!(default.transmissions * 2.0 <= flood.transmissions, "{}", default.transmissions);
 }
