@@ -60,8 +60,14 @@ keep_loaded_part() {
 	chmod +x "$2"
 }
 
+# Comments at the margin, which no here-document has, are 2 KB of the package. Lines keep their numbers.
+strip_scripts() {
+	sed -i '2,$s/^#.*//' "$@"
+}
+
 package_daemon() {
 	stage openwrt/files
+	strip_scripts "$STAGE/data"/usr/libexec/lifenet/*.sh "$STAGE/data/usr/sbin/lifenet-setup"
 	install -D -m 755 "$2" "$STAGE/data/usr/bin/lifenet"
 	chmod 600 "$STAGE/data/etc/config/lifenet"
 	pack lifenet "$1" kmod-tun "A mesh network for the days after a disaster" openwrt/scripts

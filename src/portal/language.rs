@@ -5,12 +5,15 @@ use super::http::Request;
 #[derive(Clone, Copy)]
 pub struct Language {
     pub tag: &'static str,
+    /// Its words alone, in the order of [`KEYS`], as `build.rs` leaves them.
     file: &'static str,
 }
 
+const KEYS: &str = include_str!(concat!(env!("OUT_DIR"), "/keys.txt"));
+
 macro_rules! languages {
     ($($tag:literal),*) => {
-        [$(Language { tag: $tag, file: include_str!(concat!("languages/", $tag, ".txt")) }),*]
+        [$(Language { tag: $tag, file: include_str!(concat!(env!("OUT_DIR"), "/", $tag, ".txt")) }),*]
     };
 }
 
@@ -46,7 +49,8 @@ impl Language {
     }
 
     fn own_words(self, key: &str) -> Option<&'static str> {
-        self.file.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(" = "))
+        let index = KEYS.lines().position(|known| known == key)?;
+        self.file.lines().nth(index).filter(|words| !words.is_empty())
     }
 
     pub fn words(self, key: &str) -> &'static str {
@@ -61,8 +65,8 @@ mod tests {
     #[test]
     fn every_language_has_every_key_with_its_placeholder() {
         let keys = |language: Language| {
-            let lines = language.file.lines().filter_map(|line| line.split_once(" = "));
-            Vec::from_iter(lines.map(|(key, words)| (key, words.matches("{}").count())))
+            let placeholders = |key| Some(language.own_words(key)?.matches("{}").count());
+            Vec::from_iter(KEYS.lines().map(|key| (key, placeholders(key))))
         };
         for language in LANGUAGES {
             assert_eq!(keys(language), keys(LANGUAGES[0]), "{}", language.tag);

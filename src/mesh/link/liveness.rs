@@ -1,8 +1,8 @@
 //! Whether a link works. Hellos say that it might; only answered frames prove it.
 //!
 //! A radio tries an unanswered unicast again and again, for up to half a second, and in many drivers
-//! all other frames wait behind it. So a neighbour gets one unicast probe for each time that it has
-//! been heard. Until it is heard again it is *hailed*, by a broadcast that is tried once.
+//! all other frames wait behind it. So once a link has stalled, its neighbour gets one unicast probe
+//! for each time that it is heard. Until it is heard again it is *hailed*, by a broadcast that is tried once.
 
 use super::report::LinkState;
 use crate::mesh::{Span, Time, TokenBucket};
@@ -242,9 +242,12 @@ impl Liveness {
         self.probed_at = now;
         self.probe_at = Time::NEVER;
         let is_retrial = self.is_unicast_retrial_due(now) && self.probes == 1;
+        // Frames that are overdue hold the radio already, and a poor link needs its retries.
+        let is_pressing_on =
+            self.state == State::Up && self.probes > 1 && self.last_probe == Probe::Unicast;
         self.last_probe = if self.uses_broadcast && !is_retrial {
             Probe::Broadcast
-        } else if heard_at > self.missed_since || is_retrial {
+        } else if heard_at > self.missed_since || is_retrial || is_pressing_on {
             self.missed_since = now;
             Probe::Unicast
         } else {

@@ -24,6 +24,8 @@ const PROBE_AFTER: Span = Span::secs(2);
 const STANDING_QUEUE: Span = Span::millis(500);
 /// A link that loses more is not worth measuring: its hellos already price it out.
 const MAX_PROBED_ETX: u16 = 20;
+/// Where a poor link is the only way, these stand in for the retries that a unicast would get.
+const VITAL_HAILS: usize = 5;
 /// Far enough apart not to meet the same burst of other traffic.
 const PROBE_GAP: Span = Span::millis(60);
 
@@ -59,12 +61,8 @@ impl Link {
         }
         if now >= self.liveness.probe_at() {
             let heard_at = shared.neighbours.get(self.peer).map_or(Time::ZERO, |n| n.last_heard);
-            let (to, urgency) = match self.liveness.send_probe(now, heard_at) {
-                Probe::Unicast => (self.peer.mac, Urgency::Now),
-                Probe::Broadcast => (Mac::BROADCAST, Urgency::Now),
-                Probe::Hail => (Mac::BROADCAST, HAIL_URGENCY),
-            };
-            self.send_probe(cx, to, 0, Content::Probe, urgency);
+            let probe = self.liveness.send_probe(now, heard_at);
+            self.ask_for_answer(cx, probe);
         }
         if now >= self.acks.due {
             self.send_ack(cx);
@@ -77,6 +75,19 @@ impl Link {
             self.reorder.deadline(self.reorder_patience()),
         ];
         timers.into_iter().fold(deadline, Time::min)
+    }
+
+    fn ask_for_answer(&mut self, cx: &mut Context, probe: Probe) {
+        let is_only_way = self.routing.is_needed || self.routing.detour.is_none();
+        let (to, urgency, copies) = match probe {
+            Probe::Unicast => (self.peer.mac, Urgency::Now, 1),
+            Probe::Broadcast => (Mac::BROADCAST, Urgency::Now, 1),
+            Probe::Hail if is_only_way => (Mac::BROADCAST, HAIL_URGENCY, VITAL_HAILS),
+            Probe::Hail => (Mac::BROADCAST, HAIL_URGENCY, 1),
+        };
+        for _ in 0..copies {
+            self.send_probe(cx, to, 0, Content::Probe, urgency);
+        }
     }
 
     pub(super) fn window(&self) -> usize {

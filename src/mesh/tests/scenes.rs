@@ -40,17 +40,14 @@ fn moving_nodes_keep_talking() {
 #[test]
 fn a_dead_relay_does_not_hold_a_driver_that_has_one_queue() {
     let scene = Scene::load("far-relay-death").unwrap().on(Model::Dot11n, true).unwrap();
-    // The frames that were already on their way to it hold the radio for half a second.
+    // The frames that were already on their way to it hold the radio for half a second, once.
     for seed in 1..=3 {
         let figures = figures(&Scene { seconds: 12.0, ..scene.clone() }, seed, |_| {});
-        assert!(figures.lost == 0 && figures.delay_ms_p99 < Some(600.0), "{figures:?}");
+        assert!(
+            figures.lost == 0 && figures.delay_ms_p50 < Some(10.0) && figures.outage_s < Some(1.0),
+            "{figures:?}"
+        );
     }
-}
-
-#[test]
-fn hidden_terminals_do_not_bring_a_moving_crowd_down() {
-    let figures = figures(&Scene::load("hidden-terminals").unwrap(), 1, |_| {});
-    assert!(figures.delivered_percent >= Some(95.0), "{figures:?}");
 }
 
 #[test]

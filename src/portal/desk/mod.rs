@@ -14,7 +14,7 @@ use crate::formats::{cap, list};
 
 macro_rules! files {
     ($($name:literal),*) => {
-        [$((concat!("/", $name), include_str!(concat!("page/", $name)))),*]
+        [$((concat!("/", $name), include_str!(concat!(env!("OUT_DIR"), "/", $name)))),*]
     };
 }
 
