@@ -33,7 +33,7 @@ endef
 
 define Build/Prepare
 	mkdir -p $(PKG_BUILD_DIR)
-	$(CP) $(addprefix $(LIFENET_SOURCE)/,Cargo.toml Cargo.lock LICENSE src) $(PKG_BUILD_DIR)/
+	$(CP) $(addprefix $(LIFENET_SOURCE)/,Cargo.toml Cargo.lock LICENSE build.rs src) $(PKG_BUILD_DIR)/
 endef
 
 define Build/Compile

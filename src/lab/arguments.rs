@@ -23,7 +23,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
   bench [SCENE]...     Play scenes with real daemons: LifeNet's and babeld.
   simulate [SCENE]...  Play scenes in virtual time.
   report TABLE FILE... Make one table of several results.json: scenes, load, outage,
-                       overhead or rivals.
+                       overhead, rivals or beside.
   scale [NODES]...     Simulate meshes of 50, 500 and 1000 nodes.
   phones               Simulate 5000 phones that move among 200 routers.
   vndhcp [NODES]...    Repeat the address experiment of Wu's dissertation, section 8.1.

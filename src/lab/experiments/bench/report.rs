@@ -7,6 +7,13 @@ use crate::lab::{Explain, Result, read_text};
 const OUTAGE: Measure =
     Measure { unit: "s of outage", decimals: 2, is_more_better: false, of: |f| f.outage_s };
 
+const CALL: Measure = Measure {
+    unit: "% of the call delivered",
+    decimals: 2,
+    is_more_better: true,
+    of: |f| f.delivered_percent,
+};
+
 #[derive(serde::Deserialize)]
 struct Results {
     runs: Vec<Run>,
@@ -27,9 +34,10 @@ pub fn run(kind: &str, files: &[String]) -> Result<()> {
         "outage" => outage(&runs),
         "overhead" => overhead(&runs),
         "rivals" => rivals(&runs),
+        "beside" => beside(&runs),
         _ => {
             return Err(format!(
-                "there is no table `{kind}`; choose from scenes, load, outage, overhead, rivals"
+                "there is no table `{kind}`; choose from scenes, load, outage, overhead, rivals, beside"
             ));
         }
     };
@@ -87,6 +95,23 @@ fn overhead(runs: &[Run]) -> String {
         ],
         rows,
     )
+}
+
+/// The medians of LifeNet, babeld and static routes. A call beside downloads has a row of its own.
+fn beside(runs: &[Run]) -> String {
+    let mut rows = Vec::new();
+    for scene in groups(runs, |run| &run.scene) {
+        let has_call = scene[0].figures.tcp_mbits.is_some() && scene[0].figures.sent > 0;
+        for measure in [headline(scene)].into_iter().chain(has_call.then_some(&CALL)) {
+            let [ours, babeld, ideal] = ["adaptive", "babeld", "static"].map(|name| {
+                let mut contenders = groups(scene, |run| &run.contender);
+                let runs = contenders.find(|runs| runs[0].contender == name);
+                show(runs.and_then(|runs| median(runs, measure.of)), measure.decimals)
+            });
+            rows.push([format!("{}, {}", scene[0].scene, measure.unit), ours, babeld, ideal]);
+        }
+    }
+    markdown(["Scene", "LifeNet", "babeld", "Static routes"], rows.into_iter())
 }
 
 /// The medians of LifeNet and of the best other routing protocol.
