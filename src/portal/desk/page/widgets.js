@@ -8,7 +8,7 @@ let settling = 0;
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
- * @param {Tag} tag @param {Partial<HTMLElementTagNameMap[Tag]>} properties @param {Content[]} children
+ * @param {Tag} tag @param {Partial<HTMLElementTagNameMap[Tag]>} properties @param {Content[]} children @returns {HTMLElementTagNameMap[Tag]}
  */
 export function make(tag, properties, ...children) {
 	return fill(Object.assign(document.createElement(tag), properties), ...children);
