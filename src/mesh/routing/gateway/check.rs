@@ -78,7 +78,8 @@ impl Trial {
         let pause = if self.verdict == Verdict::Fails {
             ((now - self.began_at) / 2).min(period)
         } else {
-            RETRY
+            // Checks are looked at with each hello. A full second would miss every other one.
+            RETRY * 3 / 4
         };
         self.due = now + pause;
         self.tries = self.tries.saturating_add(1);
