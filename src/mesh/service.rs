@@ -106,8 +106,6 @@ pub struct MeshView<'a> {
     pub settings: &'a Settings,
     /// How long frames have lately waited for the channel.
     pub channel_delay: Span,
-    /// Whether this router or a neighbour is on the move.
-    pub is_near_motion: bool,
     /// The longest IP packet that fits one frame.
     pub packet_mtu: usize,
     pub(super) neighbours: &'a Neighbours,

@@ -34,7 +34,6 @@ impl<S: Hooks> Node<S> {
             entropy: self.announcer.entropy(),
             settings: &self.settings,
             channel_delay: self.cx.longest_delay(),
-            is_near_motion: self.cx.is_near_motion(),
             packet_mtu: self.packet_mtu(),
             neighbours: &self.tables.neighbours,
             gateway_choice: self.internet.choice(IPV4),

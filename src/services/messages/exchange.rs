@@ -14,7 +14,7 @@ use crate::wire::{KeyOf, List, MessageId, NodeId, Pdu, SummaryEntry, SummaryStam
 const OFFER_RETRY: Span = Span::millis(400);
 const MAX_OFFERS: u8 = 6;
 /// Among moving routers a neighbour is new every second. Summaries for each would fill the channel,
-/// so they go this seldom to those that have been in this mesh for a while.
+/// so they go this seldom to those that have been in this mesh for a while, and are not waiting for them.
 const GOSSIP_PAUSE: Span = Span::secs(30);
 const NEWCOMER_S: u32 = 5;
 /// The answers to one want then fit the queue several times over.
@@ -204,7 +204,7 @@ impl Exchange {
                 continue;
             }
             let is_newcomer = now_s - contact.presence().changed_s <= NEWCOMER_S;
-            let is_gossip = mesh.is_near_motion && !is_consulted && !is_newcomer;
+            let is_gossip = !is_consulted && !is_newcomer;
             let with_summaries = !is_gossip || now >= self.gossip_at;
             if !with_summaries && !stock.has_mail {
                 self.offers_at = self.offers_at.min(self.gossip_at);
