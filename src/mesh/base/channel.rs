@@ -30,6 +30,9 @@ pub struct Channel {
     neighbour_moving_until: Time,
     long_frames_suffer_until: Time,
     delay: Span,
+    last_flow: u32,
+    last_flow_until: Time,
+    shared_until: Time,
 }
 
 impl Channel {
@@ -42,6 +45,9 @@ impl Channel {
         neighbour_moving_until: Time::ZERO,
         long_frames_suffer_until: Time::ZERO,
         delay: Span::ZERO,
+        last_flow: 0,
+        last_flow_until: Time::ZERO,
+        shared_until: Time::ZERO,
     };
 
     pub fn hear_hello(&mut self, now: Time, hello: &Hello<'_>) {
@@ -58,6 +64,20 @@ impl Channel {
         if !self.light_traffic.take(now, LIGHT_TRAFFIC_PER_BYTE * len as u32) {
             self.note_load(now);
         }
+    }
+
+    /// Notes whose packet is to leave here.
+    pub fn note_flow(&mut self, now: Time, flow: u32) {
+        if flow != self.last_flow && now < self.last_flow_until {
+            self.shared_until = now + MEMORY;
+        }
+        self.last_flow = flow;
+        self.last_flow_until = now + MEMORY;
+    }
+
+    /// Whether several flows leave here, so that one may have to wait for another.
+    pub fn is_shared(&self, now: Time) -> bool {
+        now < self.shared_until
     }
 
     pub fn note_load(&mut self, now: Time) {
@@ -139,6 +159,17 @@ mod tests {
     #[test]
     fn a_few_calls_are_no_load_and_a_download_is() {
         assert_eq!([900, 1200].map(is_load), [false, true]);
+    }
+
+    #[test]
+    fn only_flows_that_are_close_in_time_share_the_channel() {
+        let mut channel = Channel::QUIET;
+        let shared = [(0, 7), (1, 7), (5, 8), (6, 9), (8, 9), (9, 9)].map(|(second, flow)| {
+            let now = Time::ZERO + Span::secs(second);
+            channel.note_flow(now, flow);
+            channel.is_shared(now)
+        });
+        assert_eq!(shared, [false, false, false, true, true, false]);
     }
 
     #[test]

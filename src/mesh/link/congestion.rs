@@ -12,9 +12,22 @@ const MAX_WINDOW: usize = 640;
 const SLOW_LINK_FRAMES: usize = 12;
 /// Aggregates that shrink further than for this many cost more airtime than they save in delay.
 const MAX_CONTENDERS: usize = 8;
+/// The hops of one path that take turns. Those further apart send at once.
+const PATH_TURNS: usize = 3;
 /// What 802.11n drivers send in one access.
 const AGGREGATE_TIME: Span = Span::millis(4);
 const AGGREGATE_FRAMES: u64 = 32;
+
+/// Who wants the channel.
+#[derive(Clone, Copy, Debug)]
+pub struct Contention {
+    /// Of one full frame on this link.
+    pub airtime: Span,
+    /// The neighbours that carry load.
+    pub contenders: usize,
+    /// Whether this node sends more than one flow.
+    pub is_shared: bool,
+}
 
 /// What one acknowledgement says about the load.
 #[derive(Clone, Copy, Debug)]
@@ -66,18 +79,23 @@ impl Congestion {
         Self { pipe: 0, ceiling: MAX_WINDOW, has_standing_queue: false, drain, round }
     }
 
-    /// The window, if a full frame takes `airtime` and this many neighbours want the channel too.
-    pub fn window(&self, airtime: Span, contenders: usize) -> usize {
+    pub fn window(&self, Contention { airtime, contenders, is_shared }: Contention) -> usize {
         if self.drain != Drain::Off {
             return (self.pipe * 3 / 4).max(MIN_WINDOW / 2);
         }
         let aggregate = (AGGREGATE_TIME.as_micros() / airtime.as_micros().max(1))
             .min(AGGREGATE_FRAMES) as usize;
         // One on the air, one ready, and half of one for the answer's way back.
-        let when_alone = (aggregate * 5 / 2).max(SLOW_LINK_FRAMES);
-        // Every contender's aggregate delays a call, so they shrink as the contenders grow.
-        let for_driver =
-            (when_alone * 3 / (2 * contenders).clamp(3, 2 * MAX_CONTENDERS)).max(MIN_WINDOW);
+        let one_turn = aggregate * 5 / 2;
+        let for_driver = if is_shared {
+            // Every contender's aggregate delays a call, so they shrink as the contenders grow.
+            let halves = (2 * contenders).clamp(3, 2 * MAX_CONTENDERS);
+            (one_turn.max(SLOW_LINK_FRAMES) * 3 / halves).max(MIN_WINDOW)
+        } else {
+            // It delays the answer too, and a lone flow has nobody to make way for.
+            let turns = if contenders > 1 { PATH_TURNS } else { 1 };
+            (one_turn * turns).max(SLOW_LINK_FRAMES)
+        };
         // Doubling keeps up with TCP's slow start. An eighth finds room that opens later.
         let headroom = if self.has_standing_queue { self.pipe / 8 } else { self.pipe };
         let for_line = self.pipe + headroom;
@@ -150,7 +168,7 @@ mod tests {
         let mut delivered = 0;
         let mut waits = Vec::new();
         while now < Time::ZERO + Span::secs(30) {
-            let window = congestion.window(airtime, 1);
+            let window = congestion.window(Contention { airtime, contenders: 1, is_shared: true });
             while flight.len() < window {
                 if now > Time::ZERO + Span::secs(10) {
                     waits.push(free_at - now);
@@ -198,10 +216,20 @@ mod tests {
         assert!((40..=55).contains(&waiting(false)) && waiting(true) <= 5);
     }
 
+    fn windows_as_the_crowd_grows(is_shared: bool) -> [usize; 5] {
+        let airtime = Span::micros(200);
+        [0, 1, 3, 8, 40].map(|contenders| {
+            Congestion::new().window(Contention { airtime, contenders, is_shared })
+        })
+    }
+
     #[test]
     fn a_crowded_channel_gets_shorter_aggregates() {
-        let windows =
-            [0, 1, 3, 8, 40].map(|crowd| Congestion::new().window(Span::micros(200), crowd));
-        assert_eq!(windows, [50, 50, 25, 9, 9]);
+        assert_eq!(windows_as_the_crowd_grows(true), [50, 50, 25, 9, 9]);
+    }
+
+    #[test]
+    fn a_lone_flow_gets_enough_to_outlast_the_other_hops_turns() {
+        assert_eq!(windows_as_the_crowd_grows(false), [50, 50, 150, 150, 150]);
     }
 }

@@ -98,7 +98,7 @@ impl Link {
             newest.len < SHORT_FRAME && self.flight.frames().len() == 1,
         );
 
-        let window = self.window();
+        let window = self.window(cx);
         let Settled { burst_bytes, has_loss } = self.settle(cx, ack, newest);
         let floor = self.round_trip.floor().unwrap_or_default();
         let is_loaded = self.channel(cx).is_congested(cx.now());

@@ -207,8 +207,11 @@ impl Link {
         if self.queue.len() >= queue::MAX_PACKETS {
             self.shed(cx);
         }
-
-        self.queue.push(cx.now(), packet);
+        let now = cx.now();
+        if !packet.is_bare_ack {
+            cx.channel_mut(self.peer.interface).note_flow(now, packet.flow);
+        }
+        self.queue.push(now, packet);
     }
 
     pub fn shed(&mut self, cx: &mut Context) {

@@ -1,6 +1,6 @@
 //! What a link sends: bundles of packets, probes and acknowledgements.
 
-use super::congestion::MIN_WINDOW;
+use super::congestion::{Contention, MIN_WINDOW};
 use super::lane::Tolerance;
 use super::liveness::{HAIL_URGENCY, Probe};
 use super::neighbours::Neighbours;
@@ -90,8 +90,12 @@ impl Link {
         }
     }
 
-    pub(super) fn window(&self) -> usize {
-        self.congestion.window(self.rate.airtime(ASSUMED_AIRTIME), self.routing.contenders)
+    pub(super) fn window(&self, cx: &Context) -> usize {
+        self.congestion.window(Contention {
+            airtime: self.rate.airtime(ASSUMED_AIRTIME),
+            contenders: self.routing.contenders,
+            is_shared: self.channel(cx).is_shared(cx.now()),
+        })
     }
 
     fn frame_room(&self, cx: &Context) -> usize {
@@ -108,7 +112,7 @@ impl Link {
             self.send_bundle(cx, number, Urgency::Now, shared.piggyback);
         }
         while self.queue.len() > 0 {
-            let window = if shared.has_memory { self.window() } else { MIN_WINDOW };
+            let window = if shared.has_memory { self.window(cx) } else { MIN_WINDOW };
             if self.flight.frames().len() >= window || !self.flight.may_open_bundle() {
                 self.congestion.note_limited();
                 if now - self.queue.occupied_since() > STANDING_QUEUE && self.queue.len() > window {
