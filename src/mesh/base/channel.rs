@@ -16,10 +16,12 @@ const LIGHT_TRAFFIC_BURST: Span = Span::millis(300);
 /// A transfer has reached its relays, and their hellos have said so, within this.
 const LOAD_ONSET: Span = Span::secs(2);
 /// A longer wait is one link's pause, and says nothing about the channel.
-const MAX_DELAY: Span = Span::millis(400);
+const MAX_DELAY: Span = Span::secs(1);
 
 /// Less than one aggregate.
 const QUIET_DELAY: Span = Span::millis(4);
+/// Some fifty short frames with their retries.
+const JAMMED_DELAY: Span = Span::millis(30);
 
 pub struct Channel {
     light_traffic: TokenBucket,
@@ -109,6 +111,12 @@ impl Channel {
     /// Whether losses and delays are due to load, and so say nothing about a link.
     pub fn is_congested(&self, now: Time) -> bool {
         self.is_near_load(now) && !self.is_near_motion(now)
+    }
+
+    /// Whether frames wait long with no transfer to account for it. Then the channel is full of
+    /// short frames and their collisions, and only sending fewer of them empties it.
+    pub fn is_jammed(&self, now: Time) -> bool {
+        self.delay > JAMMED_DELAY && !self.is_congested(now)
     }
 
     /// A link has failed sooner than its hellos let on.

@@ -8,7 +8,8 @@ use crate::mesh::routing::shortest_paths::Route;
 use crate::mesh::{Adjacency, Span};
 use crate::wire::{Data, Datagram, Lsa, Mode, NodeId, Tlv};
 
-/// A packet that comes back is in a loop. News that ends one takes about this long for a hop.
+/// A packet that comes back is in a loop. News that ends one takes about this long for a hop,
+/// and longer on a busy channel.
 const LOOP_PAUSE: Span = Span::millis(25);
 /// A dispute takes a frame or two each way, so a node spends about a hundredth of its time on them.
 const DISPUTE_REFILL: Span = Span::millis(100);
@@ -78,7 +79,7 @@ impl Forwarder<'_> {
             }
             Novelty::Returned if packet.arrived == now => {
                 self.dispute(index, packet.id.destination);
-                self.pause(packet, LOOP_PAUSE);
+                self.pause(packet, LOOP_PAUSE + self.cx.longest_delay() * 2);
                 return None;
             }
             Novelty::New | Novelty::Returned => {}
@@ -90,8 +91,12 @@ impl Forwarder<'_> {
     /// Distant news comes late, so two nodes may each think the other nearer. Showing the next hop
     /// the LSAs of the path settles that, whichever of the two is behind.
     fn dispute(&mut self, index: usize, destination: NodeId) {
-        if self.loop_guard.disputes.take(self.cx.now(), DISPUTE_REFILL) {
-            let link = &self.links[index];
+        let now = self.cx.now();
+        let link = &self.links[index];
+        // On a jammed channel the evidence would be out of date on arrival, and delay the news.
+        if !link.channel(self.cx).is_jammed(now)
+            && self.loop_guard.disputes.take(now, DISPUTE_REFILL)
+        {
             let mut frame = self.cx.frame();
             for lsa in
                 self.routes.path_to(destination).filter_map(|node| self.lsdb.lsa(node, Lsa::LINKS))

@@ -6,8 +6,9 @@ use crate::mesh::{Span, Time};
 const FIRST_GUESS: Span = Span::millis(4);
 /// A busy router answers this late now and then, whatever the link.
 const MIN_TIMEOUT: Span = Span::millis(20);
-/// Jitter alone stretches the wait no further, so that a dead link is found within a packet's life.
-const MAX_JITTER_TIMEOUT: Span = Span::millis(400);
+/// Jitter alone stretches the wait no further than a packet's life. On a jammed channel, a shorter
+/// wait takes late answers for lost ones. A dead link's packets do not wait for it: the link stalls.
+const MAX_JITTER_TIMEOUT: Span = Span::secs(2);
 /// No link is slower. It keeps a neighbour's lie from freezing the link.
 const MAX_SAMPLE: Span = Span::secs(3);
 /// As in BBR.
@@ -150,7 +151,7 @@ mod tests {
         let jittery = sampled_every(MIN_TIMEOUT, [10, 50].repeat(25), true).timeout(Span::ZERO);
         assert!((110..130).contains(&jittery.as_millis()), "{jittery:?}");
         assert_eq!(
-            sampled_every(MIN_TIMEOUT, [1, 300].repeat(25), true).timeout(Span::ZERO),
+            sampled_every(MIN_TIMEOUT, [1, 1500].repeat(25), true).timeout(Span::ZERO),
             MAX_JITTER_TIMEOUT
         );
     }

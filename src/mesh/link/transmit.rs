@@ -121,6 +121,11 @@ impl Link {
                 break;
             }
             let room = self.frame_room(cx);
+            // Nagle's rule: the answer that is awaited lets out all that has gathered, as one frame.
+            let is_awaiting_answer = !self.flight.frames().is_empty();
+            if self.channel(cx).is_jammed(now) && is_awaiting_answer && self.queue.bytes() < room {
+                break;
+            }
             let full_at = self.queue.occupied_since() + self.packing_time();
             // An acknowledgement that is due takes a frame anyway.
             if self.queue.bytes() < room / 2 && now < full_at.min(self.acks.due) {

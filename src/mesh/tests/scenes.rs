@@ -38,6 +38,15 @@ fn moving_nodes_keep_talking() {
 }
 
 #[test]
+fn a_moving_crowd_of_hidden_terminals_does_not_collapse() {
+    let scene = Scene::load("hidden-terminals").unwrap();
+    for seed in 3..=4 {
+        let figures = figures(&scene, seed, |_| {});
+        assert!(figures.delivered_percent.unwrap() >= 95.0, "seed {seed}: {figures:?}");
+    }
+}
+
+#[test]
 fn a_dead_relay_does_not_hold_a_driver_that_has_one_queue() {
     let scene = Scene::load("far-relay-death").unwrap().on(Model::Dot11n, true).unwrap();
     // The frames that were already on their way to it hold the radio for half a second, once.
