@@ -7,7 +7,7 @@ export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/n
 
 # Zopfli's gzip is 25 KB smaller than gzip's own, and 80 KB smaller than nfpm's.
 compress() {
-	"$CROSS_DIR/venv/bin/python" -c 'import sys, zopfli.gzip; sys.stdout.buffer.write(zopfli.gzip.compress(sys.stdin.buffer.read(), numiterations=5, blocksplittingmax=0))'
+	"$CROSS_DIR/venv/bin/python" -c 'import sys, zopfli.gzip; sys.stdout.buffer.write(zopfli.gzip.compress(sys.stdin.buffer.read(), numiterations=15, blocksplittingmax=0))'
 }
 
 sha256() {
@@ -60,9 +60,9 @@ keep_loaded_part() {
 	chmod +x "$2"
 }
 
-# Comments at the margin, which no here-document has, are 2 KB of the package. Lines keep their numbers.
+# Lines of comment, which no here-document has, are 3 KB of the package. Lines keep their numbers.
 strip_scripts() {
-	sed -i '2,$s/^#.*//' "$@"
+	sed -i '2,$s/^\t*#.*//' "$@"
 }
 
 package_daemon() {
