@@ -95,9 +95,10 @@ test('messages go both ways, and stay text', async () => {
 	await sees('that is a notice');
 });
 
-test('a connection that drops leaves the recipient as it was', async () => {
+test('a connection that drops shows though text is selected, and leaves the recipient as it was', async () => {
 	await page.getByRole('combobox').selectOption({ label: 'relay' });
 	const chosen = await page.getByRole('combobox').inputValue();
+	await page.getByText('Outbox').selectText();
 	await page.route('**/rpc/*', route => route.abort());
 	await sees('This page has lost its connection');
 	await page.unroute('**/rpc/*');

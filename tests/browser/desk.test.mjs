@@ -106,7 +106,7 @@ test('a repeat is marked and merged, and both senders get the answer', async () 
 	await ana.open(0);
 	await ana.sees('Repeat?');
 	await ana.press('That is the same: merge it into this');
-	await ana.sees('Merged into this');
+	await ana.sees('Part of this, and gets its next answers');
 	await ana.answer(0, 'A boat is coming');
 	await ana.check('request');
 	for (const number of [0, 1])

@@ -111,7 +111,8 @@ test('Back, a correction and Send make one entry, and after finishing Back shows
 	await press('I have finished');
 	await page.getByText('Your code still works.').waitFor();
 	await page.goBack().catch(() => null);
-	await page.reload();
+	// Back ends on Chromium's own error page, which takes no orders until it has loaded.
+	await until(() => page.reload().then(() => true, () => false));
 	await page.getByText('That page has expired.').waitFor();
 	assert.equal(await has(code), false);
 });

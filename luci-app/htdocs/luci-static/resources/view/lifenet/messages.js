@@ -73,7 +73,7 @@ return view.extend({
 		const recipient = E('select', { class: 'cbi-input-select' });
 		const text = E('textarea', { class: 'cbi-input-textarea', rows: 4, dir: 'auto' });
 		const urgent = E('input', { type: 'checkbox' });
-		let drawn = '';
+		let drawn = { news: '', ages: '' };
 		const refresh = () => fetchTrays().then(show);
 
 		const send = widgets.button(_('Send'), report, async () => {
@@ -98,10 +98,12 @@ return view.extend({
 		function show([inbox, outbox, roster]) {
 			if (roster)
 				offerRecipients(recipient, roster.contacts);
-			const state = JSON.stringify([inbox, outbox, backend.isLost, inbox?.messages.map(({ id }) => seen.has(id))], (key, value) => key === 'age_s' ? widgets.ago(value) : value);
-			if (state === drawn || !window.getSelection()?.isCollapsed)
+			const news = JSON.stringify([inbox, outbox, backend.isLost, inbox?.messages.map(({ id }) => seen.has(id))], (key, value) => key === 'age_s' ? undefined : value);
+			const ages = [inbox, outbox].flatMap(box => box?.messages ?? []).map(({ age_s }) => widgets.ago(age_s)).join();
+			// Selected text is worth more than fresh ages, but a stray selection must not hold back news.
+			if (news === drawn.news && (ages === drawn.ages || !window.getSelection()?.isCollapsed))
 				return;
-			drawn = state;
+			drawn = { news, ages };
 			const markRead = widgets.button(_('Mark all as read'), report, async () => {
 				seen.markAll(inbox?.messages.map(({ id }) => id) ?? []);
 				show([inbox, outbox, roster]);
