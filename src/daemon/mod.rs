@@ -33,6 +33,8 @@ pub use tun::explain as explain_tun_error;
 
 /// Runs until SIGTERM or SIGINT.
 pub fn run(source: crate::config::Source, socket: &str) -> Result<(), String> {
+    #[cfg(target_env = "gnu")]
+    sys::share_one_heap();
     log::start();
     event_loop::Daemon::start(source, socket)?.run()
 }

@@ -20,7 +20,7 @@ pub use base::context::Transmit;
 pub use base::counters::Counter;
 pub use base::counters::{Counters, DropReason};
 pub use base::map::{Map, new_map};
-pub use base::numbers::{checksum, is_after};
+pub use base::numbers::{checksum, checksum_of_parts, is_after};
 #[cfg(feature = "regional")]
 pub use base::settings::RegionalSettings;
 pub use base::settings::{Settings, Trust};

@@ -51,6 +51,14 @@ pub fn listen_freely(address: std::net::Ipv4Addr, port: u16) -> io::Result<std::
     Ok(fd)
 }
 
+/// Has all threads use one heap, as musl does. glibc gives each its own, and what one has freed is
+/// then of no use to another.
+#[cfg(target_env = "gnu")]
+pub fn share_one_heap() {
+    // SAFETY: the call takes no pointer, and changes only where later allocations come from.
+    unsafe { nix::libc::mallopt(nix::libc::M_ARENA_MAX, 1) };
+}
+
 /// Keeps a descriptor that a library opened from leaking into child processes.
 pub fn close_on_exec(fd: std::os::fd::RawFd) {
     // SAFETY: the call takes no pointer, and changes only that one flag.

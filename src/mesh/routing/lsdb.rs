@@ -9,7 +9,7 @@ use std::cell::Cell;
 use std::collections::VecDeque;
 
 use super::spread::Spread;
-use crate::mesh::{Map, Span, Time, checksum, new_map};
+use crate::mesh::{Map, Span, Time, checksum_of_parts, new_map};
 use crate::wire::{Lsa, NodeId};
 
 /// The two keep the database and its tables within a 64 MB router's means.
@@ -75,7 +75,7 @@ pub struct Stored {
 impl Stored {
     fn checksum(&self, origin: NodeId) -> u32 {
         let head = [origin.0.to_be_bytes(), self.version.to_be_bytes()];
-        checksum(head.as_flattened().iter().chain([&self.kind]).chain(&self.body))
+        checksum_of_parts(&[head.as_flattened(), &[self.kind], &self.body])
     }
 
     fn view(&self, origin: NodeId) -> Lsa<'_> {

@@ -4,9 +4,11 @@ use super::clock::Clock;
 use super::record::Record;
 use crate::wire::{Age, Edition, EntryId, IdRange, Lane, RecordKey};
 
-/// A bucket is a range of this depth. It is short enough to insert into, and keeps its own sums.
-const BUCKET_DEPTH: u8 = 2;
-const BUCKETS: usize = 1 << (4 * BUCKET_DEPTH);
+/// A bucket has the threads that share this many first bits. It is short enough to insert into, and keeps its own sums.
+const BUCKET_BITS: u8 = 10;
+const BUCKETS: usize = 1 << BUCKET_BITS;
+/// A range of up to this depth is made of whole buckets.
+const BUCKET_DEPTH: u8 = BUCKET_BITS / 4;
 
 #[derive(Default)]
 struct Bucket {
@@ -44,7 +46,7 @@ pub struct Table {
 }
 
 fn bucket_of(thread: u64) -> usize {
-    (thread >> (64 - 4 * BUCKET_DEPTH)) as usize
+    (thread >> (64 - BUCKET_BITS)) as usize
 }
 
 pub fn age_of(record: &Record, clock: &Clock) -> Age {
@@ -161,7 +163,7 @@ impl Table {
         sums[lane as usize] = sums[lane as usize].wrapping_add(weight(&record, clock));
         // Doubling would leave a third of the table empty.
         if records.len() == records.capacity() {
-            records.reserve_exact(records.len() / 8 + 2);
+            records.reserve_exact(records.len() / 8 + 1);
         }
         let index = records.partition_point(|other| other.key < key);
         records.insert(index, record);

@@ -1,6 +1,6 @@
 //! A virtual node's hard state: small records that expire, and the order in which they changed.
 
-use crate::mesh::{Span, Time, checksum};
+use crate::mesh::{Span, Time, checksum_of_parts};
 use crate::wire::{Field, Record};
 
 /// 64 KB a region.
@@ -101,7 +101,7 @@ impl State {
     }
 
     pub(super) fn digest(&self) -> u32 {
-        let hash = |(key, value): (u32, Value)| checksum(key.to_be_bytes().iter().chain(&value));
+        let hash = |(key, value): (u32, Value)| checksum_of_parts(&[&key.to_be_bytes(), &value]);
         self.range(0..u32::MAX).fold(0, |digest, record| digest ^ hash(record))
     }
 }

@@ -121,6 +121,17 @@ impl Comparison {
     }
 }
 
+/// Nearly every name fails this, so it is most of a search.
+#[inline(always)]
+fn has_like_word(numbers: &[u32], places: &[u16]) -> bool {
+    for &number in numbers {
+        if places[number as usize] != 0 {
+            return true;
+        }
+    }
+    false
+}
+
 impl<T: Copy> NameIndex<T> {
     /// Then it is better built anew.
     pub fn is_wasteful(&self) -> bool {
@@ -178,16 +189,19 @@ impl<T: Copy> NameIndex<T> {
     fn compare(&self, query: &Query) -> Comparison {
         let mut places = vec![0; self.vocabulary.words.len()];
         let mut resemblances = vec![Resemblance::default()];
+        // One serves for all the words that are passed over.
+        let mut resemblance = Resemblance::default();
         for (number, word) in self.vocabulary.words.iter().enumerate() {
             if !query.may_be_like(&word.sketch) {
                 continue;
             }
-            let Some(resemblance) = query.resemblance(self.vocabulary.word(number as u32)) else {
+            query.compare(&self.vocabulary.word(number as u32), &mut resemblance);
+            if resemblance.is_empty() {
                 continue;
-            };
+            }
             let Ok(place) = resemblances.len().try_into() else { break };
             places[number] = place;
-            resemblances.push(resemblance);
+            resemblances.push(std::mem::take(&mut resemblance));
         }
         Comparison { places, resemblances }
     }
@@ -196,9 +210,13 @@ impl<T: Copy> NameIndex<T> {
     pub fn search(&self, query: &Query, found: &mut dyn FnMut(EntryId, T, Score)) {
         let comparison = self.compare(query);
         let mut words = Vec::new();
+        let (all_numbers, places) = (self.numbers.as_slice(), comparison.places.as_slice());
         for name in &self.names {
-            let numbers = &self.numbers[name.start as usize..][..name.len.into()];
-            if numbers.iter().all(|&number| comparison.places[number as usize] == 0) {
+            let start = name.start as usize;
+            let Some(numbers) = all_numbers.get(start..start + usize::from(name.len)) else {
+                continue;
+            };
+            if !has_like_word(numbers, places) {
                 continue;
             }
             let (mut covered, mut begun, mut telling_words): (WordSet, WordSet, usize) = (0, 0, 0);
@@ -208,8 +226,7 @@ impl<T: Copy> NameIndex<T> {
                 begun = resemblance.begins;
                 telling_words += usize::from(!self.vocabulary.words[number as usize].is_particle);
             }
-            let hints =
-                &self.numbers[name.start as usize + numbers.len()..][..name.hint_len.into()];
+            let hints = &all_numbers[start + numbers.len()..][..name.hint_len.into()];
             let hinted =
                 hints.iter().fold(0, |hinted, &number| hinted | comparison.of(number).covers);
             if covered == 0 || !query.may_match(covered | hinted, telling_words) {

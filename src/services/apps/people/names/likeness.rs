@@ -101,18 +101,18 @@ impl OwnedWord {
 }
 
 impl Word<'_> {
-    fn leaves_out_vowels(self) -> bool {
+    fn leaves_out_vowels(&self) -> bool {
         matches!(self.spelling[0], 0x600..=0x6ff | 0x900..=0x97f)
     }
 }
 
-fn as_initial(initial: Word<'_>, word: Word<'_>) -> Option<Likeness> {
+fn as_initial(initial: &Word<'_>, word: &Word<'_>) -> Option<Likeness> {
     let sounds_so = initial.sound.first().is_some_and(|first| word.sound.first() == Some(first));
     let is_its = initial.spelling[0] == word.spelling[0] || sounds_so;
     if is_its { Some(Likeness { cost: INITIAL, is_weak: true }) } else { None }
 }
 
-fn as_short_form(short: Word<'_>, long: Word<'_>) -> Option<Likeness> {
+fn as_short_form(short: &Word<'_>, long: &Word<'_>) -> Option<Likeness> {
     let len = short.spelling.len();
     if len < 3
         || len >= long.spelling.len()
@@ -147,18 +147,17 @@ fn limit_for(len: usize) -> u8 {
 }
 
 /// `effort` is how many more pairs may be compared sound by sound, which is by far the dearest step.
-fn by_ear(a: Word<'_>, b: Word<'_>, effort: &Cell<u32>) -> Option<u8> {
+fn by_ear(a: &Word<'_>, b: &Word<'_>, effort: &Cell<u32>) -> Option<u8> {
     if a.sound.is_empty() || b.sound.is_empty() {
         return None;
     }
     if a.sound == b.sound {
         return Some(SAME_SOUND);
     }
-    for (with, without) in [(a, b), (b, a)] {
-        match sound::without_article(with.sound) {
-            Some((bare, cost)) if bare == without.sound => return Some(cost),
-            _ => {}
-        }
+    let (short, long) = if a.sound.len() <= b.sound.len() { (a, b) } else { (b, a) };
+    match sound::without_article(long.sound) {
+        Some((bare, cost)) if bare == short.sound => return Some(cost),
+        _ => {}
     }
     let may_lack_vowels = a.leaves_out_vowels() != b.leaves_out_vowels();
     let (difference, gap) =
@@ -176,7 +175,7 @@ fn by_ear(a: Word<'_>, b: Word<'_>, effort: &Cell<u32>) -> Option<u8> {
 }
 
 /// Of two words that each stand for a whole word, or for two that were joined.
-pub fn as_whole_words(a: Word<'_>, b: Word<'_>, effort: &Cell<u32>) -> Option<u8> {
+pub fn as_whole_words(a: &Word<'_>, b: &Word<'_>, effort: &Cell<u32>) -> Option<u8> {
     if a.spelling == b.spelling {
         return Some(0);
     }
@@ -187,7 +186,7 @@ pub fn as_whole_words(a: Word<'_>, b: Word<'_>, effort: &Cell<u32>) -> Option<u8
     by_ear(a, b, effort).into_iter().chain(slip).min()
 }
 
-pub fn of(a: Word<'_>, b: Word<'_>, effort: &Cell<u32>) -> Option<Likeness> {
+pub fn of(a: &Word<'_>, b: &Word<'_>, effort: &Cell<u32>) -> Option<Likeness> {
     let (short, long) = if a.spelling.len() <= b.spelling.len() { (a, b) } else { (b, a) };
     if short.sketch.start == OF_INITIAL {
         return if a.spelling == b.spelling {

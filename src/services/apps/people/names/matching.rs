@@ -59,6 +59,12 @@ pub struct Resemblance {
     pub ends: WordSet,
 }
 
+impl Resemblance {
+    pub fn is_empty(&self) -> bool {
+        self.covers | self.begins | self.ends == 0
+    }
+}
+
 /// A word of a name, as [`Query::score`] needs it.
 #[derive(Clone, Copy)]
 pub struct NameWord<'a> {
@@ -134,14 +140,13 @@ impl Query {
         false
     }
 
-    /// `None` if the word has nothing to do with it.
-    pub fn resemblance(&self, word: Word<'_>) -> Option<Resemblance> {
-        let mut found = Resemblance::default();
+    /// Fills in `found`, which must be empty. It stays so if the word has nothing to do with the query.
+    pub fn compare(&self, word: &Word<'_>, found: &mut Resemblance) {
         for (index, term) in self.terms.iter().enumerate() {
-            let own = term.word.as_word();
-            if !own.sketch.may_be_like(word.sketch) {
+            if !term.word.sketch.may_be_like(word.sketch) {
                 continue;
             }
+            let own = &term.word.as_word();
             let is_joined = index >= self.len;
             let likeness = if is_joined || term.covers & self.particles != 0 {
                 let is_worth_trying = is_joined
@@ -166,7 +171,6 @@ impl Query {
                 }
             }
         }
-        if found.covers | found.begins | found.ends == 0 { None } else { Some(found) }
     }
 
     fn possible_pairs(&self, name: &[NameWord<'_>]) -> Vec<Pair> {
@@ -186,7 +190,8 @@ impl Query {
                     continue;
                 }
                 let joined = OwnedWord::new([word.word.spelling, next.word.spelling].concat());
-                if let Some(cost) = likeness::as_whole_words(own, joined.as_word(), &self.effort) {
+                if let Some(cost) = likeness::as_whole_words(&own, &joined.as_word(), &self.effort)
+                {
                     let likeness = Likeness { cost, is_weak: false };
                     pairs.push(Pair { likeness, in_query: term.covers, in_name: 0b11 << place });
                 }

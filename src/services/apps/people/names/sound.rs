@@ -160,8 +160,20 @@ pub fn without_article(sound: &[u8]) -> Option<(&[u8], u8)> {
     }
 }
 
+/// One letter of the second sound, in the table of [`distance`].
+#[derive(Clone, Copy, Default)]
+struct Column {
+    letter: u8,
+    gap: u16,
+    /// Of the cheapest edits up to here.
+    cost: u16,
+    /// The same without the last two letters of either sound.
+    before_swap: u16,
+}
+
 /// The cost of the cheapest edits from one to the other, if that is within the `limit`.
 /// With `may_lack_vowels`, one of them is from a script that leaves those out.
+#[inline(never)]
 pub fn distance(a: &[u8], b: &[u8], limit: u8, may_lack_vowels: bool) -> Option<u8> {
     let gap = |letter: u8| match letter {
         _ if is_vowel(letter) && may_lack_vowels => 2,
@@ -169,31 +181,38 @@ pub fn distance(a: &[u8], b: &[u8], limit: u8, may_lack_vowels: bool) -> Option<
         b'h' => 3,
         _ => u16::from(SLIP),
     };
-    let mut gaps = [0u16; LONGEST];
-    let mut rows = [[0u16; LONGEST + 1]; 3];
-    let [mut before_last, mut last, mut row] = rows.each_mut();
-    for (column, &letter) in b.iter().enumerate() {
-        gaps[column] = gap(letter);
-        last[column + 1] = last[column] + gaps[column];
+    // One row of the table is enough. Each column keeps what the next two rows need of it.
+    let mut columns = [Column::default(); LONGEST];
+    let columns = columns.get_mut(..b.len())?;
+    let mut cost = 0;
+    for (column, &letter) in columns.iter_mut().zip(b) {
+        cost += gap(letter);
+        *column = Column { letter, gap: gap(letter), cost, before_swap: 0 };
     }
-    for (index, &letter) in a.iter().enumerate() {
+    let (mut margin, mut previous_letter) = (0, 0);
+    for &letter in a {
         let (own_gap, confusion) = (gap(letter), &CONFUSION[usize::from(letter - b'a')]);
-        row[0] = last[0] + own_gap;
-        let mut least = row[0];
-        for (column, &other) in b.iter().enumerate() {
-            let mut cost = last[column] + u16::from(confusion[usize::from(other - b'a')]);
-            cost = cost.min(last[column + 1] + own_gap).min(row[column] + gaps[column]);
-            if index > 0 && column > 0 && letter == b[column - 1] && other == a[index - 1] {
-                cost = cost.min(before_last[column - 1] + u16::from(SWAP));
+        let (mut diagonal, mut far_diagonal, mut left_letter) = (margin, 0, 0);
+        margin += own_gap;
+        cost = margin;
+        let mut least = margin;
+        for column in columns.iter_mut() {
+            let heard_for = diagonal + u16::from(confusion[usize::from(column.letter - b'a')]);
+            cost = heard_for.min(cost + column.gap).min(column.cost + own_gap);
+            if letter == left_letter && column.letter == previous_letter {
+                cost = cost.min(column.before_swap + u16::from(SWAP));
             }
-            row[column + 1] = cost;
+            column.before_swap = far_diagonal;
+            far_diagonal = diagonal;
+            diagonal = column.cost;
+            column.cost = cost;
+            left_letter = column.letter;
             least = least.min(cost);
         }
         if least > limit.into() {
             return None;
         }
-        std::mem::swap(&mut before_last, &mut last);
-        std::mem::swap(&mut last, &mut row);
+        previous_letter = letter;
     }
-    u8::try_from(last[b.len()]).ok().filter(|&cost| cost <= limit)
+    u8::try_from(cost).ok().filter(|&cost| cost <= limit)
 }
