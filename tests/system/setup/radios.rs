@@ -166,25 +166,39 @@ fn a_wpad_that_cannot_be_given_rates_is_named() {
 fn a_second_radio_meshes_on_its_own_channel_until_it_is_taken_off() {
     let router = Router::stock();
     let stock = router.show();
-    assert!(!router.setup("--second-radio radio1").status.success());
+    let refusal = router.setup("--second-radio radio1");
+    assert!(String::from_utf8_lossy(&refusal.stderr).contains("use --second-radio radio0"));
     assert_eq!(router.show(), stock);
 
-    stdout(router.setup("--second-radio radio0 --second-channel 44 --mesh-id valley"));
+    let said = stdout(router.setup("--second-radio on --second-channel 44 --mesh-id valley"));
+    assert!(said.contains("The mesh is also on radio0, on channel 44."), "{said}");
     assert_eq!(stdout(router.setup("")), "Nothing needs to change.\n");
     for (option, value) in [
         ("wireless.lifenet_2.device", "radio0"),
         ("wireless.lifenet_2.mesh_id", "valley"),
         ("wireless.lifenet_2.basic_rate", "6000 12000 24000"),
         ("wireless.radio0.channel", "44"),
+        ("firewall.lifenet_radio_2.name", "lifenet2air"),
         ("firewall.lifenet_radio_2.input", "DROP"),
         ("lifenet.main.interface", "lifenet_radio lifenet_radio_2"),
     ] {
         assert_eq!(router.uci(&format!("get {option}")), value);
     }
 
-    stdout(router.setup("--second-radio off"));
+    assert!(stdout(router.setup("--second-radio off")).contains("radio0, which stays on"));
     assert!(!router.show().contains("_2"));
     stdout(router.setup("--second-radio radio0"));
     stdout(router.setup("--undo"));
     assert_eq!(router.show(), stock);
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn two_radios_on_one_band_need_channels_that_do_not_overlap() {
+    let router = Router::stock();
+    router.uci("set wireless.radio0.band=2g");
+    router.uci("commit");
+    let refusal = router.setup("--channel 1 --second-radio on --second-channel 5");
+    assert!(String::from_utf8_lossy(&refusal.stderr).contains("channel 5 overlaps"));
+    stdout(router.setup("--channel 1 --second-radio on --second-channel 6"));
 }

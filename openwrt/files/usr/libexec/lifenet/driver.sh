@@ -68,14 +68,15 @@ can_combine() {
 
 # check_combinations MESH_SECTION EARLIER_LOAD
 check_combinations() {
-	local radio about kinds problem
+	local radio about kinds problem way_out='choose another --radio'
+	[ "$1" = lifenet ] || way_out='use --second-radio off'
 	radio=$(get "wireless.$1.device")
 	[ -n "$radio" ] || return 0
 	about=$(describe_radio "$radio") || return 0
 	kinds=$(mesh_radio_load "$1" | tail -n +2)
 
 	if [ "$(get wireless.lifenet.mode)" = mesh ] && ! can_combine "$about" 'mesh point'; then
-		problem="the driver of $radio lists 802.11s, but in none of its interface combinations. If it is ath10k-ct, replace kmod-ath10k-ct and its ath10k-firmware package with those that have no -ct in their names. Or choose another --radio, or --mode adhoc on every router"
+		problem="the driver of $radio lists 802.11s, but in none of its interface combinations. If it is ath10k-ct, replace kmod-ath10k-ct and its ath10k-firmware package with those that have no -ct in their names. Or $way_out, or --mode adhoc on every router"
 	elif [ "$kinds" = IBSS ] || can_combine "$about" "$kinds"; then
 		# Many drivers have ad hoc in no combination, and do it well alone.
 		return 0
@@ -84,7 +85,7 @@ check_combinations() {
 		remark "$radio cannot add an access point to the mesh, so phones get only the other radio."
 		return 0
 	else
-		problem="the driver of $radio cannot run the mesh beside its access points. Use --phones off, switch this router's own Wi-Fi off, or choose another --radio"
+		problem="the driver of $radio cannot run the mesh beside its access points. Use --phones off, switch this router's own Wi-Fi off, or $way_out"
 	fi
 
 	# A router that is like this already must still take its other settings.

@@ -66,9 +66,10 @@ gather_flags() {
 			printf '%s\n' --basic-rates "${rates:-unset}"
 		fi
 		! has_country "$radio" || printf '%s\n' --country "$(get "wireless.$radio.country")"
+		radio=$(get wireless.lifenet_2.device)
+		printf '%s\n' --second-radio "${radio:-off}"
+		[ -z "$radio" ] || printf '%s\n' --second-channel "$(get "wireless.$radio.channel")"
 	fi
-	radio=$(get wireless.lifenet_2.device)
-	[ -z "$radio" ] || printf '%s\n' --second-radio "$radio" --second-channel "$(get "wireless.$radio.channel")"
 	for name in $(get lifenet.main.interface); do
 		[ "${name%_2}" = lifenet_radio ] || printf '%s\n' --interface "$name"
 	done

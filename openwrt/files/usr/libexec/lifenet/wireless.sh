@@ -92,7 +92,9 @@ set_up_radio() {
 
 # add_mesh_interface SUFFIX
 add_mesh_interface() {
-	local suffix=$1 rate
+	local suffix=$1 rate zone=lifenet_air
+	# LuCI takes no zone's name of over 11 letters.
+	[ -z "$suffix" ] || zone=lifenet2air
 	switch_on "$radio"
 	change "wireless.$radio.channel" "$channel"
 	if [ "$mode" = mesh ]; then
@@ -111,7 +113,22 @@ add_mesh_interface() {
 	# Room for LifeNet's headers around a packet of 1500 bytes.
 	own "network.lifenet_radio$suffix" interface proto=none mtu=1600
 	# LifeNet's frames are not IP. Nothing else should get in from the air.
-	own "firewall.lifenet_radio$suffix" zone "name=lifenet_${suffix#_}air" "network+=lifenet_radio$suffix" input=DROP output=ACCEPT forward=DROP
+	own "firewall.lifenet_radio$suffix" zone "name=$zone" "network+=lifenet_radio$suffix" input=DROP output=ACCEPT forward=DROP
+}
+
+# spare_radio FIRST
+spare_radio() {
+	local radio
+	for radio in $(radios); do
+		[ "$radio" = "$1" ] || [ "$(band_of "$radio")" = 6 ] || { echo "$radio" && return; }
+	done
+	echo none
+}
+
+# channels_overlap ONE OTHER
+channels_overlap() {
+	local apart=$(($1 - $2))
+	[ "$apart" = 0 ] || { [ "$1" -lt 14 ] && [ "${apart#-}" -lt 5 ]; }
 }
 
 # It has the first one's mode and mesh id.
@@ -119,20 +136,24 @@ set_up_second_radio() {
 	local first earlier section radio channel="$second_channel" basic_rates=''
 	first=$(get wireless.lifenet.device) earlier=$(get wireless.lifenet_2.device)
 	radio=${second_radio:-$earlier}
-	[ -n "$radio" ] || [ -z "$channel" ] || die "--second-channel needs --second-radio"
+	[ "$radio" != on ] || radio=${earlier:-$(spare_radio "$first")}
+	[ -n "$radio" ] || [ -z "$channel" ] || die "--second-channel needs --second-radio on"
 	if [ "$radio" = off ]; then
+		[ -z "$earlier" ] || remark "The mesh has left $earlier, which stays on, on channel $(get "wireless.$earlier.channel")."
 		for section in wireless.lifenet_2 network.lifenet_radio_2 firewall.lifenet_radio_2; do
 			draft_uci delete "$section" || true
 		done
 		draft_uci del_list lifenet.main.interface=lifenet_radio_2 || true
 	elif [ -n "$radio" ]; then
+		[ "$(spare_radio "$first")" != none ] || die "this router has no second radio for the mesh; use --second-radio off"
 		expect "$radio" "$(radios | xargs | tr ' ' '|')" "there is no radio '$radio'; this router has: $(radios | xargs)"
-		[ "$radio" != "$first" ] || die "$radio cannot be the first radio and the second; give --second-radio another, or off"
-		! is_client "$radio" || die "$radio is the client of another Wi-Fi, which decides its channel"
+		[ "$radio" != "$first" ] || die "the mesh's first radio is $radio; use --second-radio $(spare_radio "$first"), or off"
+		! is_client "$radio" || die "$radio is the client of another Wi-Fi, which decides its channel; use --second-radio off"
 		[ "$radio" != "$earlier" ] || : "${channel:=$(get "wireless.$radio.channel")}"
 		check_channel
-		[ "$channel" != "$(get "wireless.$first.channel")" ] || die "both radios would be on channel $channel; choose a --second-channel"
+		! channels_overlap "$channel" "$(get "wireless.$first.channel")" || die "channel $channel overlaps the first radio's; choose another --second-channel"
 		check_driver
+		[ -z "$second_radio$second_channel" ] || remark "The mesh is also on $radio, on channel $channel. Other routers with two radios need the same channel."
 		add_mesh_interface _2
 		interface="$interface lifenet_radio_2"
 	fi
