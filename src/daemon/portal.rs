@@ -164,6 +164,7 @@ impl Portal {
 #[cfg(test)]
 mod tests {
     use std::io::Write;
+    use std::net::Shutdown;
 
     use super::*;
 
@@ -180,7 +181,8 @@ mod tests {
     #[test]
     fn a_portal_that_keeps_dying_at_its_start_is_never_called_up_again_until_one_speaks() {
         let mut portal = Portal::default();
-        drop(start(&mut portal));
+        // Dropping it would not do: a child that another test is starting may hold a copy.
+        start(&mut portal).shutdown(Shutdown::Both).unwrap();
         assert!(portal.next_line(Time::ZERO).is_none());
 
         let mut channel = start(&mut portal);
