@@ -203,6 +203,8 @@ pub fn read(text: &str) -> Result<List, String> {
             let mut row = read_row(format!("row {}", index + 1), cells, &meanings);
             if cells.iter().skip(headings.len()).any(|cell| !cell.is_empty()) {
                 row.status = Said::Unusable("it has more cells than there are headings");
+            } else if !cells.iter().any(|cell| cell.contains(char::is_alphanumeric)) {
+                row.status = Said::Unusable("it has no letter");
             }
             list.rows.push(row);
         }

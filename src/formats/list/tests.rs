@@ -78,6 +78,8 @@ fn nobody_is_made_public_or_called_dead_by_a_guess() {
         ("J,???,,,", "refused"),
         ("K,,,no,-", ""),
         ("5 TOTAL,,,,", "refused"),
+        ("-----,,,,", "refused"),
+        ("?,unidentified,,,", "unidentified"),
     ] {
         let list = format!("name,status,notes,unaccompanied,deceased\n{row}");
         assert_eq!(status_of(&rows(list.as_bytes())[0]), status, "{row}");
