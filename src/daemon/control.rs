@@ -83,7 +83,7 @@ impl Control {
         now: Time,
         poller: &Poller,
     ) -> Option<(ClientId, Result<Request, Error>)> {
-        self.clients.retain_mut(|client| now < client.deadline && client.is_owed_more());
+        self.clients.retain_mut(|client| client.is_owed_more(now));
         loop {
             for client in self.clients.iter_mut().filter(|client| client.stage == Stage::Asking) {
                 if let Some(request) = client.read() {
@@ -92,7 +92,11 @@ impl Control {
                     return Some((client.id, request));
                 }
             }
-            self.accept(now, poller)?;
+            if self.accept(now, poller).is_none() {
+                // Last, since on a starved router the time may have run out while the client waited for us.
+                self.clients.retain(|client| now < client.deadline);
+                return None;
+            }
         }
     }
 
@@ -148,8 +152,46 @@ impl Client {
         Some(methods::parse_call(&line).and_then(|call| call.to_request()))
     }
 
-    /// Sends what it can of the answer.
-    fn is_owed_more(&mut self) -> bool {
-        self.stage != Stage::Answered || (self.lines.flush().is_ok() && self.lines.unsent_len() > 0)
+    /// Sends what it can of the answer. A client that goes on reading has time for the rest.
+    fn is_owed_more(&mut self, now: Time) -> bool {
+        if self.stage != Stage::Answered {
+            return true;
+        }
+        let unsent_before = self.lines.unsent_len();
+        if self.lines.flush().is_err() {
+            return false;
+        }
+        if self.lines.unsent_len() < unsent_before {
+            self.deadline = now + CLIENT_TIMEOUT;
+        }
+        self.lines.unsent_len() > 0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Write};
+    use std::os::unix::net::UnixStream;
+
+    use super::*;
+
+    #[test]
+    fn a_client_is_not_dropped_for_the_daemons_own_slowness() {
+        let dir = nix::unistd::mkdtemp(&std::env::temp_dir().join("lifenet-XXXXXX")).unwrap();
+        let (path, poller) = (dir.join("socket"), Poller::new().unwrap());
+        let mut control = Control::listen(path.to_str().unwrap(), &poller).unwrap();
+        let mut client = UnixStream::connect(&path).unwrap();
+        fs::remove_dir_all(dir).unwrap();
+        let turn = |number| Time::ZERO + CLIENT_TIMEOUT * 2 * number;
+        assert!(control.next_request(turn(0), &poller).is_none());
+
+        client.write_all(&[methods::PEOPLE.call().to_line(), vec![b'\n']].concat()).unwrap();
+        let (id, _) = control.next_request(turn(1), &poller).expect("the request is read");
+        control.answer(turn(1), id, Ok(Reply::Done));
+        assert!(control.next_request(turn(2), &poller).is_none());
+
+        let mut answer = Vec::new();
+        client.read_to_end(&mut answer).unwrap();
+        assert_eq!(answer.trim_ascii_end(), Reply::Done.into_line());
     }
 }
