@@ -37,6 +37,15 @@ fn plain_form(letter: char) -> Option<&'static str> {
     look_up(TABLE.get_or_init(|| parse_table(FOLDING)), letter)
 }
 
+/// Most letters of the alphabets and of the Indic scripts fold to themselves, and this spares them two searches.
+fn is_known_to_stay(letter: char) -> bool {
+    static STAYS: OnceLock<Vec<bool>> = OnceLock::new();
+    let stays =
+        |letter: char| letter.to_lowercase().next() == Some(letter) && plain_form(letter).is_none();
+    let table = STAYS.get_or_init(|| ('\0'..'\u{1100}').map(stays).collect());
+    table.get(letter as usize) == Some(&true)
+}
+
 /// Scripts in which a character is a word of a name, and no spaces are written.
 pub fn is_ideograph(letter: char) -> bool {
     matches!(letter, '\u{3400}'..='\u{9fff}' | '\u{f900}'..='\u{faff}' | '\u{20000}'..='\u{3ffff}')
@@ -91,11 +100,7 @@ pub fn fold(text: &str, out: &mut Vec<char>) {
                 end_word(out);
                 out.extend([letter, ' ']);
             }
-            // These scripts have no case.
-            '\u{590}'..='\u{109f}' => match plain_form(letter) {
-                Some(plain) => out.extend(plain.chars()),
-                None => out.push(letter),
-            },
+            _ if is_known_to_stay(letter) => out.push(letter),
             _ => {
                 for lower in letter.to_lowercase().filter(|&lower| lower != '\u{307}') {
                     match plain_form(lower) {
