@@ -83,6 +83,8 @@ impl Control {
         now: Time,
         poller: &Poller,
     ) -> Option<(ClientId, Result<Request, Error>)> {
+        // Making an answer can take a starved router longer than a client has for reading it.
+        let now = now.max(poller.now());
         self.clients.retain_mut(|client| client.is_owed_more(now));
         loop {
             for client in self.clients.iter_mut().filter(|client| client.stage == Stage::Asking) {

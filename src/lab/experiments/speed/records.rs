@@ -187,6 +187,11 @@ pub fn run(binary: &str) -> Result<()> {
     );
     host.daemon = None;
     count_instructions(host, binary)?;
+    // Under the trace, listing everyone takes a quarter of an hour.
+    host.daemon = None;
+    host.start(router(host, 0, 64))?;
+    wait_until(|| ask_status(host).is_ok())?;
+    println!("| People kept over the power cut | {} |", people_found(host)?);
     fill_large_router()
 }
 
@@ -213,6 +218,5 @@ fn count_instructions(host: &mut Host, binary: &str) -> Result<()> {
         let mean = costs.iter().sum::<f64>() / SEARCHES as f64;
         println!("| A search for {what}, million instructions | {mean:.1}, at worst {worst:.1} |");
     }
-    println!("| People kept over the power cut | {} |", people_found(host)?);
     Ok(())
 }
