@@ -116,6 +116,7 @@ struct Comparison {
 }
 
 impl Comparison {
+    #[inline(always)]
     fn of(&self, number: u32) -> &Resemblance {
         &self.resemblances[usize::from(self.places[number as usize])]
     }

@@ -159,13 +159,15 @@ fn by_ear(a: &Word<'_>, b: &Word<'_>, effort: &Cell<u32>) -> Option<u8> {
         Some((bare, cost)) if bare == short.sound => return Some(cost),
         _ => {}
     }
+    let difference = a.sketch.consonants ^ b.sketch.consonants;
+    if !differ_by_two_bits_at_most(difference, 0) {
+        return None;
+    }
     let may_lack_vowels = a.leaves_out_vowels() != b.leaves_out_vowels();
-    let (difference, gap) =
-        (a.sketch.consonants ^ b.sketch.consonants, a.sound.len().abs_diff(b.sound.len()));
     // Two consonants differ where one is heard for the other, which leaves the lengths about equal.
     let most_missing = if difference & difference.wrapping_sub(1) == 0 { 2 } else { 1 };
-    let is_near = differ_by_two_bits_at_most(difference, 0)
-        && gap <= most_missing + 2 * usize::from(may_lack_vowels);
+    let gap = long.sound.len() - short.sound.len();
+    let is_near = gap <= most_missing + 2 * usize::from(may_lack_vowels);
     if !is_near || a.spelling.len().min(b.spelling.len()) < 3 || effort.get() == 0 {
         return None;
     }

@@ -52,6 +52,8 @@ const SLIP: u8 = 10;
 const SWAP: u8 = 8;
 const ARTICLE: u8 = 4;
 const LONGEST: usize = 40;
+/// What stands before a sound's first letter.
+const NO_LETTER: usize = 26;
 
 const fn is_vowel(letter: u8) -> bool {
     matches!(letter, b'a' | b'e' | b'i' | b'o' | b'u')
@@ -80,6 +82,23 @@ const CONFUSION: [[u8; 26]; 26] = {
     }
     costs
 };
+
+/// What it costs to leave each letter out.
+const fn gaps(of_vowel: u8) -> [u8; 26] {
+    let mut costs = [SLIP; 26];
+    let mut letter = b'a';
+    while letter <= b'z' {
+        if is_vowel(letter) {
+            costs[(letter - b'a') as usize] = of_vowel;
+        }
+        letter += 1;
+    }
+    costs[(b'h' - b'a') as usize] = 3;
+    costs
+}
+
+const GAPS: [u8; 26] = gaps(5);
+const GAPS_WITHOUT_VOWELS: [u8; 26] = gaps(2);
 
 fn romanise(word: &[Letter]) -> Option<String> {
     static TABLE: OnceLock<Vec<(char, &str)>> = OnceLock::new();
@@ -161,46 +180,46 @@ pub fn without_article(sound: &[u8]) -> Option<(&[u8], u8)> {
 }
 
 /// One letter of the second sound, in the table of [`distance`].
+/// Its fields are whole words, since MIPS masks a shorter one before each comparison.
 #[derive(Clone, Copy, Default)]
 struct Column {
-    letter: u8,
-    gap: u16,
+    /// Its place in the alphabet.
+    letter: usize,
+    gap: u32,
     /// Of the cheapest edits up to here.
-    cost: u16,
+    cost: u32,
     /// The same without the last two letters of either sound.
-    before_swap: u16,
+    before_swap: u32,
 }
 
 /// The cost of the cheapest edits from one to the other, if that is within the `limit`.
 /// With `may_lack_vowels`, one of them is from a script that leaves those out.
 #[inline(never)]
 pub fn distance(a: &[u8], b: &[u8], limit: u8, may_lack_vowels: bool) -> Option<u8> {
-    let gap = |letter: u8| match letter {
-        _ if is_vowel(letter) && may_lack_vowels => 2,
-        _ if is_vowel(letter) => 5,
-        b'h' => 3,
-        _ => u16::from(SLIP),
-    };
+    let gaps = if may_lack_vowels { &GAPS_WITHOUT_VOWELS } else { &GAPS };
     // One row of the table is enough. Each column keeps what the next two rows need of it.
     let mut columns = [Column::default(); LONGEST];
     let columns = columns.get_mut(..b.len())?;
     let mut cost = 0;
     for (column, &letter) in columns.iter_mut().zip(b) {
-        cost += gap(letter);
-        *column = Column { letter, gap: gap(letter), cost, before_swap: 0 };
+        let letter = usize::from(letter - b'a');
+        let gap = u32::from(gaps[letter]);
+        cost += gap;
+        *column = Column { letter, gap, cost, before_swap: 0 };
     }
-    let (mut margin, mut previous_letter) = (0, 0);
+    let (mut margin, mut previous_letter) = (0, NO_LETTER);
     for &letter in a {
-        let (own_gap, confusion) = (gap(letter), &CONFUSION[usize::from(letter - b'a')]);
-        let (mut diagonal, mut far_diagonal, mut left_letter) = (margin, 0, 0);
+        let letter = usize::from(letter - b'a');
+        let (own_gap, confusion) = (u32::from(gaps[letter]), &CONFUSION[letter]);
+        let (mut diagonal, mut far_diagonal, mut left_letter) = (margin, 0, NO_LETTER);
         margin += own_gap;
         cost = margin;
         let mut least = margin;
         for column in columns.iter_mut() {
-            let heard_for = diagonal + u16::from(confusion[usize::from(column.letter - b'a')]);
+            let heard_for = diagonal + u32::from(confusion[column.letter]);
             cost = heard_for.min(cost + column.gap).min(column.cost + own_gap);
             if letter == left_letter && column.letter == previous_letter {
-                cost = cost.min(column.before_swap + u16::from(SWAP));
+                cost = cost.min(column.before_swap + u32::from(SWAP));
             }
             column.before_swap = far_diagonal;
             far_diagonal = diagonal;
