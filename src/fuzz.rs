@@ -1,11 +1,13 @@
 //! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
 
+use std::net::SocketAddr;
+
 use crate::api::channel::{Answer, Audience, Standing};
 use crate::api::{ErrorKind, Reply, methods};
 use crate::daemon::offload;
 use crate::mesh::{
-    DatagramHooks, Identity, InterfaceId, KeyPair, Purpose, Received, Settings, SignatureCheck,
-    Span, Time,
+    Attachment, DatagramHooks, Identity, InterfaceId, KeyPair, LinkKind, Purpose, Received,
+    Settings, SignatureCheck, Span, Time,
 };
 use crate::portal::{http::Request, routes::Routes};
 use crate::services::apps::names;
@@ -14,11 +16,13 @@ use crate::services::phones::Internet;
 use crate::services::phones::dhcp::{Kind, Question};
 use crate::services::phones::dns::{Query, Resolution};
 use crate::services::phones::ethernet::{self, udp_packet};
+use crate::services::tunnels::{Path, TunnelSettings};
 use crate::services::{FILES, Node, Services};
 use crate::wire::{
     Age, Announcement, Boot, Ciphertext, Data, Datagram, EntryHeader, EntryId, EntryKind, Field,
-    Frame, FrameBuilder, Lane, Mac, Mode, NodeId, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK,
-    PacketId, Pdu, Position, ProfileKind, Protocol, Reader, RecordsPdu, Tlv, emit_counted,
+    Frame, FrameBuilder, Lane, MAX_TUNNEL_DATAGRAM, Mac, Mode, NodeId, PHONE_GATEWAY,
+    PHONE_GATEWAY_MAC, PHONE_NETWORK, PacketId, Pdu, Position, ProfileKind, Protocol, Reader,
+    RecordsPdu, Tlv, emit_counted,
 };
 
 /// What parses must come back the same after being written.
@@ -97,6 +101,7 @@ pub fn http(bytes: &[u8]) {
     let page = page_for(Audience::Phones, bytes);
     assert!(page.len() < 30_000 && !page.contains("<script"));
     page_for(Audience::Staff, bytes);
+    assert!(!page_for(Audience::Relatives, bytes).contains("<script"));
 }
 
 fn page_for(audience: Audience, bytes: &[u8]) -> String {
@@ -274,6 +279,54 @@ pub fn node(bytes: &[u8]) {
     assert!(pair.nodes[0].peers().len() < pair.nodes[0].known_nodes());
 }
 
+fn tunnel_address(node: usize) -> SocketAddr {
+    ([192, 0, 2, node as u8], 7683).into()
+}
+
+/// A script for a stranger on the line, and for a far end that has the key.
+pub fn tunnel(bytes: &[u8]) {
+    let mut pair = Pair::new(ProfileKind::Adaptive, &[]);
+    let (now, server) = (pair.now, tunnel_address(0));
+    for (number, node) in pair.nodes.iter_mut().enumerate() {
+        let peers = Vec::from_iter((number == 1).then(|| server.to_string()));
+        let allows_packets = bytes.len() % 4 == 0;
+        node.set_interface(now, InterfaceId(0), None);
+        node.configure_tunnels(
+            now,
+            TunnelSettings { peers, max_callers: 2, allows_packets, daily_limit: None },
+        );
+        node.tunnels_mut(now).set_key(now, Some(([9; 32], [number as u8; 32])));
+        node.tunnels_mut(now).set_addresses(&server.to_string(), &[server]);
+        node.tunnels_mut(now)
+            .meter
+            .open(&format!("lifenet-tunnel-use 1\n{}", String::from_utf8_lossy(bytes)));
+    }
+    pair.pass(Span::secs(2));
+    assert_eq!(pair.nodes[0].tunnels().far_ends().count(), 1);
+    let mut script = Reader(bytes);
+    while let Ok([action, len]) = script.array() {
+        let bytes = script.bytes(usize::from(len).min(script.0.len())).unwrap();
+        let (now, node) = (pair.now, &mut pair.nodes[usize::from(action >> 7)]);
+        let lane = Lane::SHARED[usize::from(action >> 3) % 3];
+        let for_protocol = |protocol| Datagram { protocol, body: bytes }.to_bytes();
+        match action % 8 {
+            0 => pair.pass(Span::millis(u64::from(len).pow(2))),
+            1 => node.handle_tunnel_datagram(
+                now,
+                Path { remote: tunnel_address(7), local: None },
+                bytes,
+            ),
+            2 => node.tunnels_mut(now).send_as_pieces(bytes),
+            3 => node.tunnels_mut(now).send_as_pieces(&[&[0, bytes.len() as u8], bytes].concat()),
+            4 => node.tunnels_mut(now).send_as_service(lane, &for_protocol(Protocol::TUNNEL)),
+            5 => node.tunnels_mut(now).send_as_service(lane, &for_protocol(Protocol::RECORDS)),
+            _ => node.tunnels_mut(now).send_as_service(lane, bytes),
+        }
+        pair.pass(Span::millis(1));
+    }
+    assert!(pair.nodes[0].tunnels().all().len() <= 2);
+}
+
 /// Does a node's computations, and throws its writes away.
 fn work(node: &mut Node, now: Time) {
     loop {
@@ -319,7 +372,11 @@ impl Pair {
             }
             node.set_phone_port(Time::ZERO, 0, true);
             node.set_portal(Some(Internet::Down));
-            node.set_interface(Time::ZERO, InterfaceId(0), Some((Mac([number; 6]), 1500)));
+            node.set_interface(
+                Time::ZERO,
+                InterfaceId(0),
+                Some(Attachment { kind: LinkKind::Radio, mac: Mac([number; 6]), mtu: 1500 }),
+            );
             node
         });
         let mut pair = Self { nodes, now: Time::ZERO };
@@ -335,7 +392,7 @@ impl Pair {
             for (from, to) in [(0, 1), (1, 0)] {
                 self.nodes[from].handle_timeout(self.now);
                 work(&mut self.nodes[from], self.now);
-                while let Some(frame) = self.nodes[from].poll_transmit() {
+                while let Some(frame) = self.nodes[from].poll_frame() {
                     assert!(frame.bytes.len() <= 1500);
                     let from = Mac([from as u8 + 1; 6]);
                     let by_broadcast = frame.to == Mac::BROADCAST;
@@ -348,6 +405,12 @@ impl Pair {
                             bytes: &frame.bytes,
                         },
                     );
+                    is_quiet = false;
+                }
+                while let Some((_, bytes)) = self.nodes[from].poll_tunnel_datagram() {
+                    assert!(bytes.len() <= MAX_TUNNEL_DATAGRAM);
+                    let path = Path { remote: tunnel_address(from), local: None };
+                    self.nodes[to].handle_tunnel_datagram(self.now, path, &bytes);
                     is_quiet = false;
                 }
             }
@@ -370,7 +433,7 @@ mod tests {
 
         #[test]
         fn random_bytes_find_nothing(bytes in prop::collection::vec(prop_oneof![0..16u8, any::<u8>()], 0..400)) {
-            for target in [super::frame, super::config, super::request, super::stored, super::node, super::records, super::phone, super::http, super::list] {
+            for target in [super::frame, super::config, super::request, super::stored, super::node, super::records, super::phone, super::http, super::list, super::tunnel] {
                 target(&bytes);
             }
         }

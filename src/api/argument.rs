@@ -24,6 +24,8 @@ pub const AGE: Argument = Argument::new("age", Line(20));
 pub const HOME: Argument = Argument::new("home", Line(80));
 pub const OTHER_NAMES: Argument = Argument::new("other_names", Line(80));
 pub const FAMILY: Argument = Argument::new("family", Paragraph(400));
+/// The entry may be shown on the internet, at a server for relatives.
+pub const OUTSIDE: Argument = Argument::new("outside", Flag);
 /// A code that the sender has already, which is to open this too.
 pub const UNDER: Argument = Argument::new("under", Word);
 pub const CONVERSATION: Argument = Argument::new("conversation", Word);

@@ -11,7 +11,7 @@ use super::method::{Call, Role};
 use super::methods;
 use super::reply::Reply;
 use super::request::Request;
-use crate::services::apps::Readers;
+use crate::services::apps::{Command, Readers};
 
 /// Whom a portal's process serves. Each has its own, so that nothing from the open Wi-Fi meets a helper's code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,11 +19,21 @@ pub enum Audience {
     #[default]
     Phones,
     Staff,
+    /// Anyone on the internet, through a TLS proxy.
+    Relatives,
 }
 
 impl Audience {
-    /// The operand of `lifenet portal` that stands for staff.
-    pub const STAFF: &str = "staff";
+    pub const ALL: [Self; 3] = [Self::Phones, Self::Staff, Self::Relatives];
+
+    /// That of `lifenet portal`.
+    pub fn operand(self) -> Option<&'static str> {
+        match self {
+            Self::Phones => None,
+            Self::Staff => Some("staff"),
+            Self::Relatives => Some("relatives"),
+        }
+    }
 }
 
 /// A line from the portal.
@@ -72,6 +82,18 @@ impl Question {
         Call { method, arguments: self.arguments }.to_request()
     }
 
+    /// The board then shows only those who have agreed to that.
+    pub fn into_relatives_request(self) -> Result<Request, Error> {
+        let method = methods::named(&self.method).ok_or(Error::UnknownMethod)?;
+        if !method.roles.contains(&Role::Relative) {
+            return Err(Error::Forbidden);
+        }
+        Ok(match (Call { method, arguments: self.arguments }).to_request()? {
+            Request::Board(command) => Request::Board(Command::FromOutside(command.into())),
+            request => request,
+        })
+    }
+
     /// For the `helper` whose code it has, if any. All that it does is in their name.
     pub fn into_helpers_request(self, helper: Option<&str>) -> Result<Request, Error> {
         // The page itself holds no secret.
@@ -100,7 +122,7 @@ pub struct Answer {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Standing {
     pub router: String,
-    /// How many other routers are in reach.
+    /// How many other routers are in reach, with the far ends of its own tunnels. For relatives, only those.
     pub linked: usize,
     /// `None` while that is being checked.
     pub has_internet: Option<bool>,
@@ -114,6 +136,18 @@ pub struct Standing {
     pub readers: Readers,
     /// It keeps and takes nothing any more.
     pub is_retired: bool,
+    pub outside: Outside,
+}
+
+/// The mesh's way to the world beyond it: a tunnel, or where no router has any, an uplink.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Outside {
+    pub has_tunnels: bool,
+    /// Some router keeps its uplink from phones.
+    pub is_uplink_reserved: bool,
+    pub is_reached: bool,
+    /// `None` if it has not been since this router started.
+    pub last_reached_s: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -164,6 +198,20 @@ mod tests {
             names
                 .filter(|&name| name != "ping")
                 .all(|name| matches!(asks(name, None), Err(Error::NoHelper)))
+        );
+    }
+
+    #[test]
+    fn a_relative_may_look_for_people_and_nothing_else() {
+        let is_allowed = |method: &&&'static super::super::Method| {
+            let question = Question::new(0, Ipv4Addr::UNSPECIFIED, false, method.call());
+            !matches!(question.into_relatives_request(), Err(Error::Forbidden))
+        };
+        let allowed =
+            Vec::from_iter(methods::ALL.iter().filter(is_allowed).map(|method| method.name));
+        assert_eq!(
+            allowed.join(" "),
+            "looking update withdraw open search show reply ping say block unblock"
         );
     }
 

@@ -33,11 +33,13 @@ fn details(given: &Arguments) -> Result<Details> {
         home: given.text(HOME)?,
         other_names: given.text(OTHER_NAMES)?,
         family: given.text(FAMILY)?,
+        outside: given.flag(OUTSIDE),
     })
 }
 
 fn post(given: &Arguments, poster: Poster) -> Result<Request> {
-    let has_details = [AGE, HOME, OTHER_NAMES, FAMILY].iter().any(|&detail| given.is_given(detail));
+    let has_details = [AGE, HOME, OTHER_NAMES, FAMILY].iter().any(|&detail| given.is_given(detail))
+        || given.flag(OUTSIDE);
     let form = PersonForm {
         name: given.required_text(NAME)?,
         note: given.text(NOTE)?,

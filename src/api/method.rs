@@ -11,6 +11,8 @@ use super::request::Request;
 pub enum Role {
     /// Anyone on the open Wi-Fi, through the portal.
     Phone,
+    /// Anyone on the internet, through the pages for relatives.
+    Relative,
     /// A login to the dashboard that may only look.
     Reader,
     /// A helper at the desk's page, or a login to the dashboard that may write.
@@ -104,7 +106,7 @@ impl Method {
 
     /// Whether rpcd lists it.
     pub fn is_for_dashboard(&self) -> bool {
-        self.roles.iter().any(|&role| role != Role::Phone)
+        self.roles.iter().any(|&role| !matches!(role, Role::Phone | Role::Relative))
     }
 
     pub fn call(&'static self) -> Call {

@@ -5,7 +5,7 @@ use super::arguments::ArgumentKind::{Flag, Word};
 use super::arguments::{Argument, Arguments};
 use super::error::Error;
 use super::forms;
-use super::method::Role::{Phone, Reader, Root, Staff};
+use super::method::Role::{Phone, Reader, Relative, Root, Staff};
 use super::method::{Call, Method, Operand, Tool};
 use super::request::{NewMessage, Request};
 use super::staff_forms::{self, DEFAULT_LIFETIME_S};
@@ -35,7 +35,7 @@ pub fn parse_call(line: &[u8]) -> Result<Call, Error> {
 
 use argument::{
     ACTION, AFTER, AGE, BY, CODE, CONVERSATION, DRY_RUN, FAMILY, FORM, HOME, ID, NAME, NEEDS, NOTE,
-    OTHER_NAMES, QUERY, ROUTER, SEEN, TEXT, UNDER, URGENT, YES,
+    OTHER_NAMES, OUTSIDE, QUERY, ROUTER, SEEN, TEXT, UNDER, URGENT, YES,
 };
 
 const fn word(label: &'static str, argument: Argument) -> Operand {
@@ -318,58 +318,66 @@ pub const WIPE: Method =
 
 // People, at the portal.
 
-const ENTRY_FORM: &[Argument] = &[CODE, FORM, UNDER, NAME, NOTE, AGE, HOME, OTHER_NAMES, FAMILY];
+const ENTRY_FORM: &[Argument] =
+    &[CODE, FORM, UNDER, NAME, NOTE, AGE, HOME, OTHER_NAMES, FAMILY, OUTSIDE];
 
 pub const SAFE: Method =
     Method::new("safe", &[Phone], ENTRY_FORM, |given| forms::new_entry(given, PersonKind::Safe))
         .writing();
 
-pub const LOOKING: Method = Method::new("looking", &[Phone], ENTRY_FORM, |given| {
+pub const LOOKING: Method = Method::new("looking", &[Phone, Relative], ENTRY_FORM, |given| {
     forms::new_entry(given, PersonKind::Sought)
 })
 .writing();
 
 pub const UPDATE: Method = Method::new(
     "update",
-    &[Phone],
-    &[CODE, UNDER, SEEN, NAME, NOTE, AGE, HOME, OTHER_NAMES, FAMILY],
+    &[Phone, Relative],
+    &[CODE, UNDER, SEEN, NAME, NOTE, AGE, HOME, OTHER_NAMES, FAMILY, OUTSIDE],
     forms::change,
 )
 .writing();
 
-pub const WITHDRAW: Method = Method::new("withdraw", &[Phone], &[CODE], |given| {
+pub const WITHDRAW: Method = Method::new("withdraw", &[Phone, Relative], &[CODE], |given| {
     Ok(Request::Board(Command::Delete(given.code(CODE)?)))
 })
 .writing();
 
-pub const OPEN: Method =
-    Method::new("open", &[Phone], &[CODE, UNDER, argument::SKIP, argument::PEEK], forms::opening);
+pub const OPEN: Method = Method::new(
+    "open",
+    &[Phone, Relative],
+    &[CODE, UNDER, argument::SKIP, argument::PEEK],
+    forms::opening,
+);
 
 pub const SAY: Method =
-    Method::new("say", &[Phone], &[CODE, UNDER, CONVERSATION, FORM, TEXT], |given| {
+    Method::new("say", &[Phone, Relative], &[CODE, UNDER, CONVERSATION, FORM, TEXT], |given| {
         forms::turn(given, Turn::Say { text: given.required_text(TEXT)?, form: given.form(FORM)? })
     })
     .writing();
 
-pub const BLOCK: Method = Method::new("block", &[Phone], &[CODE, UNDER, CONVERSATION], |given| {
-    forms::turn(given, Turn::Block)
+pub const BLOCK: Method =
+    Method::new("block", &[Phone, Relative], &[CODE, UNDER, CONVERSATION], |given| {
+        forms::turn(given, Turn::Block)
+    })
+    .writing();
+
+pub const UNBLOCK: Method = Method::new("unblock", &[Phone, Relative], &[CODE, UNDER], |given| {
+    forms::turn(given, Turn::Unblock)
 })
 .writing();
 
-pub const UNBLOCK: Method =
-    Method::new("unblock", &[Phone], &[CODE, UNDER], |given| forms::turn(given, Turn::Unblock))
-        .writing();
-
-pub const SEARCH: Method = Method::new("search", &[Phone], &[QUERY], |given| {
+pub const SEARCH: Method = Method::new("search", &[Phone, Relative], &[QUERY], |given| {
     Ok(Request::Board(Command::Search { query: given.text(QUERY)?, shows_hidden: false }))
 });
 
-pub const SHOW: Method = Method::new("show", &[Phone], &[ID], |given| {
+pub const SHOW: Method = Method::new("show", &[Phone, Relative], &[ID], |given| {
     Ok(Request::Board(Command::Show(given.entry_id(ID)?)))
 });
 
 pub const REPLY: Method =
-    Method::new("reply", &[Phone], &[ID, FORM, UNDER, NAME, TEXT], forms::first_message).writing();
+    Method::new("reply", &[Phone, Relative], &[ID, FORM, UNDER, NAME, TEXT], forms::first_message)
+        .writing();
 
 pub const HELP: Method = Method::new(
     "help",
@@ -419,7 +427,7 @@ pub const RESOLVE: Method = Method::new("resolve", &[Phone], &[argument::DNS_NAM
     Ok(Request::Resolve(given.word(argument::DNS_NAME).into()))
 });
 
-pub const PING: Method = Method::new("ping", &[Phone], &[], |_| Ok(Request::Ping));
+pub const PING: Method = Method::new("ping", &[Phone, Relative], &[], |_| Ok(Request::Ping));
 
 // The dashboard's tools.
 

@@ -146,7 +146,7 @@ fn commands() -> Vec<Command> {
         )
         .with_operand("list|call"),
         Command::new("portal", Action::Portal, &[], "Serve the portal. `lifenet run` runs this.")
-            .with_operand("[staff]"),
+            .with_operand("[staff|relatives]"),
     ]);
     commands
 }

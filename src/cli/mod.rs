@@ -76,11 +76,9 @@ fn run(action: Action, arguments: &Arguments) -> Result<Output, String> {
             String::new()
         }
         Action::Portal => {
-            portal::run(if arguments.operands == [Audience::STAFF] {
-                Audience::Staff
-            } else {
-                Audience::Phones
-            })?;
+            let operand = arguments.operands.first().map(String::as_str);
+            let audience = Audience::ALL.into_iter().find(|audience| audience.operand() == operand);
+            portal::run(audience.unwrap_or_default())?;
             String::new()
         }
     };

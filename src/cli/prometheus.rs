@@ -58,6 +58,8 @@ pub fn render(status: &Status) -> String {
     out.single("findings", status.findings.len().to_string());
     out.single("phones", status.phones.len().to_string());
     out.single("regions", status.regions.len().to_string());
+    out.single("tunnels_up", status.tunnels.iter().filter(|tunnel| tunnel.up).count().to_string());
+    out.single("tunnel_bytes_today", status.tunnel_use.bytes_today.to_string());
     out.peers("peer_effective_distance", peers, |peer| peer.effective_distance.to_string());
     out.peers("peer_reachability", peers, |peer| spelt(peer.reachability));
     out.peers("peer_hops", peers, |peer| peer.hops.to_string());

@@ -2,7 +2,7 @@
 
 use super::table::{ago, percent, spelt, table, text, text_or_dash};
 use crate::api::reply::{
-    Counters, MissingRouter, Neighbour, Peer, RateSource, Region, Status, UplinkState,
+    Counters, MissingRouter, Neighbour, Peer, RateSource, Region, Status, Tunnel, UplinkState,
 };
 
 pub fn render(status: &Status) -> String {
@@ -27,6 +27,10 @@ pub fn render(status: &Status) -> String {
             "ROUND TRIP",
         ];
         sections.push(table(headings, status.neighbours.iter().map(neighbour)));
+    }
+    if !status.tunnels.is_empty() {
+        let headings = ["TUNNEL", "ADDRESS", "CARRIES", "LAST HEARD", "ROUND TRIP", "TODAY"];
+        sections.push(table(headings, status.tunnels.iter().map(tunnel)));
     }
     if !status.regions.is_empty() {
         let headings = ["REGION", "KIND", "LEADER", "ROUTERS", "BACKUPS"];
@@ -58,6 +62,15 @@ fn summary(status: &Status) -> String {
         percent(status.connectivity)
     );
     out += &format!("Internet:      {}\n", internet(status));
+    if node.tunnels_to.is_some() {
+        let used = &status.tunnel_use;
+        let up = status.tunnels.iter().filter(|tunnel| tunnel.up).count();
+        let limit =
+            used.daily_limit.map_or(String::new(), |bytes| format!(" of {}", megabytes(bytes)));
+        let (today, yesterday) = (megabytes(used.bytes_today), megabytes(used.bytes_yesterday));
+        out +=
+            &format!("Tunnels:       {up} up; {today}{limit} used today, {yesterday} yesterday\n");
+    }
     if !status.clients.is_empty() {
         let ports = status.clients.iter();
         let ports: Vec<_> =
@@ -143,6 +156,30 @@ fn neighbour(neighbour: &Neighbour) -> [String; 8] {
         ago(neighbour.last_heard_s),
         format!("{qualifier}{}", spelt(neighbour.rate_mbits)),
         neighbour.round_trip_ms.map_or("-".into(), |millis| spelt(millis) + " ms"),
+    ]
+}
+
+fn megabytes(bytes: u64) -> String {
+    format!("{}.{:02} MB", bytes / 1_000_000, bytes / 10_000 % 100)
+}
+
+fn tunnel(tunnel: &Tunnel) -> [String; 6] {
+    let carries = if !tunnel.up {
+        "nothing: it is down"
+    } else if tunnel.carries_packets {
+        "everything"
+    } else if tunnel.carries_names {
+        "records and messages"
+    } else {
+        "help and messages"
+    };
+    [
+        text_or_dash(tunnel.name.as_deref()),
+        text_or_dash(tunnel.peer.as_deref().or(tunnel.address.as_deref())),
+        carries.into(),
+        tunnel.last_heard_s.map_or("not since the start".into(), ago),
+        tunnel.round_trip_ms.map_or("-".into(), |millis| format!("{millis} ms")),
+        megabytes(tunnel.bytes_today),
     ]
 }
 

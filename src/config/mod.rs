@@ -9,6 +9,7 @@ mod typed;
 pub mod uci;
 
 use std::io::{ErrorKind, Read};
+use std::net::SocketAddrV4;
 use std::os::unix::fs::MetadataExt;
 
 use serde_json::Value;
@@ -18,7 +19,7 @@ pub use fallback::LAST_GOOD_FILE;
 pub use management::{HostDevice, Lan};
 pub use options::POSITION;
 use options::{OPTIONS, Shape, Spec};
-pub use typed::parse_position;
+pub use typed::{PeerAddress, parse_position};
 use typed::{netmask_len, odd_character_hint};
 
 pub const DEFAULT_FILE: &str = "/etc/config/lifenet";
@@ -47,6 +48,17 @@ pub struct Config {
     pub keys: Vec<String>,
     pub privacy: Privacy,
     pub gateway: GatewayMode,
+    pub peers: Vec<PeerAddress>,
+    /// The UDP port at which others may dial this router.
+    pub listen: Option<u16>,
+    /// `None` leaves it to the host's memory.
+    pub max_callers: Option<u8>,
+    pub peer_key: Option<String>,
+    pub peers_carry_packets: bool,
+    /// In bytes a day.
+    pub peer_limit: Option<u64>,
+    /// Where the pages for relatives are served.
+    pub relatives: Option<SocketAddrV4>,
     pub state_dir: String,
     /// `None` leaves it to the router's memory.
     pub board_megabytes: Option<u8>,
@@ -121,10 +133,10 @@ impl Source {
         if !bytes.is_empty() {
             config.good_copy = Some([fallback::HEADER, &bytes].concat());
         }
-        if is_readable_by_others
-            && !config.keys.is_empty()
-            && self.overrides.iter().all(|(name, _)| name != "key")
-        {
+        let is_from_file = |option| self.overrides.iter().all(|(name, _)| name != option);
+        let holds_key = (!config.keys.is_empty() && is_from_file("key"))
+            || (config.peer_key.is_some() && is_from_file("peer_key"));
+        if is_readable_by_others && holds_key {
             config.warnings.push(format!(
                 "{path} holds the key, and other users can read it; run `chmod 600 {path}`"
             ));
@@ -159,6 +171,9 @@ impl Source {
                 "profile {} keeps routes on its squares, so it cannot have `place` or `clients`; remove those, or use adaptive",
                 profile.name()
             ));
+        }
+        if config.has_tunnels() && config.peer_key.is_none() {
+            return Err("peer and listen need a peer_key, the same at both ends of a tunnel".into());
         }
         Ok(config)
     }
@@ -210,6 +225,15 @@ fn entries_of(path: &str, file: &[u8], warnings: &mut Vec<String>) -> Result<Vec
 }
 
 impl Config {
+    pub fn has_tunnels(&self) -> bool {
+        !self.peers.is_empty() || self.listen.is_some()
+    }
+
+    /// It has tunnels, and nothing to mesh on.
+    pub fn is_server(&self) -> bool {
+        self.has_tunnels() && self.interfaces.is_empty()
+    }
+
     fn apply(&mut self, spec: &Spec, given: &[Given], default: &str) -> Result<(), String> {
         let name = &spec.name;
         let mut values: Vec<(&str, String)> = (given.iter())

@@ -1,11 +1,13 @@
 //! The one table of options. `docs/configuration.md` describes each.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::ops::RangeInclusive;
 
 use log::LevelFilter;
 
-use super::typed::{odd_character_hint, parse_network, parse_position};
+use super::typed::{
+    PeerAddress, odd_character_hint, parse_megabytes, parse_network, parse_position,
+};
 use super::{Config, GatewayMode};
 use crate::mesh::{Privacy, is_announceable, is_host_address};
 use crate::wire::{
@@ -230,6 +232,81 @@ pub const OPTIONS: &[Spec] = &[
         },
     },
     Spec {
+        name: "gateway_for",
+        shape: Shape::Text,
+        default: "everyone",
+        allowed: "everyone or staff",
+        apply: |config, value| match value.to_ascii_lowercase().as_str() {
+            "everyone" => Some(()),
+            "staff" => set(&mut config.mesh.uplink.is_reserved, true),
+            _ => None,
+        },
+    },
+    Spec {
+        name: "peer",
+        shape: Shape::List(8),
+        default: "",
+        allowed: "HOST:PORT, such as post.example.org:7683, 192.0.2.7:7683 or [2001:db8::7]:7683",
+        apply: |config, value| add(&mut config.peers, PeerAddress::parse(value)?),
+    },
+    Spec {
+        name: "listen",
+        shape: Shape::Number,
+        default: "",
+        allowed: "a UDP port from 1024 to 65535, such as 7683, or 0 for none",
+        apply: |config, value| {
+            let port = value.parse::<u16>().ok().filter(|port| !matches!(port, 1..1024))?;
+            set(&mut config.listen, Some(port).filter(|&port| port != 0))
+        },
+    },
+    Spec {
+        name: "peer_callers",
+        shape: Shape::Number,
+        default: "",
+        allowed: "a whole number from 1 to 255",
+        apply: |config, value| set(&mut config.max_callers, Some(number(value, 1..=255)?)),
+    },
+    Spec {
+        name: "peer_key",
+        shape: Shape::Secret,
+        default: "",
+        allowed: PASSPHRASE,
+        apply: |config, value| set(&mut config.peer_key, Some(checked_passphrase(value)?)),
+    },
+    Spec {
+        name: "peer_traffic",
+        shape: Shape::Text,
+        default: "off",
+        allowed: "on or off",
+        apply: |config, value| set(&mut config.peers_carry_packets, switch(value)?),
+    },
+    Spec {
+        name: "peer_limit",
+        shape: Shape::Text,
+        default: "",
+        allowed: "megabytes a day, such as 20 or 0.5, or 0 for no limit",
+        apply: |config, value| {
+            set(&mut config.peer_limit, Some(parse_megabytes(value)?).filter(|&bytes| bytes > 0))
+        },
+    },
+    Spec {
+        name: "relatives",
+        shape: Shape::Text,
+        default: "",
+        allowed: "a TCP port from 1024 to 65535, such as 7682, or a private IPv4 address with one, such as 10.0.0.5:7682",
+        apply: |config, value| {
+            let on_loopback =
+                value.parse().map(|port| SocketAddrV4::new(Ipv4Addr::LOCALHOST, port));
+            let address = on_loopback.ok().or(value.parse().ok())?;
+            // These pages take codes, so only a TLS proxy may reach them.
+            let is_inside = address.ip().is_loopback() || address.ip().is_private();
+            if !is_inside || address.port() < 1024 {
+                return None;
+            }
+            set(&mut config.relatives, Some(address))
+        },
+    },
+    Spec {
         name: "probe",
         shape: Shape::List(8),
         default: "1.1.1.1 8.8.8.8:53 9.9.9.9:443 2606:4700:4700::1111 [2620:fe::fe]:443",
@@ -424,10 +501,11 @@ fn ipv4(config: &mut Config, value: &str) -> Option<()> {
     set(&mut config.mesh.ipv4, Some(address))
 }
 
+fn checked_passphrase(value: &str) -> Option<String> {
+    if (8..=256).contains(&value.chars().count()) { Some(value.into()) } else { None }
+}
+
 fn passphrase(config: &mut Config, value: &str) -> Option<()> {
-    if !(8..=256).contains(&value.chars().count()) {
-        return None;
-    }
-    config.keys.push(value.into());
+    config.keys.push(checked_passphrase(value)?);
     Some(())
 }

@@ -113,3 +113,51 @@ pub fn parse_position(text: &str) -> Option<Position> {
         _ => None,
     }
 }
+
+/// A router to dial.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PeerAddress {
+    /// A name or an address, without brackets.
+    pub host: String,
+    pub port: u16,
+}
+
+impl PeerAddress {
+    pub fn parse(text: &str) -> Option<Self> {
+        let (host, port) = text.rsplit_once(':')?;
+        let port = port.parse().ok().filter(|&port| port != 0)?;
+        if let Some(address) = host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+            address.parse::<std::net::Ipv6Addr>().ok()?;
+            return Some(Self { host: address.into(), port });
+        }
+        let is_label = |label: &str| {
+            (1..64).contains(&label.len())
+                && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+        };
+        // A slip in an address must not be looked up as a name.
+        let is_numeric = host.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
+        let is_valid = if is_numeric {
+            host.parse::<std::net::Ipv4Addr>().is_ok()
+        } else {
+            host.len() < 256 && host.trim_end_matches('.').split('.').all(is_label)
+        };
+        if is_valid { Some(Self { host: host.into(), port }) } else { None }
+    }
+}
+
+impl std::fmt::Display for PeerAddress {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { host, port } = self;
+        if host.contains(':') { write!(f, "[{host}]:{port}") } else { write!(f, "{host}:{port}") }
+    }
+}
+
+/// In bytes. Providers count in millions.
+pub fn parse_megabytes(text: &str) -> Option<u64> {
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, "0"));
+    if !(1..=3).contains(&fraction.len()) || fraction.starts_with('+') {
+        return None;
+    }
+    let thousandths = fraction.parse::<u64>().ok()? * 10u64.pow(3 - fraction.len() as u32);
+    Some(u64::from(whole.parse::<u32>().ok()?) * 1_000_000 + thousandths * 1000)
+}

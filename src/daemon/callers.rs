@@ -93,6 +93,7 @@ impl Callers {
                 }
                 Audience::Phones => question.into_request(),
                 Audience::Staff => admit_helper(now, router, question),
+                Audience::Relatives => question.into_relatives_request(),
             };
             self.serve(now, router, Caller::Portal { audience, run, serial, phone }, request);
         }
@@ -172,7 +173,7 @@ impl Callers {
             }
             Caller::Portal { audience, run, serial, phone } => {
                 let (result, line) = match (audience, result) {
-                    (Audience::Phones, result) => {
+                    (Audience::Phones | Audience::Relatives, result) => {
                         (result.map_err(|error| error.kind()), Vec::new())
                     }
                     (Audience::Staff, Ok(reply)) => (Ok(Reply::Done), reply.into_line()),
@@ -181,7 +182,12 @@ impl Callers {
                     }
                 };
                 let line = String::from_utf8(line).unwrap_or_default();
-                let answer = Answer { serial, standing: standing(router, phone), result, line };
+                let answer = Answer {
+                    serial,
+                    standing: standing(router, now, audience, phone),
+                    result,
+                    line,
+                };
                 let portal = router.portal_for(audience);
                 if portal.run == run {
                     portal.answer(&answer);
@@ -201,7 +207,7 @@ fn admit_helper(now: Time, router: &Router, question: Question) -> Result<Reques
     question.into_helpers_request(pass.map(|pass| pass.name.as_str()))
 }
 
-fn standing(router: &Router, phone: Ipv4Addr) -> Standing {
+fn standing(router: &Router, now: Time, audience: Audience, phone: Ipv4Addr) -> Standing {
     let node = &router.node;
     let summary = &node.board().summary;
     let known_desks = &summary.desks;
@@ -209,14 +215,16 @@ fn standing(router: &Router, phone: Ipv4Addr) -> Standing {
         Desks::Here
     } else if known_desks.is_empty() {
         Desks::NoneKnown
-    } else if known_desks.iter().any(|&desk| node.reaches(desk)) {
+    } else if known_desks.iter().any(|&desk| router.outside.reaches(node, desk)) {
         Desks::InReach
     } else {
         Desks::OutOfReach
     };
+    let far_ends = node.tunnels().far_ends().filter(|end| !node.reaches(end.id)).count();
     Standing {
+        outside: router.outside.at(now),
         router: router.config.mesh.name.as_str().into(),
-        linked: node.peer_count(),
+        linked: far_ends + if audience == Audience::Relatives { 0 } else { node.peer_count() },
         has_internet: router.internet_for_phones().is_usable(),
         desks,
         has_seen_portal: node.phones().has_seen_portal(phone),

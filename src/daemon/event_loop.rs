@@ -65,8 +65,8 @@ impl Daemon {
         let signals = Signals::catch(&[Signal::SIGHUP, Signal::SIGTERM, Signal::SIGINT])
             .map_err(cannot_start)?;
         let config = source.load_or_fall_back()?;
-        if config.interfaces.is_empty() && config.clients.is_empty() && config.network_map.is_none()
-        {
+        let has_links = !config.interfaces.is_empty() || config.has_tunnels();
+        if !has_links && config.clients.is_empty() && config.network_map.is_none() {
             return Err(format!(
                 "no mesh interface is set; add --interface wlan0, or `list interface` to {}",
                 source.path()
@@ -83,7 +83,7 @@ impl Daemon {
         })?;
         let callers = Callers::new(Control::listen(socket, &poller)?);
         let host = Host::new(kernel, tun.index);
-        let router = Router::open(source, config, host, &poller).map_err(cannot_start)?;
+        let mut router = Router::open(source, config, host, &poller).map_err(cannot_start)?;
 
         if let Err(error) = privileges::shed(router.may_serve_pages()) {
             warn!("cannot give up unneeded capabilities: {error}");
@@ -91,6 +91,7 @@ impl Daemon {
         let waker = Arc::new(poller.waker().map_err(cannot_start)?);
         let calculator = Worker::default();
         router.storage.worker.start(waker.clone()).map_err(cannot_start)?;
+        router.tunnels.resolver.waker = Some(waker.clone());
         calculator.start(waker).map_err(cannot_start)?;
         announce_start(&router);
         Ok(Self {
@@ -120,12 +121,13 @@ impl Daemon {
                 self.take_signals(now);
             }
             if self.stop_at.is_some_and(|at| now >= at || !self.router.node.regions().has_heirs()) {
+                self.router.close_tunnels(now);
                 self.router.host.end_detours();
                 self.finish_writing(now);
                 return Ok(());
             }
             if self.router.keys.is_changing() {
-                self.router.keys.advance(&mut self.router.node, &self.router.config);
+                self.router.keys.advance(now, &mut self.router.node, &self.router.config);
             }
 
             // Frames come before timeouts: an answer that has arrived is not overdue.
@@ -138,8 +140,9 @@ impl Daemon {
                 self.review(now);
             }
             self.callers.serve_clients(now, &mut self.router, &self.poller);
-            self.callers.serve_portal(now, &mut self.router, Audience::Phones);
-            self.callers.serve_portal(now, &mut self.router, Audience::Staff);
+            for audience in Audience::ALL {
+                self.callers.serve_portal(now, &mut self.router, audience);
+            }
             self.write_packets(now);
             self.start_work();
         }
@@ -153,6 +156,8 @@ impl Daemon {
             || router.clients.is_readable
             || router.portal.is_readable
             || router.desk_page.is_readable
+            || router.relatives_page.is_readable
+            || router.tunnels.is_readable
             || router.keys.is_changing();
         if is_behind {
             return Span::ZERO;
@@ -171,6 +176,7 @@ impl Daemon {
                 Source::Port(index) => router.ports.mark_readable(index),
                 Source::Tun => self.tun.is_readable = true,
                 Source::Clients => router.clients.is_readable = true,
+                Source::Tunnels => router.tunnels.is_readable = true,
                 Source::Portal(audience) => router.portal_for(audience).is_readable = true,
                 Source::Control => self.callers.control_is_ready = true,
                 Source::Signals => arrivals.signals = true,
@@ -198,7 +204,7 @@ impl Daemon {
 
     /// Returns the time by which the mesh's frames had been read.
     fn read_packets(&mut self) -> Result<Time, String> {
-        let Router { node, ports, clients, .. } = &mut self.router;
+        let Router { node, ports, clients, tunnels, host, .. } = &mut self.router;
         self.has_frames = ports.read(&self.poller, node);
         let now = self.poller.now();
         if self.tun.is_readable {
@@ -207,16 +213,20 @@ impl Daemon {
         if clients.is_readable {
             clients.read(now, node);
         }
+        if tunnels.is_readable {
+            tunnels.read(now, node, host);
+        }
         Ok(now)
     }
 
     fn write_packets(&mut self, now: Time) {
-        let Router { node, ports, clients, .. } = &mut self.router;
+        let Router { node, ports, clients, tunnels, host, .. } = &mut self.router;
         // Acknowledgements leave first, so that the neighbour works while the host does.
         ports.write(node);
         self.tun.write(now, node, clients);
         ports.write(node);
         clients.write(node);
+        tunnels.write(node, host);
     }
 
     fn start_work(&mut self) {
@@ -240,7 +250,7 @@ impl Daemon {
         let Router { node, storage, .. } = &mut self.router;
         match done {
             Done::Computed(computed) => node.handle_computed(now, computed),
-            Done::Saved => {}
+            Done::Saved | Done::LookedUp(..) => {}
             Done::Written(file, result) => node.handle_written(now, &file, result),
             Done::IdentitySaved(identity, result) => {
                 storage.note_identity_saved(now, *identity, result)
@@ -254,6 +264,7 @@ impl Daemon {
         let router = &mut self.router;
         router.node.review_missing(now);
         router.save_missing(now, false);
+        router.review_tunnels(now);
         let mut summary = format!("other routers known: {}", router.node.known_nodes() - 1);
         if router.node.settings().gateway.contains(&true) {
             summary += "; sharing this router's uplink";

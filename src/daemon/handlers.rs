@@ -103,7 +103,11 @@ fn send(router: &mut Router, now: Time, message: &NewMessage) -> Result<Outcome,
     let to = contacts::addressee(router, to)?;
     let node = &mut router.node;
     let ticket = node.with_messages(now, |mail, mesh| mail.send(mesh, Draft { to, ..draft }))?;
-    let in_reach = if to == NodeId::EVERYONE { node.peer_count() > 0 } else { node.reaches(to) };
+    let in_reach = if to == NodeId::EVERYONE {
+        node.peer_count() + node.tunnels().far_ends().count() > 0
+    } else {
+        router.outside.reaches(node, to)
+    };
     let sent = Sent {
         id: MessageId(ticket.0).to_string(),
         in_reach,

@@ -6,7 +6,8 @@ use sha2::Sha256;
 
 use crate::mesh::Key;
 
-const SALT: &[u8] = b"lifenet mesh key 1";
+pub const MESH_SALT: &[u8] = b"lifenet mesh key 1";
+pub const PEER_SALT: &[u8] = b"lifenet peer key 1";
 /// Part of the key's definition, so it can never change.
 const ROUNDS: u32 = 100_000;
 /// Few enough that the loop keeps forwarding while a key is derived.
@@ -45,9 +46,9 @@ impl Keyring {
     }
 
     /// Does a slice of the work, and returns the keys if that was the last.
-    pub fn advance(&mut self) -> Option<Vec<Key>> {
+    pub fn advance(&mut self, salt: &[u8]) -> Option<Vec<Key>> {
         if let Some(derivation) = self.derivations.iter_mut().find(|d| d.rounds < ROUNDS) {
-            derivation.run_rounds(SALT, ROUNDS_PER_SLICE);
+            derivation.run_rounds(salt, ROUNDS_PER_SLICE);
             return None;
         }
         self.is_changing = false;
@@ -86,7 +87,7 @@ mod tests {
     fn the_key_is_pbkdf2s() {
         let mut keyring = Keyring::default();
         keyring.configure(&["correct horse".into()]);
-        let keys = std::iter::repeat_with(|| keyring.advance()).flatten().next().unwrap();
+        let keys = std::iter::repeat_with(|| keyring.advance(MESH_SALT)).flatten().next().unwrap();
         let hex: String = keys[0].map(|byte| format!("{byte:02x}")).concat();
         assert_eq!(hex, "b902a5efee9d766d797b0194d386dd0f32f80ddf0ffba626c70e4bd487ed01de");
     }

@@ -15,6 +15,7 @@ mod keyring;
 mod log;
 mod mesh_keys;
 pub mod offload;
+mod outside;
 mod poller;
 mod portal;
 mod ports;
@@ -23,6 +24,7 @@ mod router;
 mod storage;
 pub mod sys;
 mod tun;
+mod tunnels;
 mod worker;
 
 pub use control::{STORAGE_TIMEOUT, default_socket};

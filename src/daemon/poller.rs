@@ -19,12 +19,13 @@ pub enum Source {
     Probe,
     Worker,
     Clients,
+    Tunnels,
     Portal(Audience),
     Port(usize),
 }
 
 /// Each has its place here for a token. The ports' tokens follow.
-const SINGLE_SOURCES: [Source; 9] = [
+const SINGLE_SOURCES: [Source; 11] = [
     Source::Tun,
     Source::Signals,
     Source::Kernel,
@@ -34,6 +35,8 @@ const SINGLE_SOURCES: [Source; 9] = [
     Source::Clients,
     Source::Portal(Audience::Phones),
     Source::Portal(Audience::Staff),
+    Source::Portal(Audience::Relatives),
+    Source::Tunnels,
 ];
 
 impl Source {

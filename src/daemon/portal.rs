@@ -1,7 +1,7 @@
-//! A portal's process, for phones or for staff, from the daemon's side: starting it, and the channel between the two.
+//! A portal's process, for phones, staff or relatives, from the daemon's side: starting it, and the channel between the two.
 
 use std::io;
-use std::net::Ipv4Addr;
+use std::net::SocketAddrV4;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -17,7 +17,6 @@ use crate::api::channel::{Answer, Audience, FromPortal};
 use crate::api::from_line;
 use crate::api::reply::to_line;
 use crate::mesh::{Span, Time};
-use crate::wire::PHONE_GATEWAY;
 
 const RESTART_PAUSE: Span = Span::secs(2);
 /// A portal that sends a longer line, or leaves more unread, is broken.
@@ -33,18 +32,12 @@ struct Process {
 struct Broken;
 
 impl Process {
-    fn start(audience: Audience, port: u16, poller: &Poller) -> io::Result<Self> {
+    fn start(audience: Audience, address: SocketAddrV4, poller: &Poller) -> io::Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
         let mut command = Command::new("/proc/self/exe");
         command.arg0("lifenet").arg("portal").env_clear().current_dir("/");
-        let address = match audience {
-            Audience::Phones => PHONE_GATEWAY,
-            Audience::Staff => {
-                command.arg(Audience::STAFF);
-                Ipv4Addr::UNSPECIFIED
-            }
-        };
-        command.stdin(OwnedFd::from(theirs)).stdout(listen_freely(address, port)?);
+        command.args(audience.operand());
+        command.stdin(OwnedFd::from(theirs)).stdout(listen_freely(*address.ip(), address.port())?);
         poller.watch(ours.as_raw_fd(), Source::Portal(audience))?;
         let lines = Lines::nonblocking(ours)?;
         Ok(Self { child: spawn_unprivileged(&mut command)?, lines })
@@ -66,7 +59,7 @@ impl Process {
 pub struct Portal {
     audience: Audience,
     /// That it is to be served at.
-    pub port: Option<u16>,
+    pub address: Option<SocketAddrV4>,
     process: Option<Process>,
     /// One that has been told to end, and has not yet been seen to.
     ending: Option<Process>,
@@ -87,6 +80,7 @@ impl Portal {
         match self.audience {
             Audience::Phones => "the portal",
             Audience::Staff => "the desk's page",
+            Audience::Relatives => "the page for relatives",
         }
     }
 
@@ -95,22 +89,23 @@ impl Portal {
         self.process.is_some() && self.problem.is_none()
     }
 
-    /// Starts or stops the process, as it is wanted at a `port` or not.
-    pub fn tend(&mut self, now: Time, port: Option<u16>, poller: &Poller) {
+    /// Starts or stops the process, as it is wanted at an `address` or not.
+    pub fn tend(&mut self, now: Time, address: Option<SocketAddrV4>, poller: &Poller) {
         self.ending.take_if(|process| !matches!(process.child.try_wait(), Ok(None)));
-        if std::mem::replace(&mut self.port, port) != port {
+        if std::mem::replace(&mut self.address, address) != address {
             self.stop();
             self.problem = None;
         }
-        let Some(port) = port else { return };
+        let Some(address) = address else { return };
         if self.process.is_some() || now < self.start_at {
             return;
         }
         self.start_at = now + RESTART_PAUSE;
-        match Process::start(self.audience, port, poller) {
+        match Process::start(self.audience, address, poller) {
             Ok(process) => self.adopt(process),
             Err(error) => {
-                self.problem = Some(format!("it cannot be started at port {port}: {error}"))
+                self.problem =
+                    Some(format!("it cannot be started at port {}: {error}", address.port()))
             }
         }
     }

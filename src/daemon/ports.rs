@@ -9,7 +9,7 @@ use super::poller::{Poller, Source};
 use super::sys::packet_socket::{BATCH, Inbox, InboxFrame, PacketSocket};
 use super::sys::wifi::Nl80211;
 use crate::config::Config;
-use crate::mesh::{DropReason, InterfaceId, Received, Span, Time, Transmit};
+use crate::mesh::{Attachment, DropReason, InterfaceId, LinkKind, Received, Span, Time, Transmit};
 use crate::services::Node;
 use crate::wire::Mac;
 
@@ -20,6 +20,7 @@ pub struct Port {
     /// As the config names it, and the device that this stands for.
     pub name: String,
     pub device: String,
+    pub kind: LinkKind,
     binding: Option<Binding>,
     has_failed: bool,
 }
@@ -130,7 +131,13 @@ impl Ports {
                 port.name = name;
                 continue;
             }
-            let port = Some(Port { name, device, binding: None, has_failed: false });
+            let port = Some(Port {
+                name,
+                device,
+                kind: LinkKind::default(),
+                binding: None,
+                has_failed: false,
+            });
             match self.slots.iter_mut().find(|slot| slot.is_none()) {
                 Some(slot) => *slot = port,
                 None => self.slots.push(port),
@@ -153,8 +160,14 @@ impl Ports {
                 Some(device) => port.bind(device, index, poller),
                 None => port.binding = None,
             }
-            let mac_and_mtu = port.binding.as_ref().map(|binding| (binding.to.mac, binding.to.mtu));
-            node.set_interface(now, InterfaceId(index), mac_and_mtu);
+            let bound = port.binding.as_ref().map(|binding| binding.to);
+            let is_radio =
+                |device: u32| self.wifi.as_mut().is_some_and(|wifi| wifi.is_radio(device));
+            let has_radio = bound.map(|device| device.index).is_some_and(is_radio);
+            port.kind = if has_radio { LinkKind::Radio } else { LinkKind::Cable };
+            let attachment =
+                bound.map(|to| Attachment { kind: port.kind, mac: to.mac, mtu: to.mtu });
+            node.set_interface(now, InterfaceId(index), attachment);
         }
     }
 
@@ -193,7 +206,7 @@ impl Ports {
     }
 
     pub fn write(&mut self, node: &mut Node) {
-        self.outgoing.extend(std::iter::from_fn(|| node.poll_transmit()));
+        self.outgoing.extend(std::iter::from_fn(|| node.poll_frame()));
         for mut run in self.outgoing.chunk_by(|a, b| a.interface == b.interface) {
             let port = self.slots.get(run[0].interface.0).and_then(Option::as_ref);
             let socket = port.and_then(|port| Some(&port.binding.as_ref()?.socket));
@@ -220,7 +233,7 @@ impl Ports {
         self.rates_at = now + RATES_PERIOD;
         let Some(wifi) = &mut self.wifi else { return };
         for (interface, slot) in self.slots.iter().enumerate() {
-            if let Some(Port { binding: Some(binding), .. }) = slot {
+            if let Some(Port { binding: Some(binding), kind: LinkKind::Radio, .. }) = slot {
                 wifi.tune_mesh(binding.to.index);
                 wifi.visit_rates(binding.to.index, &mut |station, kbits| {
                     node.hint_rate(InterfaceId(interface), station, kbits)

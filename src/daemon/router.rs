@@ -1,7 +1,7 @@
 //! The router as its owner sees it: a node, its configuration, and the parts of the host that follow them.
 
 use std::io::{self, Read};
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddrV4};
 
 use log::{error, info, warn};
 
@@ -9,16 +9,18 @@ use super::clients::Clients;
 use super::host::Host;
 use super::host::kernel::Address;
 use super::mesh_keys::MeshKeys;
+use super::outside::Outlook;
 use super::poller::Poller;
 use super::portal::Portal;
 use super::ports::Ports;
 use super::storage::Storage;
+use super::tunnels::TunnelSockets;
 use crate::api::channel::Audience;
 use crate::config::{self, Config, TUN_NAME};
 use crate::mesh::{Reading, Settings, Span, Time, Verdict};
 use crate::services::phones::Internet;
-use crate::services::{Node, Services, records};
-use crate::wire::{NodeId, PHONE_NETWORK, PORTAL_PORT, Position, digest};
+use crate::services::{Node, Services, records, tunnels};
+use crate::wire::{NodeId, PHONE_GATEWAY, PHONE_NETWORK, PORTAL_PORT, Position, digest};
 
 /// Chores ride on the wake-ups that happen anyway, at most this often.
 pub const CHORE_PERIOD: Span = Span::millis(50);
@@ -34,18 +36,24 @@ pub struct Router {
     pub clients: Clients,
     pub portal: Portal,
     pub desk_page: Portal,
+    pub relatives_page: Portal,
+    pub tunnels: TunnelSockets,
+    pub outside: Outlook,
     pub keys: MeshKeys,
     pub storage: Storage,
     chores_at: Time,
     read_time_at: Time,
 }
 
+/// The host's, in bytes.
+fn memory() -> u64 {
+    nix::sys::sysinfo::sysinfo().map_or(0, |system| system.ram_total())
+}
+
 fn board_capacity(config: &Config) -> usize {
     match config.board_megabytes {
         Some(megabytes) => usize::from(megabytes) << 20,
-        None => records::capacity_for(
-            nix::sys::sysinfo::sysinfo().map_or(0, |system| system.ram_total()),
-        ),
+        None => records::capacity_for(memory()),
     }
 }
 
@@ -77,14 +85,17 @@ impl Router {
             clients: Clients::default(),
             portal: Portal::new(Audience::Phones),
             desk_page: Portal::new(Audience::Staff),
+            relatives_page: Portal::new(Audience::Relatives),
+            tunnels: TunnelSockets::default(),
+            outside: Outlook::default(),
             keys: MeshKeys::default(),
             storage,
             chores_at: now,
             read_time_at: now,
         };
         router.apply_config(now, router.config.mesh.position);
-        while router.keys.is_changing() {
-            router.keys.advance(&mut router.node, &router.config);
+        while router.keys.is_mesh_key_changing() {
+            router.keys.advance(now, &mut router.node, &router.config);
         }
         Ok(router)
     }
@@ -135,6 +146,7 @@ impl Router {
         self.ports.configure(now, &mut self.node, &self.config);
         self.clients.configure(now, &mut self.node, &self.config);
         self.keys.configure(&self.config);
+        self.tunnels.configure(now, &mut self.node, &self.config, memory());
         self.host.configure(&self.config);
         self.host.note_kernel_change(now);
     }
@@ -152,10 +164,10 @@ impl Router {
         if self.host.resurvey(now, &self.config.mesh.uplink.probes) {
             self.ports.rebind(now, &mut self.node, &self.host.survey, poller);
             self.clients.rebind(now, &mut self.node, &mut self.host, poller);
+            self.tunnels.note_route_change();
         }
-        self.portal.tend(now, Some(PORTAL_PORT).filter(|_| self.config.has_portal), poller);
-        let is_desk = self.node.board().summary.is_desk;
-        self.desk_page.tend(now, self.config.desk_port.filter(|_| is_desk), poller);
+        self.tend_pages(now, poller);
+        self.tunnels.tend(now, &mut self.node, &mut self.host, poller);
         self.clients.tend(&mut self.node, &self.host.survey);
         self.tend_capture(now);
         self.ports.tend_radios(now, &mut self.node);
@@ -167,17 +179,47 @@ impl Router {
         if settings != *self.node.settings() {
             self.node.configure(now, settings);
         }
-        if self.keys.lacks_entropy {
-            self.keys.advance(&mut self.node, &self.config);
+        if self.keys.lacks_entropy || self.keys.tunnels_lack_entropy {
+            self.keys.advance(now, &mut self.node, &self.config);
         }
         self.storage.keep_identity(now, self.node.identity());
         true
+    }
+
+    fn tend_pages(&mut self, now: Time, poller: &Poller) {
+        let for_phones = SocketAddrV4::new(PHONE_GATEWAY, PORTAL_PORT);
+        self.portal.tend(now, Some(for_phones).filter(|_| self.config.has_portal), poller);
+        let desk_port = self.config.desk_port.filter(|_| self.node.board().summary.is_desk);
+        let for_staff = desk_port.map(|port| SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, port));
+        self.desk_page.tend(now, for_staff, poller);
+        self.relatives_page.tend(now, self.config.relatives, poller);
+    }
+
+    pub fn review_tunnels(&mut self, now: Time) {
+        self.outside.review(now, &self.node);
+        self.tunnels.log_changes(&self.node);
+        self.save_tunnel_use(now, false);
+    }
+
+    fn save_tunnel_use(&mut self, now: Time, is_stopping: bool) {
+        let meter = &mut self.node.tunnels_mut(now).meter;
+        if let Some(text) = meter.poll_save(self.config.peer_limit, is_stopping) {
+            self.storage.save(tunnels::METER_FILE, text.into());
+        }
+    }
+
+    /// Before a stop.
+    pub fn close_tunnels(&mut self, now: Time) {
+        self.node.tunnels_mut(now).hang_up_all(now);
+        self.tunnels.write(&mut self.node, &mut self.host);
+        self.save_tunnel_use(now, true);
     }
 
     pub fn portal_for(&mut self, audience: Audience) -> &mut Portal {
         match audience {
             Audience::Phones => &mut self.portal,
             Audience::Staff => &mut self.desk_page,
+            Audience::Relatives => &mut self.relatives_page,
         }
     }
 
@@ -185,6 +227,8 @@ impl Router {
     pub fn may_serve_pages(&self) -> bool {
         let Config { has_portal, mesh, .. } = &self.config;
         *has_portal
+            || self.config.has_tunnels()
+            || self.config.relatives.is_some()
             || mesh.is_desk
             || mesh.operation.is_some()
             || self.node.board().status.records > 0
@@ -232,16 +276,12 @@ impl Router {
     }
 
     pub fn internet_for_phones(&self) -> Internet {
-        let reading = if self.node.settings().gateway[0] {
-            if !self.host.uplinks()[0].has_any_route {
-                return Internet::Down;
-            }
-            self.node.own_uplink()[0]
-        } else if let Some((_, reading)) = self.node.gateways()[0] {
-            reading
-        } else {
+        let Some((gateway, reading)) = self.node.gateway_for_phones() else {
             return Internet::Down;
         };
+        if gateway == self.node.identity().id && !self.host.uplinks()[0].has_any_route {
+            return Internet::Down;
+        }
         match (reading.packets, reading.names) {
             (Verdict::Fails, _) => Internet::Down,
             (Verdict::Unknown, _) | (_, Verdict::Unknown) => Internet::Unknown,

@@ -2,11 +2,13 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::net::SocketAddr;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use mio::Waker;
 
 use super::sys::privileges::yield_to_others;
+use crate::config::PeerAddress;
 use crate::mesh::{Identity, Span};
 use crate::services::Computed;
 
@@ -19,6 +21,7 @@ pub enum Done {
     /// A write that nobody waits for.
     Saved,
     IdentitySaved(Box<Identity>, Result<(), String>),
+    LookedUp(PeerAddress, Vec<SocketAddr>),
 }
 
 type Job = Box<dyn FnOnce() -> Done + Send>;

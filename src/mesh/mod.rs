@@ -14,7 +14,7 @@ mod service;
 #[cfg(all(test, feature = "lab"))]
 pub mod tests;
 
-pub use base::adjacency::{Adjacency, InterfaceId};
+pub use base::adjacency::{Adjacency, Attachment, InterfaceId, LinkKind};
 pub use base::context::Transmit;
 #[cfg(feature = "lab")]
 pub use base::counters::Counter;

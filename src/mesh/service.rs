@@ -13,7 +13,9 @@ use super::routing::estimate::Estimate;
 use super::routing::gateway::GatewayChoice;
 use super::routing::lsdb::Lsdb;
 use super::{Identity, Settings, Span, Time};
-use crate::wire::{Announcement, Datagram, Digests, Lsa, NodeId, PHONE_NETWORK, PublicKey, Share};
+use crate::wire::{
+    Announcement, Datagram, Digests, FarEnd, Lsa, NodeId, PHONE_NETWORK, PublicKey, Share,
+};
 
 /// All that a node needs from the services that run on it.
 pub trait Hooks: DatagramHooks + PhoneHooks + KeyHooks + RegionHooks + HelloHooks {}
@@ -86,8 +88,10 @@ pub trait HelloHooks {
 
     fn hear_digests(&mut self, from: NodeId, digests: Digests);
 
-    /// For this node's announcement.
+    /// These two are for this node's announcement.
     fn share(&self) -> Share;
+
+    fn far_ends(&self) -> Option<Vec<FarEnd>>;
 }
 
 /// An IP packet that a service sends on for a phone.
@@ -150,15 +154,15 @@ impl MeshView<'_> {
             .max()
     }
 
-    /// The IPv4 gateway to use: the `preferred` for as long as it works. It may be this node.
+    /// The IPv4 gateway for phones: the `preferred` for as long as it works. It may be this node.
     pub fn gateway(&self, preferred: Option<NodeId>) -> Option<NodeId> {
         let (choice, offers) = (self.gateway_choice, &self.book.gateways[0]);
-        let own = self.settings.gateway[0].then_some(self.identity.id);
-        let works = |&id: &NodeId| {
-            Some(id) == own
-                || (offers.iter().any(|offer| offer.id == id) && choice.is_usable(self.now, id))
-        };
-        preferred.filter(works).or(own).or(choice.current().map(|(id, _)| id))
+        let is_open_here = self.settings.gateway[0] && !self.settings.uplink.is_reserved;
+        let own = is_open_here.then_some(self.identity.id);
+        let is_open = |id| offers.iter().any(|offer| offer.id == id && !offer.is_reserved);
+        let works =
+            |&id: &NodeId| Some(id) == own || (is_open(id) && choice.is_usable(self.now, id));
+        preferred.filter(works).or(own).or_else(|| choice.for_phones(self.now, offers))
     }
 
     /// Whether an address is a router's, a phone's or in an announced network, and so needs no uplink.

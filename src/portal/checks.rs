@@ -83,6 +83,9 @@ pub fn is_for_another_host(request: &Request) -> bool {
 /// Whether some other web page has made the browser send it. A program names no page, and may post.
 pub fn is_from_another_site(request: &Request) -> bool {
     let Some(origin) = &request.origin else { return false };
+    if request.is_from_outside {
+        return *origin != request.host;
+    }
     let is_same = !origin.is_empty() && *origin == request.host && !is_for_another_host(request);
     !is_same && origin != PORTAL_NAME && origin.parse() != Ok(PHONE_GATEWAY)
 }

@@ -9,7 +9,7 @@ use mio::{Registry, Token};
 use super::dns_stream::{DnsStream, begins_question};
 use super::http::{Request, Response};
 use super::problem::Problem;
-use super::routes::{Routes, Visit, refuse_unread};
+use super::routes::{Routes, Visit};
 use crate::api::channel::{Answer, Audience, FromPortal, Question};
 use crate::api::methods::{self, argument};
 use crate::api::reply::to_line;
@@ -76,7 +76,7 @@ impl Connection {
     /// Ends it to make room for another.
     pub fn give_way(mut self, routes: &mut Routes, daemon: &mut Lines) {
         let response = match &self.stage {
-            Stage::Reading(_) => refuse_unread(Problem::TooFast.status()),
+            Stage::Reading(_) => routes.refuse_unread(Problem::TooFast.status()),
             Stage::Asking(visit) => {
                 daemon.send(to_line(&FromPortal::Withdrawn(self.number)));
                 routes.refuse(visit, Problem::Busy)
@@ -115,7 +115,7 @@ impl Connection {
                 match Request::parse(bytes, routes.audience) {
                     Ok(None) => {}
                     Ok(Some(request)) => self.take_request(now, request, routes, daemon),
-                    Err(status) => self.respond(now, &refuse_unread(status), false),
+                    Err(status) => self.respond(now, &routes.refuse_unread(status), false),
                 }
             }
             Stage::Writing(unsent) => {

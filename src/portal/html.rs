@@ -89,7 +89,14 @@ impl<'a> Page<'a> {
         self.put("{}</p>", &[text]);
     }
 
+    /// What is true on the town's Wi-Fi may not be so on the internet. Such words have a second form.
     pub fn words(&self, key: &str) -> &'static str {
+        if self.request.is_from_outside {
+            let words = self.language.words(&format!("outside_{key}"));
+            if !words.is_empty() {
+                return words;
+            }
+        }
         self.language.words(key)
     }
 
@@ -151,7 +158,11 @@ impl<'a> Page<'a> {
 
     /// It is ticked if the form that comes back had it so. `label` is the key of its words.
     pub fn checkbox(&mut self, field: Argument, label: &str) {
-        let checked = if self.request.field(field.name).is_empty() { "" } else { " checked" };
+        self.checkbox_as(field, label, !self.request.field(field.name).is_empty());
+    }
+
+    pub fn checkbox_as(&mut self, field: Argument, label: &str, is_ticked: bool) {
+        let checked = if is_ticked { " checked" } else { "" };
         self.put(
             "<label><input type=\"checkbox\" name=\"{}\"{}> {}</label>",
             &[field.name, checked, self.words(label)],

@@ -1,5 +1,7 @@
 //! HTTP requests and forms, and the few responses.
 
+use std::net::IpAddr;
+
 use crate::api::channel::Audience;
 
 /// Browsers with many cookies and languages stay under half of it.
@@ -25,6 +27,10 @@ pub struct Request {
     /// These two are for staff, whose page posts no forms.
     pub bearer: String,
     pub body: Vec<u8>,
+    /// It is for the pages for relatives.
+    pub is_from_outside: bool,
+    /// Whom the proxy in front of those has had it from.
+    pub forwarded_for: Option<IpAddr>,
     /// Of the query and of a form.
     fields: Vec<(String, String)>,
 }
@@ -53,7 +59,7 @@ impl Request {
         };
         let method =
             head.method.filter(|method| ["GET", "HEAD", "POST"].contains(method)).ok_or(405u16)?;
-        let is_form = audience == Audience::Phones;
+        let is_form = audience != Audience::Staff;
         if body_len > if is_form { MAX_FORM } else { MAX_FILE } as u64 {
             return Err(413);
         }
@@ -80,6 +86,8 @@ impl Request {
             accept: header("accept"),
             bearer: header("authorization").strip_prefix("Bearer ").unwrap_or_default().into(),
             body: body.into(),
+            is_from_outside: audience == Audience::Relatives,
+            forwarded_for: last_forwarded_for(head.headers),
             fields: fields.collect(),
         }))
     }
@@ -104,6 +112,13 @@ impl Request {
     }
 }
 
+/// A proxy adds its own client last. What stands before that is the client's word.
+fn last_forwarded_for(headers: &[httparse::Header<'_>]) -> Option<IpAddr> {
+    let header =
+        headers.iter().rfind(|header| header.name.eq_ignore_ascii_case("x-forwarded-for"))?;
+    std::str::from_utf8(header.value).ok()?.rsplit(',').next()?.trim().parse().ok()
+}
+
 fn host_of(authority: &str) -> String {
     authority.split(':').next().unwrap_or_default().trim_end_matches('.').to_ascii_lowercase()
 }
@@ -111,7 +126,7 @@ fn host_of(authority: &str) -> String {
 /// A client that believes in a proxy names the whole URL, whose host then counts (RFC 9112, 3.2.2).
 fn split_target(target: &str) -> (Option<&str>, &str) {
     match target.split_once("://") {
-        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("http") => {
+        Some((scheme, rest)) if ["http", "https"].contains(&&*scheme.to_ascii_lowercase()) => {
             let (authority, path) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
             (Some(authority), path)
         }

@@ -11,7 +11,7 @@ use super::pages::{self, Blank, OwnPage};
 use super::problem::Problem;
 use super::table::{Form, Route};
 use super::waiting::{NEWS_FIELD, TICKET_FIELD, Waiting};
-use super::{checks, desk};
+use super::{checks, desk, relatives};
 use crate::api::channel::{Answer, Audience, Standing};
 use crate::api::{ArgumentKind, Call, Error, ErrorKind, Reply, argument, methods};
 use crate::mesh::Time;
@@ -74,12 +74,20 @@ impl Routes {
             let call = desk::call_for(&request)?;
             return Ok((Visit { route: Route::Desk, request, phone, code: None }, call));
         }
-        let mut visit = Visit { route: Route::of(&request), request, phone, code: None };
+        let (route, phone) = match self.audience {
+            Audience::Relatives => {
+                (relatives::route(&request), relatives::visitor(&request, phone))
+            }
+            Audience::Phones | Audience::Staff => (Route::of(&request), phone),
+        };
+        let mut visit = Visit { route, request, phone, code: None };
         // A phone's apps may check without end. That must neither fail the phone's own check nor lock its owner out.
         if let Route::Check(_) = visit.route {
             return Ok((visit, methods::PING.call()));
         }
-        if visit.posted_form().is_none() && checks::is_for_another_host(&visit.request) {
+        let is_captured =
+            self.audience == Audience::Phones && checks::is_for_another_host(&visit.request);
+        if visit.posted_form().is_none() && is_captured {
             return Err(checks::redirect());
         }
         match self.call_for(now, &mut visit) {
@@ -109,6 +117,7 @@ impl Routes {
         }
         let request = &visit.request;
         Ok(match visit.route {
+            Route::Home if request.is_from_outside => methods::PING.call(),
             Route::Home | Route::Notices | Route::Leaflets => {
                 let call =
                     methods::NOTICES.call().with(argument::LANGUAGE, Language::of(request).tag);
@@ -300,6 +309,7 @@ impl Routes {
         let page = match (visit.route, reply) {
             (_, Reply::Board(served)) => self.page_from_board(now, visit, standing, &nonce, served),
             (Route::Home, Reply::Notices(all)) => Some(pages::home(request, standing, all)),
+            (Route::Home, Reply::Done) => Some(pages::relatives_home(request, standing)),
             (Route::Notices, Reply::Notices(all)) => Some(pages::notices(request, all)),
             (Route::Leaflets, Reply::Notices(all)) => Some(pages::leaflets(request, &all.leaflets)),
             (Route::Empty(Form::Safe), Reply::Done) => Some(pages::safe(request, blank)),
@@ -382,14 +392,16 @@ impl Routes {
             has_news,
         )
     }
-}
 
-/// For a request that could not be read, or that found no place.
-pub fn refuse_unread(status: u16) -> Response {
-    let problem = match status {
-        413 | 431 => Problem::TooLong,
-        429 => Problem::TooFast,
-        _ => Problem::NoSuchPage,
-    };
-    pages::sorry(&Request::default(), problem).finish(status)
+    /// For a request that could not be read, or that found no place.
+    pub fn refuse_unread(&self, status: u16) -> Response {
+        let problem = match status {
+            413 | 431 => Problem::TooLong,
+            429 => Problem::TooFast,
+            _ => Problem::NoSuchPage,
+        };
+        let mut request = Request::default();
+        request.is_from_outside = self.audience == Audience::Relatives;
+        pages::sorry(&request, problem).finish(status)
+    }
 }

@@ -43,10 +43,10 @@ struct Server {
 /// Serves the listener that is its standard output, until the daemon at its standard input has gone.
 pub fn run(audience: Audience) -> Result<(), String> {
     yield_to_others();
-    _ = nix::sys::prctl::set_name(if audience == Audience::Staff {
-        c"lifenet-desk"
-    } else {
-        c"lifenet-portal"
+    _ = nix::sys::prctl::set_name(match audience {
+        Audience::Phones => c"lifenet-portal",
+        Audience::Staff => c"lifenet-desk",
+        Audience::Relatives => c"lifenet-post",
     });
     match Server::new(audience).and_then(|mut server| server.run()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
@@ -152,7 +152,8 @@ impl Server {
     /// or anyone's if all places are taken. Returns whether there is room then.
     fn make_room(&mut self, phone: Ipv4Addr) -> bool {
         let own = self.connections.iter().filter(|other| other.phone == phone).count();
-        let has_too_many = own >= MAX_PER_PHONE;
+        // All relatives come from the proxy, which passes on only whole requests.
+        let has_too_many = own >= MAX_PER_PHONE && self.routes.audience != Audience::Relatives;
         let most = if self.routes.audience == Audience::Staff {
             MAX_STAFF_CONNECTIONS
         } else {

@@ -7,7 +7,7 @@ use crate::mesh::{
     DatagramHooks, DropReason, HelloHooks, KeyHooks, MeshView, PhoneHooks, RegionHooks, Relayed,
     Summary, Time,
 };
-use crate::wire::{Datagram, Digests, NodeId, PublicKey, Share};
+use crate::wire::{Datagram, Digests, FarEnd, NodeId, PublicKey, Share};
 
 impl DatagramHooks for Services {
     fn receive(
@@ -23,20 +23,33 @@ impl DatagramHooks for Services {
     }
 
     fn poll_datagram(&mut self, mesh: &MeshView<'_>) -> Option<(NodeId, Vec<u8>)> {
-        self.all_mut().rev().find_map(|service| service.poll_datagram(mesh, &mut ()))
+        self.read_tunnels(mesh);
+        loop {
+            let next =
+                self.all_mut().rev().find_map(|service| service.poll_datagram(mesh, &mut ()));
+            let Some((to, payload)) = next else { break };
+            if !self.send_through_tunnel(to, &payload) {
+                return Some((to, payload));
+            }
+        }
+        self.tunnels.flush(mesh.now);
+        None
     }
 
     fn deadline(&self) -> Time {
-        self.all().map(|service| service.deadline()).fold(Time::NEVER, Time::min)
+        self.all().map(|service| service.deadline()).fold(self.tunnels_deadline(), Time::min)
     }
 
     fn review_reach(&mut self, mesh: &MeshView<'_>) {
+        self.tunnels.ask_for_review();
         for service in self.all_mut() {
             service.review_reach(mesh);
         }
     }
 
     fn tick(&mut self, mesh: &MeshView<'_>) {
+        let date_s = self.board.status.date_s(mesh.now);
+        self.tunnels.tick(mesh.now, mesh.identity.id, &mesh.settings.name, date_s);
         self.messages.set_desks(&self.board.summary.appointed);
         for service in self.all_mut() {
             service.tick(mesh, &mut ());
@@ -101,5 +114,12 @@ impl HelloHooks for Services {
 
     fn share(&self) -> Share {
         self.board.status.share
+    }
+
+    fn far_ends(&self) -> Option<Vec<FarEnd>> {
+        if !self.tunnels.is_set_up() {
+            return None;
+        }
+        Some(self.tunnels.far_ends().take(FarEnd::MAX_ANNOUNCED).collect())
     }
 }

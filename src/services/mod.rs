@@ -1,9 +1,10 @@
 //! What runs on the mesh. Like it, a service has no sockets, clock or randomness of its own.
 //!
 //! Each implements [`runtime::Service`]. [`hooks`] joins them to the mesh, and [`node`] to the
-//! daemon and the simulator.
+//! daemon and the simulator. [`crossings`] joins them to the [`tunnels`].
 
 pub mod apps;
+mod crossings;
 pub mod directory;
 mod hooks;
 pub mod messages;
@@ -14,6 +15,7 @@ pub mod records;
 #[cfg(feature = "regional")]
 mod regional;
 pub mod runtime;
+pub mod tunnels;
 pub mod virtual_node;
 
 use crate::wire::NodeId;
@@ -27,6 +29,7 @@ use phones::Phones;
 use records::Records;
 use runtime::Service;
 pub use runtime::Ticket;
+use tunnels::{Crossing, Tunnels};
 use virtual_node::VirtualNodes;
 
 /// The files that are opened even if they are not there yet. The records have more.
@@ -36,6 +39,9 @@ pub struct Services {
     messages: Messages,
     board: Records<Board>,
     on_regions: OnRegions,
+    tunnels: Tunnels,
+    /// As the messages and the records have been told them.
+    crossings: Vec<Crossing>,
 }
 
 impl Services {
@@ -46,6 +52,8 @@ impl Services {
             messages: Messages::new(id, rng),
             board: Records::new(other_rng.fork()),
             on_regions: OnRegions::new(regions, Phones::new(other_rng)),
+            tunnels: Tunnels::default(),
+            crossings: Vec::new(),
         }
     }
 

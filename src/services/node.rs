@@ -10,8 +10,11 @@ use super::phones::{self, Phones};
 use super::records::Records;
 use super::runtime::jobs::{AnyJob, AnyOutcome};
 use super::runtime::journal::{Write, WriteResult};
+use super::tunnels::{self, Path, TunnelSettings, Tunnels};
 use super::virtual_node::VirtualNodes;
-use crate::mesh::{self, Checked, MeshView, SignatureCheck, Time};
+use crate::mesh::{
+    self, Attachment, Checked, LinkKind, MeshView, Received, SignatureCheck, Time, Transmit,
+};
 use crate::wire::{NodeId, digest};
 
 /// A mesh node with all that runs on it.
@@ -93,6 +96,57 @@ impl Node {
 
     pub fn board_mut(&mut self, now: Time) -> &mut Records<Board> {
         &mut self.service_mut(now).board
+    }
+
+    pub fn tunnels(&self) -> &Tunnels {
+        &self.service().tunnels
+    }
+
+    pub fn tunnels_mut(&mut self, now: Time) -> &mut Tunnels {
+        &mut self.service_mut(now).tunnels
+    }
+
+    pub fn configure_tunnels(&mut self, now: Time, settings: TunnelSettings) {
+        let attachment = Attachment {
+            kind: LinkKind::Tunnel,
+            mac: tunnels::mac_of(self.identity().id),
+            mtu: tunnels::MAX_FRAME_LEN as u16,
+        };
+        if settings.allows_packets != self.is_interface_up(tunnels::INTERFACE) {
+            self.set_interface(
+                now,
+                tunnels::INTERFACE,
+                settings.allows_packets.then_some(attachment),
+            );
+        }
+        self.tunnels_mut(now).configure(now, settings);
+    }
+
+    pub fn handle_tunnel_datagram(&mut self, now: Time, from: Path, bytes: &[u8]) {
+        for frame in self.tunnels_mut(now).receive(now, from, bytes) {
+            let (interface, by_broadcast) = (tunnels::INTERFACE, frame.by_broadcast);
+            self.handle_frame(
+                now,
+                Received { interface, from: frame.from, by_broadcast, bytes: &frame.bytes },
+            );
+        }
+    }
+
+    /// The next frame for one of the host's interfaces. Those for the tunnels go there.
+    pub fn poll_frame(&mut self) -> Option<Transmit> {
+        loop {
+            let frame = self.poll_transmit()?;
+            if frame.interface != tunnels::INTERFACE {
+                return Some(frame);
+            }
+            self.with_service(|services, _| services.tunnels.send_frame(frame.to, &frame.bytes));
+            self.recycle(frame.bytes);
+        }
+    }
+
+    /// [`Self::poll_frame`] comes first.
+    pub fn poll_tunnel_datagram(&mut self) -> Option<(Path, Vec<u8>)> {
+        self.with_service(|services, _| services.tunnels.poll_transmit())
     }
 
     pub fn regions(&self) -> &VirtualNodes {

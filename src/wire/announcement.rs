@@ -4,8 +4,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::codec::{Field, Reader, SECTION_HEADER_LEN, emit_section};
 use super::{
-    Boot, Error, IPV4, IPV6, Name, NodeId, PHONE_NETWORK, PerFamily, Prefix, PublicKey, Result,
-    Share, Signature,
+    Boot, Error, FarEnd, IPV4, IPV6, Name, NodeId, PHONE_NETWORK, PerFamily, Prefix, PublicKey,
+    Result, Share, Signature,
 };
 
 const NAME: u8 = 1;
@@ -21,6 +21,7 @@ const RIVAL: u8 = 10;
 const FORMER_ID: u8 = 11;
 const PLACE: u8 = 12;
 const SHARE: u8 = 13;
+const TUNNELS: u8 = 14;
 
 const IPV4_IS_FIXED: u8 = 0x01;
 const GATEWAY_V4: u8 = 0x02;
@@ -28,6 +29,7 @@ const GATEWAY_V6: u8 = 0x04;
 const ID_IS_PROVISIONAL: u8 = 0x08;
 const SERVES_PHONES: u8 = 0x10;
 const KEEPS_RECORDS: u8 = 0x20;
+const UPLINK_IS_RESERVED: u8 = 0x40;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcement {
@@ -59,6 +61,10 @@ pub struct Announcement {
     pub serves_phones: bool,
     /// What it holds of the records. Routers before version 0.3 do not say.
     pub share: Option<Share>,
+    /// Its uplink is for routers and staff, and not for phones.
+    pub uplink_is_reserved: bool,
+    /// Of its tunnels that are up. `None` if it is not set up for any.
+    pub far_ends: Option<Vec<FarEnd>>,
 }
 
 /// Something on the internet that answers.
@@ -125,6 +131,8 @@ impl Announcement {
             place: None,
             serves_phones: false,
             share: None,
+            uplink_is_reserved: false,
+            far_ends: None,
         }
     }
 
@@ -153,6 +161,7 @@ impl Announcement {
             gateway: [flags & GATEWAY_V4 != 0, flags & GATEWAY_V6 != 0],
             id_is_provisional: flags & ID_IS_PROVISIONAL != 0,
             serves_phones: flags & SERVES_PHONES != 0,
+            uplink_is_reserved: flags & UPLINK_IS_RESERVED != 0,
             share: if flags & KEEPS_RECORDS != 0 { Some(Share::WHOLE) } else { None },
             ..Self::new(boot, ipv4.into(), ipv6.into())
         };
@@ -178,6 +187,7 @@ impl Announcement {
                 RIVAL => announcement.rival = Some(value.field()?),
                 FORMER_ID => announcement.former_id = Some(value.field()?),
                 SHARE => announcement.share = Some(value.field()?),
+                TUNNELS => announcement.far_ends = Some(FarEnd::parse_all(&mut value)?),
                 _ => {}
             }
         }
@@ -206,7 +216,8 @@ impl Announcement {
                 | flag(self.gateway[IPV6], GATEWAY_V6)
                 | flag(self.id_is_provisional, ID_IS_PROVISIONAL)
                 | flag(self.serves_phones, SERVES_PHONES)
-                | flag(self.share.is_some(), KEEPS_RECORDS),
+                | flag(self.share.is_some(), KEEPS_RECORDS)
+                | flag(self.uplink_is_reserved, UPLINK_IS_RESERVED),
         );
         emit_section(&mut out, NAME, |out| out.extend_from_slice(self.name.as_str().as_bytes()));
         if self.serves_phones {
@@ -232,6 +243,9 @@ impl Announcement {
         emit_optional(&mut out, RIVAL, self.rival);
         emit_optional(&mut out, FORMER_ID, self.former_id);
         emit_optional(&mut out, SHARE, self.share.filter(|&share| share != Share::WHOLE));
+        if let Some(far_ends) = &self.far_ends {
+            emit_section(&mut out, TUNNELS, |out| far_ends.iter().for_each(|end| end.emit(out)));
+        }
         if let Some(place) = &self.place {
             emit_section(&mut out, PLACE, |out| out.extend_from_slice(place.as_str().as_bytes()));
         }

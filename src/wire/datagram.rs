@@ -13,6 +13,8 @@ impl Protocol {
     #[cfg(feature = "regional")]
     pub const ROUTING: Self = Self(5);
     pub const RECORDS: Self = Self(6);
+    /// What the ends of a tunnel say of themselves. It goes nowhere else.
+    pub const TUNNEL: Self = Self(7);
 }
 
 /// The protocol number follows.

@@ -46,4 +46,7 @@ wire_struct! {
 impl LinkDetails {
     /// The link was too quick to time, so its rate is a lower bound.
     pub const AT_LEAST: u8 = 0x01;
+    /// With neither, it is a radio link, or its router does not say.
+    pub const CABLE: u8 = 0x02;
+    pub const TUNNEL: u8 = 0x04;
 }

@@ -12,6 +12,7 @@ const RECEIPTS: u8 = 6;
 const SIGNED_RECEIPTS: u8 = 7;
 const ASK: u8 = 8;
 const KEYS: u8 = 9;
+const ROSTER: u8 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pdu<'a> {
@@ -54,6 +55,8 @@ pub enum Pdu<'a> {
         keys: List<'a, NodeId>,
     },
     Keys(List<'a, KeyOf>),
+    /// A run of [`RosterEntry`]s. It goes only through a tunnel.
+    Roster(&'a [u8]),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -147,6 +150,30 @@ impl SummaryEntry {
     }
 }
 
+/// A router that the sender takes messages for.
+pub struct RosterEntry {
+    pub id: NodeId,
+    /// It is in the sender's own mesh, and not beyond another of its tunnels.
+    pub is_near: bool,
+    pub key: Option<PublicKey>,
+    pub name: Name,
+}
+
+impl Field for RosterEntry {
+    const LEN: usize = NodeId::LEN + bool::LEN + PublicKey::LEN + Name::LEN;
+
+    fn parse(r: &mut Reader<'_>) -> Result<Self> {
+        Ok(Self { id: r.field()?, is_near: r.field()?, key: r.field()?, name: r.field()? })
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        self.id.emit(out);
+        self.is_near.emit(out);
+        self.key.emit(out);
+        self.name.emit(out);
+    }
+}
+
 impl<'a> Pdu<'a> {
     /// Bytes after the known fields are for later versions.
     pub fn parse(payload: &'a [u8]) -> Result<Self> {
@@ -184,6 +211,7 @@ impl<'a> Pdu<'a> {
                 Self::Ask { receipts: List::parse(r.counted()?)?, keys: List::parse(r.counted()?)? }
             }
             KEYS => Self::Keys(List::parse(r.counted()?)?),
+            ROSTER => Self::Roster(r.counted()?),
             _ => return Err(Error::Unsupported),
         })
     }
@@ -242,6 +270,10 @@ impl<'a> Pdu<'a> {
             Self::Keys(keys) => {
                 out.push(KEYS);
                 emit_counted(out, keys.as_bytes());
+            }
+            Self::Roster(entries) => {
+                out.push(ROSTER);
+                emit_counted(out, entries);
             }
         }
     }

@@ -23,6 +23,7 @@ mod regions;
 #[cfg(test)]
 mod tests;
 mod tlv;
+mod tunnel;
 mod types;
 
 pub use announcement::{Announcement, Position, ProbeTarget};
@@ -38,7 +39,9 @@ pub use hop::{Ack, Hop, Order, Urgency};
 pub use items::{Count, LinkCost, LinkDetails, Report};
 pub use keys::{Fingerprint, OperationKeys, PublicKey, Signature, digest, from_hex, to_hex};
 pub use message::{Ciphertext, Envelope, Message, Signer};
-pub use messages::{KeyOf, Pdu, Receipt, SignedReceipt, SummaryEntry, SummaryStamp, Verdict};
+pub use messages::{
+    KeyOf, Pdu, Receipt, RosterEntry, SignedReceipt, SummaryEntry, SummaryStamp, Verdict,
+};
 pub use phones::{
     Beacon, LeaseReply, LeaseRequest, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK, PORTAL_PORT,
     RoamingPdu, Traits,
@@ -50,6 +53,7 @@ pub use records::{
 pub use regional::{RoutingPdu, Search, Speaker, Vector};
 pub use regions::{Batch, Claim, Record, RegionId, RegionPdu};
 pub use tlv::{Data, Fragment, Heartbeat, Hello, Log, Lsa, Mode, Pull, Stall, Tlv};
+pub use tunnel::{FarEnd, Greeting, MAX_TUNNEL_DATAGRAM, Nonce, Piece, SessionHeader, Terms};
 pub use types::{
     Boot, Cost, IPV4, IPV6, Mac, MessageId, Name, NodeId, PacketId, PerFamily, Prefix, ProfileKind,
     is_direction_mark, printable,

@@ -190,6 +190,22 @@ wire_struct! {
     }
 }
 
+impl RecordsPdu {
+    /// That of the records which it is about.
+    pub fn lane(&self) -> Option<Lane> {
+        match *self {
+            Self::Ask { lane, .. }
+            | Self::Parts { lane, .. }
+            | Self::Listing { lane, .. }
+            | Self::Want { lane, .. }
+            | Self::Records { lane, .. } => Some(lane),
+            Self::Digests { .. } | Self::Time { .. } | Self::Query { .. } | Self::Found { .. } => {
+                None
+            }
+        }
+    }
+}
+
 wire_enum! {
     /// `records` are each an [`Age`] and a `counted` body.
     RecordsPdu {

@@ -33,5 +33,6 @@ mod restarts;
 mod setup;
 mod spares;
 mod traffic;
+mod tunnels;
 mod uplinks;
 mod warnings;

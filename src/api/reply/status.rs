@@ -6,6 +6,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 
+use crate::api::channel::Outside;
 use crate::api::from_json::from_json;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -22,6 +23,9 @@ pub struct Status {
     pub messages_in_transit: usize,
     pub connectivity: f64,
     pub internet: Internet,
+    pub outside: Outside,
+    pub tunnels: Vec<Tunnel>,
+    pub tunnel_use: TunnelUse,
     pub neighbours: Vec<Neighbour>,
     pub counters: Counters,
     pub findings: Vec<Finding>,
@@ -54,6 +58,15 @@ pub struct Router {
     pub serves_phones: bool,
     pub fingerprint: Option<String>,
     pub trusted: bool,
+    pub uplink_is_reserved: bool,
+    /// Of its first few tunnels that are up. `None` if it is set up for none.
+    pub tunnels_to: Option<Vec<FarEnd>>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct FarEnd {
+    pub id: String,
+    pub name: String,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -95,6 +108,7 @@ pub struct Neighbour {
     pub name: String,
     pub mac: String,
     pub interface: String,
+    pub kind: String,
     pub profile: String,
     pub state: NeighbourState,
     pub quality_in: f64,
@@ -129,7 +143,32 @@ pub enum RateSource {
 pub struct Interface {
     pub name: String,
     pub device: String,
+    pub kind: String,
     pub up: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Tunnel {
+    /// As the config has it. `None` if the other end has dialled.
+    pub peer: Option<String>,
+    /// The far end's, once it has been up.
+    pub id: Option<String>,
+    pub name: Option<String>,
+    pub address: Option<String>,
+    pub up: bool,
+    pub carries_packets: bool,
+    pub carries_names: bool,
+    pub round_trip_ms: Option<u64>,
+    pub last_heard_s: Option<u64>,
+    pub bytes_today: u64,
+}
+
+/// Of all tunnels together, both ways.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct TunnelUse {
+    pub bytes_today: u64,
+    pub bytes_yesterday: u64,
+    pub daily_limit: Option<u64>,
 }
 
 /// An interface for phones.
@@ -316,6 +355,7 @@ pub struct GraphLink {
 
 #[derive(Serialize)]
 pub struct LinkProperties {
+    pub kind: Option<&'static str>,
     pub effective_distance: u16,
     pub rate_mbits: Option<f64>,
     pub rate_is_minimum: bool,

@@ -13,7 +13,7 @@ use super::client;
 use super::table::{text, text_or_dash};
 use crate::api::methods::{CHECKUP, STATUS};
 use crate::api::reply::{ClientPortState, Finding, Status, UplinkState};
-use crate::config::{Config, Source, system_path};
+use crate::config::{Config, Source, system_path, uci};
 use crate::daemon::findings::{Findings, check_devices, sentence};
 use crate::daemon::host::kernel::{Kernel, Survey};
 use crate::daemon::sys::wifi::Nl80211;
@@ -52,6 +52,9 @@ pub fn examine(source: &Source, socket: &str) -> Report {
         }
     };
     check_forwarding(&devices, &survey, &mut own);
+    if let Some(port) = config.as_ref().and_then(|config| config.listen).filter(|_| is_openwrt()) {
+        check_firewall(port, &mut own);
+    }
     let radio = Radio::read();
     let unusable_radios = check_peering(&status, &survey, radio.mesh_id.as_deref());
     // A mesh of another name may be a stranger's, and ours still too far away.
@@ -124,12 +127,30 @@ fn check_without_daemon(
         ),
         _ => {}
     }
-    let Some(devices) = config.map(configured_devices) else { return };
+    let Some(devices) = config.filter(|config| !config.is_server()).map(configured_devices) else {
+        return;
+    };
     // On OpenWrt a name may be a network's, which only the service can look up.
     let is_checkable = |name: &&str| !is_openwrt() || survey.named(name).is_some();
     let checkable: Vec<_> = devices.iter().map(String::as_str).filter(is_checkable).collect();
     if devices.is_empty() || !checkable.is_empty() {
         check_devices(&checkable, survey, findings);
+    }
+}
+
+/// Settings can set `listen`, and only the set-up opens its port.
+fn check_firewall(port: u16, findings: &mut Findings) {
+    let file = std::fs::read_to_string(system_path("/etc/config/firewall")).unwrap_or_default();
+    let sections = uci::parse(&file).unwrap_or_default();
+    let entries = sections.iter().flat_map(|section| &section.entries);
+    let mut ports =
+        entries.filter(|entry| entry.name == "dest_port").flat_map(|entry| &entry.values);
+    if !ports.any(|(_, open)| *open == port.to_string()) {
+        findings.add(
+            "listen_blocked",
+            sentence("The firewall has no rule for UDP port %s, so no router can dial this one from outside.", &[&port]),
+            "Run `lifenet-setup`, which adds it.",
+        );
     }
 }
 
@@ -185,6 +206,9 @@ fn working(status: &Status) -> Vec<&'static str> {
     }
     if status.board.portal {
         working.push("the portal");
+    }
+    if status.tunnels.iter().any(|tunnel| tunnel.up) {
+        working.push("a tunnel");
     }
     if status.internet.names == Some(true) {
         working.push("internet from another router");

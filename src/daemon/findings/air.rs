@@ -50,7 +50,8 @@ pub fn check(router: &Router, now: Time, findings: &mut Findings) {
             "Look for a bridge, a repeater or a cable that makes a loop.",
         );
     }
-    if neighbours.is_empty() && findings.is_empty() && now - Time::ZERO > GRACE {
+    let expects_some = !router.config.is_server();
+    if expects_some && neighbours.is_empty() && findings.is_empty() && now - Time::ZERO > GRACE {
         findings.add(
             "nobody_heard",
             "No other LifeNet router is heard.".into(),

@@ -24,7 +24,7 @@ pub fn check_devices(names: &[&str], survey: &Survey, findings: &mut Findings) {
             findings.add(
                     "interface_no_mac",
                     sentence("LifeNet cannot mesh on %s, which has no MAC address and carries no Ethernet frames.", &[&name]),
-                    "Name a radio or a cable. Through WireGuard or another IP tunnel, run a GRETAP or VXLAN device and name that.",
+                    "Name a radio or a cable. Through WireGuard or another IP link, set peer at one end and listen at the other.",
                 );
             continue;
         }

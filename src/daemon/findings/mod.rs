@@ -11,6 +11,7 @@ mod list;
 mod omissions;
 mod own_state;
 mod phones;
+mod tunnels;
 
 use super::router::Router;
 use crate::api::reply::Finding;
@@ -22,11 +23,14 @@ pub use omissions::omissions;
 pub fn problems(router: &Router, now: Time) -> Vec<Finding> {
     let mut findings = Findings::default();
     let devices: Vec<_> = router.ports.iter().map(|(_, port)| port.device.as_str()).collect();
-    check_devices(&devices, &router.host.survey, &mut findings);
+    if !router.config.is_server() {
+        check_devices(&devices, &router.host.survey, &mut findings);
+    }
     own_state::check_config(router, &mut findings);
     air::check(router, now, &mut findings);
     addresses::check(router, &mut findings);
     internet::check(router, &mut findings);
+    tunnels::check(router, now, &mut findings);
     keys::check(router, now, &mut findings);
     phones::check(router, now, &mut findings);
     desks::check(router, &mut findings);

@@ -11,7 +11,7 @@ use crate::daemon::router::Router;
 pub fn omissions(router: &Router) -> Vec<Finding> {
     let mut findings = Findings::default();
     let config = &router.config;
-    if config.clients.is_empty() {
+    if config.clients.is_empty() && !config.is_server() {
         findings.add(
             "no_phones",
             "This router offers no Wi-Fi for phones.".into(),
@@ -19,7 +19,7 @@ pub fn omissions(router: &Router) -> Vec<Finding> {
         );
     }
     let has_uplink = router.host.uplinks().iter().any(|uplink| uplink.health == Health::Working);
-    if has_uplink && config.gateway == GatewayMode::Off {
+    if has_uplink && config.gateway == GatewayMode::Off && !config.is_server() {
         findings.add(
             "uplink_not_shared",
             "This router has internet, and does not share it.".into(),

@@ -21,7 +21,7 @@ pub fn check_config(router: &Router, findings: &mut Findings) {
 }
 
 pub fn check_privacy(router: &Router, findings: &mut Findings) {
-    if router.keys.lacks_entropy {
+    if router.keys.lacks_entropy || router.keys.tunnels_lack_entropy {
         findings.add(
             "no_entropy",
             "The system has too little randomness to use the key safely, so nothing is sent."

@@ -101,6 +101,19 @@ impl Host {
         self.failovers.each_ref().map(Failover::detour)
     }
 
+    /// The device that the kernel would send a packet out of.
+    pub fn device_to(&mut self, address: IpAddr) -> Option<u32> {
+        let own = self.survey.addresses.iter().find(|own| own.address == address);
+        let loopback = self.survey.named("lo").filter(|_| own.is_some() || address.is_loopback());
+        loopback.map(|device| device.index).or_else(|| Some(self.kernel.route_to(address)?.device))
+    }
+
+    /// Whether what comes in by a device is from the mesh or its phones.
+    pub fn is_of_mesh(&self, device: u32) -> bool {
+        let name = self.survey.numbered(device).map(|device| &device.name);
+        device == self.tun || name.is_some_and(|name| self.phone_devices.contains(name))
+    }
+
     /// Deletes the routes by spare uplinks, before a stop. Our other routes vanish with the TUN device.
     pub fn end_detours(&mut self) {
         let routes = self.kernel.survey().unwrap_or_default().our_routes;

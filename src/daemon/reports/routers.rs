@@ -5,7 +5,7 @@ use crate::daemon::contacts;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::daemon::router::Router;
 use crate::services::virtual_node::region_of;
-use crate::wire::{Announcement, NodeId, Position, PublicKey, RegionId};
+use crate::wire::{Announcement, FarEnd, NodeId, Position, PublicKey, RegionId};
 
 /// The count is of all.
 const MAX_MISSING_LISTED: usize = 256;
@@ -17,6 +17,10 @@ pub fn fraction(count: impl Into<f64>, per_unit: u32) -> f64 {
 
 pub fn fingerprint(key: PublicKey) -> String {
     key.fingerprint().to_string()
+}
+
+fn far_end(end: &FarEnd) -> reply::FarEnd {
+    reply::FarEnd { id: end.id.to_string(), name: end.name.as_str().into() }
 }
 
 fn degrees(position: Position) -> Degrees {
@@ -71,6 +75,8 @@ pub fn describe(
         serves_phones: about.serves_phones,
         fingerprint: key.map(fingerprint),
         trusted: router.config.mesh.trust.includes(key),
+        uplink_is_reserved: about.uplink_is_reserved,
+        tunnels_to: about.far_ends.as_ref().map(|ends| ends.iter().map(far_end).collect()),
     }
 }
 

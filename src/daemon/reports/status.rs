@@ -5,7 +5,7 @@ use super::routers::{describe, fraction, hostnames, missing};
 use crate::api::reply::Situation;
 use crate::api::reply::{
     self, BoardStatus, Counters, Interface, Internet, Neighbour, NeighbourState, RateSource,
-    Status, UplinkState,
+    Status, TunnelUse, UplinkState,
 };
 use crate::api::{Extent, Page, Reply};
 use crate::daemon::contacts;
@@ -13,8 +13,9 @@ use crate::daemon::findings;
 use crate::daemon::host::hostnames::Hostnames;
 use crate::daemon::host::uplink::Health;
 use crate::daemon::router::Router;
-use crate::mesh::{BitRate, LinkState, NeighbourView, Peer, Time, Verdict};
+use crate::mesh::{BitRate, LinkKind, LinkState, NeighbourView, Peer, Time, Verdict};
 use crate::services::messages::State;
+use crate::services::tunnels::Tunnel;
 use crate::wire::{ProfileKind, Share};
 
 /// The thesis counts a pair as connected below a threshold. Here, it is one copy per heartbeat.
@@ -47,6 +48,13 @@ fn head(router: &Router, now: Time, hostnames: &Hostnames, peers: &[Peer]) -> St
         messages_in_transit: node.messages().in_transit(),
         connectivity: connectivity(router, peers),
         internet: internet(router),
+        outside: router.outside.at(now),
+        tunnels: node.tunnels().all().iter().map(|own| tunnel(own, now)).collect(),
+        tunnel_use: TunnelUse {
+            bytes_today: node.tunnels().meter.today,
+            bytes_yesterday: node.tunnels().meter.yesterday,
+            daily_limit: router.config.peer_limit,
+        },
         neighbours: node.neighbours().iter().map(|view| neighbour(router, view)).collect(),
         counters: Counters {
             counts: node.counters().counts().map(|(name, count)| (name.into(), count)).collect(),
@@ -79,7 +87,11 @@ pub fn board_status(router: &Router, now: Time) -> BoardStatus {
         partial: board.status.share != Share::WHOLE,
         full: board.status.is_full,
         date_s: board.status.date_s(now),
-        desk_port: router.desk_page.port.filter(|_| router.desk_page.is_up()),
+        desk_port: router
+            .desk_page
+            .address
+            .map(|address| address.port())
+            .filter(|_| router.desk_page.is_up()),
         urgent_messages: urgent
             .take(MAX_URGENT)
             .map(|message| message.envelope.id.to_string())
@@ -90,7 +102,8 @@ pub fn board_status(router: &Router, now: Time) -> BoardStatus {
 pub fn situation(router: &Router, now: Time, helper: String) -> Situation {
     let node = &router.node;
     let desks = node.board().summary.desks.iter().copied();
-    let far_desks = desks.filter(|&desk| desk != node.identity().id && !node.reaches(desk));
+    let far_desks =
+        desks.filter(|&desk| desk != node.identity().id && !router.outside.reaches(node, desk));
     let (missing, missing_count) = super::routers::missing(router);
     Situation {
         helper,
@@ -107,9 +120,26 @@ fn interfaces(router: &Router) -> Vec<Interface> {
     let interfaces = router.ports.iter().map(|(_, port)| Interface {
         name: port.name.clone(),
         device: port.device.clone(),
+        kind: port.kind.name().into(),
         up: router.host.survey.named(&port.device).is_some_and(|device| device.has_carrier),
     });
     interfaces.collect()
+}
+
+fn tunnel(tunnel: &Tunnel, now: Time) -> reply::Tunnel {
+    let far_id = tunnel.far_id.filter(|_| tunnel.heard_at().is_some());
+    reply::Tunnel {
+        peer: tunnel.dialling.as_ref().map(|dialling| dialling.peer.clone()),
+        id: far_id.map(|id| id.to_string()),
+        name: far_id.map(|_| tunnel.far_name.as_str().into()),
+        address: tunnel.address().map(|address| address.to_string()),
+        up: tunnel.is_up(),
+        carries_packets: tunnel.carries_packets(),
+        carries_names: tunnel.carries_names(),
+        round_trip_ms: tunnel.round_trip().map(|span| span.as_millis()),
+        last_heard_s: tunnel.heard_at().map(|at| (now - at).as_secs()),
+        bytes_today: tunnel.bytes_today,
+    }
 }
 
 fn connectivity(router: &Router, peers: &[Peer]) -> f64 {
@@ -183,7 +213,11 @@ fn neighbour(router: &Router, view: &NeighbourView) -> Neighbour {
         id: view.at.id.to_string(),
         name: view.name.as_str().into(),
         mac: view.at.mac.to_string(),
-        interface: router.ports.device(view.at.interface).into(),
+        interface: match view.kind {
+            LinkKind::Tunnel => view.kind.name().into(),
+            LinkKind::Radio | LinkKind::Cable => router.ports.device(view.at.interface).into(),
+        },
+        kind: view.kind.name().into(),
         profile: view.profile.name().into(),
         state: match view.state {
             LinkState::Heard => NeighbourState::Heard,

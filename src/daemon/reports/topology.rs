@@ -7,7 +7,7 @@ use super::routers::{describe, fraction, hostnames, missing};
 use crate::api::reply::{GraphLink, GraphNode, LinkProperties, TopologyHead};
 use crate::api::{Extent, Page, Reply};
 use crate::daemon::router::Router;
-use crate::mesh::Edge;
+use crate::mesh::{Edge, LinkKind};
 use crate::wire::{LinkDetails, NodeId};
 
 pub fn topology(router: &Router, extent: Extent) -> Reply {
@@ -55,11 +55,17 @@ fn link(edge: Edge) -> GraphLink {
     // Zero stands for what has not been measured.
     let from_tenths = |tenths: u16| (tenths > 0).then(|| fraction(tenths, 10));
     let details = edge.details;
+    let kind_of = |details: LinkDetails| match details.flags {
+        flags if flags & LinkDetails::TUNNEL != 0 => LinkKind::Tunnel,
+        flags if flags & LinkDetails::CABLE != 0 => LinkKind::Cable,
+        _ => LinkKind::Radio,
+    };
     GraphLink {
         source: edge.from.to_string(),
         target: edge.to.to_string(),
         cost: fraction(details.map_or(edge.cost.0, |details| details.etx), 10),
         properties: LinkProperties {
+            kind: details.map(kind_of).map(LinkKind::name),
             effective_distance: edge.cost.0,
             rate_mbits: details.and_then(|details| from_tenths(details.rate)),
             rate_is_minimum: details

@@ -12,7 +12,7 @@ use log::{info, warn};
 use super::sys::privileges::entropy;
 use super::worker::{Done, Worker};
 use crate::mesh::{Identity, KeyPair, Span, Time, TokenBucket};
-use crate::services::Node;
+use crate::services::{Node, tunnels};
 use identity::Stored;
 use state_dir::StateDir;
 
@@ -85,6 +85,7 @@ impl Storage {
             }
         }
         node.directory_mut(now).open_missing(&|name| self.read(name));
+        node.tunnels_mut(now).meter.open(&self.read(tunnels::METER_FILE));
     }
 
     /// Sets the worker to the writes that the services have asked for.

@@ -9,6 +9,7 @@ pub mod privileges;
 pub mod signals;
 #[cfg(target_pointer_width = "64")]
 pub mod tun_device;
+pub mod udp_socket;
 pub mod wifi;
 
 use std::io;

@@ -15,13 +15,13 @@ use crate::services::records::capacity_for;
 const MEMORIES: [u64; 10] = [256, 64, 64, 128, 64, 64, 64, 64, 64, 256];
 const SEARCHES: usize = 1000;
 
-fn pass(mesh: &mut Simulator, span: Span) {
+pub(super) fn pass(mesh: &mut Simulator, span: Span) {
     let end = mesh.now() + span;
     while mesh.step(end) {}
 }
 
 /// Each router takes one of the calls, and all work at once.
-fn ask(mesh: &mut Simulator, calls: Vec<(usize, Call)>) -> Result<Vec<Served>> {
+pub(super) fn ask(mesh: &mut Simulator, calls: Vec<(usize, Call)>) -> Result<Vec<Served>> {
     for (router, call) in &calls {
         let Ok(Request::Board(command)) = call.to_request() else {
             return Err("not for the board".into());
@@ -39,6 +39,11 @@ fn ask(mesh: &mut Simulator, calls: Vec<(usize, Call)>) -> Result<Vec<Served>> {
         answers.push(answer.map_err(|error| format!("router {router} has refused: {error}"))?);
     }
     Ok(answers)
+}
+
+pub(super) fn post(person: usize) -> Call {
+    let call = SAFE.call().with(argument::CODE, format!("{person:012}"));
+    call.with(argument::NAME, name(person)).with(argument::NOTE, format!("{NOTE} {person}"))
 }
 
 /// How many searches at a router find their person, and how many of the others say that they may be incomplete.
@@ -72,15 +77,7 @@ pub fn run(people: usize) -> Result<()> {
     pass(&mut mesh, Span::secs(10));
     let mut saved = 0;
     for first in (0..people).step_by(routers) {
-        let post = |(router, person): (usize, usize)| {
-            let call = SAFE.call().with(argument::CODE, format!("{person:012}"));
-            (
-                router,
-                call.with(argument::NAME, name(person))
-                    .with(argument::NOTE, format!("{NOTE} {person}")),
-            )
-        };
-        let calls = (0..routers).zip(first..people).map(post).collect();
+        let calls = (0..routers).zip((first..people).map(post)).collect();
         saved += ask(&mut mesh, calls)?.iter().filter(|served| served.is_saved).count();
     }
     let sent = |mesh: &Simulator| -> u64 {

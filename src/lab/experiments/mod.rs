@@ -13,4 +13,5 @@ pub mod speed;
 pub mod thesis;
 pub mod town;
 pub mod trace;
+pub mod tunnels;
 pub mod wu;

@@ -1,6 +1,7 @@
 //! The real protocol core on the radio model, in virtual time. One seed, one history.
 
 pub mod disk;
+pub mod lines;
 pub mod phones;
 mod tcp;
 pub mod workers;
@@ -16,11 +17,14 @@ use crate::lab::radio::{
 };
 use crate::lab::scene::{Arrival, Stage, address_of, node_at};
 use crate::mesh::{
-    Identity, InterfaceId, Key, KeyPair, Keys, Privacy, Received, Settings, Time, Transmit,
+    Attachment, Identity, InterfaceId, Key, KeyPair, Keys, LinkKind, Privacy, Received, Settings,
+    Time, Transmit,
 };
+use crate::services::tunnels::TunnelSettings;
 use crate::services::{Node, Services};
 use crate::wire::Name;
 use disk::Disk;
+use lines::Lines;
 use tcp::Connection;
 use workers::{Verdicts, Workers};
 
@@ -33,6 +37,8 @@ pub struct Machine {
     pub identity: Identity,
     pub settings: Settings,
     pub keys: Vec<Key>,
+    pub tunnels: TunnelSettings,
+    pub peer_key: Option<Key>,
     pub disk: Disk,
     /// For its records, in bytes, if not the least that a router gives them.
     pub memory: Option<usize>,
@@ -61,6 +67,7 @@ pub fn new_identity(rng: &mut fastrand::Rng) -> Identity {
 
 pub struct Simulator {
     pub radio: Radio,
+    pub lines: Lines,
     pub machines: Vec<Machine>,
     /// The IP packets that have reached a host, and have not been looked at.
     pub packets: VecDeque<(usize, Vec<u8>)>,
@@ -90,6 +97,8 @@ impl Simulator {
                 ..settings.clone()
             },
             keys: Vec::new(),
+            tunnels: TunnelSettings::default(),
+            peer_key: None,
             disk: Disk::default(),
             memory: None,
             is_calculator_stalled: false,
@@ -103,6 +112,7 @@ impl Simulator {
         let radio = Radio::new(count, conditions, rng.u64(..));
         Self {
             radio,
+            lines: Lines::default(),
             machines,
             packets: VecDeque::new(),
             phone_frames: VecDeque::new(),
@@ -143,7 +153,7 @@ impl Simulator {
                 break;
             }
         }
-        while let Some(frame) = node.poll_transmit() {
+        while let Some(frame) = node.poll_frame() {
             let (station, _) = machine.interfaces[frame.interface.0];
             let len = ETHERNET_HEADER_LEN + frame.bytes.len();
             self.radio.send(self.now, station, station_of(frame.to), &frame.bytes, len);
@@ -151,6 +161,9 @@ impl Simulator {
                 Some(frames) => frames.push((index, frame)),
                 None => node.recycle(frame.bytes),
             }
+        }
+        while let Some((path, bytes)) = node.poll_tunnel_datagram() {
+            self.lines.send(self.now, index, path.remote, bytes, &mut self.rng);
         }
         while let Some((_, frame)) = node.poll_phone_frame() {
             self.phone_frames.push_back((index, frame));
@@ -192,10 +205,14 @@ impl Simulator {
     /// Handles the next frame or timeout. False, with the time at `deadline`, if there is none.
     pub fn step(&mut self, deadline: Time) -> bool {
         let timer_at = self.timers.peek().map_or(Time::NEVER, |timer| timer.0.0);
-        let next = timer_at.min(self.radio.next_event_at());
+        let next = timer_at.min(self.radio.next_event_at()).min(self.lines.next_event_at());
         self.now = self.now.max(next.min(deadline));
         if next > deadline {
             return false;
+        }
+        if let Some(lines::Arrival { router, from, bytes }) = self.lines.poll_arrival(self.now) {
+            self.with_node(router, |node, now| node.handle_tunnel_datagram(now, from, &bytes));
+            return true;
         }
         let mut deliveries: Vec<_> =
             std::iter::from_fn(|| self.radio.poll_delivery(self.now)).collect();
@@ -325,7 +342,7 @@ impl Stage for Simulator {
                 node.set_interface(
                     Time::ZERO,
                     InterfaceId(interface),
-                    Some((mac_of(station), mtu)),
+                    Some(Attachment { kind: LinkKind::Radio, mac: mac_of(station), mtu }),
                 );
             }
             node.set_phone_port(Time::ZERO, 0, machine.settings.serves_phones);
@@ -345,6 +362,14 @@ impl Stage for Simulator {
                     entropy,
                     privacy: Privacy::Full,
                 }));
+            }
+            if let Some(key) = machine.peer_key {
+                node.configure_tunnels(Time::ZERO, machine.tunnels.clone());
+                let tunnels = node.tunnels_mut(Time::ZERO);
+                tunnels.set_key(Time::ZERO, Some((key, entropy)));
+                for peer in &machine.tunnels.peers {
+                    tunnels.set_addresses(peer, &Vec::from_iter(peer.parse()));
+                }
             }
             machine.node = Some(node);
             machine.booted_at = self.now;

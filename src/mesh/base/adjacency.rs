@@ -6,6 +6,40 @@ use crate::wire::{Mac, NodeId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InterfaceId(pub usize);
 
+/// What an interface's links run over.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LinkKind {
+    #[default]
+    Radio,
+    /// It may well lead to a radio on a mast, so it is watched as closely as one.
+    Cable,
+    Tunnel,
+}
+
+impl LinkKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Radio => "radio",
+            Self::Cable => "cable",
+            Self::Tunnel => "tunnel",
+        }
+    }
+
+    /// Whether its delays, losses and frame size say anything about the air around this node. A tunnel's
+    /// are those of a line elsewhere, and must not set the pace of the other interfaces.
+    pub fn is_local(self) -> bool {
+        self != Self::Tunnel
+    }
+}
+
+/// An interface that is up, as its owner describes it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Attachment {
+    pub kind: LinkKind,
+    pub mac: Mac,
+    pub mtu: u16,
+}
+
 /// One way to reach a neighbour. A node with two radios may have two.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Adjacency {

@@ -1,6 +1,6 @@
 //! What a node knows of the air around one interface: how busy it is, and how quickly its links change.
 
-use crate::mesh::{Span, Time, TokenBucket};
+use crate::mesh::{LinkKind, Span, Time, TokenBucket};
 use crate::wire::Hello;
 
 /// What was seen or heard of counts for this long. It spans a few lost hellos.
@@ -24,6 +24,7 @@ const QUIET_DELAY: Span = Span::millis(4);
 const JAMMED_DELAY: Span = Span::millis(30);
 
 pub struct Channel {
+    pub kind: LinkKind,
     light_traffic: TokenBucket,
     loaded_since: Time,
     loaded_until: Time,
@@ -39,6 +40,7 @@ pub struct Channel {
 
 impl Channel {
     pub const QUIET: Self = Self {
+        kind: LinkKind::Radio,
         light_traffic: TokenBucket::new(LIGHT_TRAFFIC_BURST),
         loaded_since: Time::ZERO,
         loaded_until: Time::ZERO,
@@ -121,7 +123,9 @@ impl Channel {
 
     /// A link has failed sooner than its hellos let on.
     pub fn note_motion(&mut self, now: Time) {
-        self.moving_until = now + MOTION_MEMORY;
+        if self.kind.is_local() {
+            self.moving_until = now + MOTION_MEMORY;
+        }
     }
 
     pub fn is_in_motion(&self, now: Time) -> bool {

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use crate::mesh::base::channel::Channel;
 use crate::mesh::base::counters::{Counters, DropReason};
 use crate::mesh::base::traffic::Traffic;
-use crate::mesh::{Adjacency, InterfaceId, Span, Time};
+use crate::mesh::{Adjacency, InterfaceId, LinkKind, Span, Time};
 use crate::wire::{Boot, FrameBuilder, Mac, NodeId, ProfileKind, Tlv};
 
 /// Two batches of frames in and two out, so that a busy node does not allocate.
@@ -24,6 +24,7 @@ pub struct Transmit {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Interface {
+    pub kind: LinkKind,
     pub mac: Mac,
     pub mtu: u16,
     /// The longest frame that every neighbour there can take, before it is sealed.
@@ -133,21 +134,25 @@ impl Context {
         &mut self.channels[id.0]
     }
 
+    fn local_channels(&self) -> impl Iterator<Item = &Channel> {
+        self.channels.iter().filter(|channel| channel.kind.is_local())
+    }
+
     /// What goes out on every interface keeps to the pace of the fullest.
     pub fn longest_delay(&self) -> Span {
-        self.channels.iter().fold(Span::ZERO, |longest, channel| longest.max(channel.delay()))
+        self.local_channels().fold(Span::ZERO, |longest, channel| longest.max(channel.delay()))
     }
 
     pub fn is_near_motion(&self) -> bool {
-        self.channels.iter().any(|channel| channel.is_near_motion(self.now))
+        self.local_channels().any(|channel| channel.is_near_motion(self.now))
     }
 
     pub fn is_near_load(&self) -> bool {
-        self.channels.iter().any(|channel| channel.is_near_load(self.now))
+        self.local_channels().any(|channel| channel.is_near_load(self.now))
     }
 
     pub fn is_loaded(&self) -> bool {
-        self.channels.iter().any(|channel| channel.is_loaded(self.now))
+        self.local_channels().any(|channel| channel.is_loaded(self.now))
     }
 
     pub fn interface(&self, id: InterfaceId) -> Option<Interface> {
@@ -166,6 +171,9 @@ impl Context {
     pub fn set_interface(&mut self, id: InterfaceId, interface: Option<Interface>) {
         self.interfaces.resize(self.interfaces.len().max(id.0 + 1), None);
         self.interfaces[id.0] = interface;
+        if let Some(interface) = interface {
+            self.channel_mut(id).kind = interface.kind;
+        }
     }
 
     pub fn frame_limit(&self, id: InterfaceId) -> usize {

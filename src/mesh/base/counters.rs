@@ -56,6 +56,7 @@ named_counters! {
         HomeNetwork = "home_network",
         WrongAddress = "wrong_address",
         GatewayLimit = "gateway_limit",
+        UplinkReserved = "uplink_reserved",
         TtlExpired = "ttl_expired",
         Duplicate = "duplicate",
         QueueFull = "queue_full",

@@ -103,6 +103,8 @@ pub struct UplinkSettings {
     pub is_checked: PerFamily<bool>,
     /// What the mesh may take of the uplink, each way.
     pub limit_kbits: Option<u32>,
+    /// Whether it is kept for routers and staff, whose packets do not come from the phones' network.
+    pub is_reserved: bool,
     /// The host's own networks, which the mesh may not reach, and the exceptions.
     pub home: Vec<Prefix>,
     pub allowed: Vec<Prefix>,

@@ -20,7 +20,7 @@ use crate::mesh::routing::addresses::AddressBook;
 use crate::mesh::routing::announce::Announcer;
 use crate::mesh::routing::announcements::Announcements;
 use crate::mesh::routing::lsdb::Lsdb;
-use crate::mesh::{Hooks, Identity, InterfaceId, Settings, Time};
+use crate::mesh::{Attachment, Hooks, Identity, InterfaceId, Settings, Time};
 use crate::wire::{Boot, Mac, NodeId, ProfileKind, digest};
 
 /// Holds a packet of 1,500 bytes with its headers and seal.
@@ -130,10 +130,11 @@ impl<S: Hooks> Node<S> {
         self.air.privacy()
     }
 
-    /// Brings interface number `index` up with this address and MTU, or takes it down.
-    pub fn set_interface(&mut self, now: Time, index: InterfaceId, link: Option<(Mac, u16)>) {
+    /// Brings interface number `index` up or takes it down.
+    pub fn set_interface(&mut self, now: Time, index: InterfaceId, link: Option<Attachment>) {
         self.begin_event(now);
-        let interface = link.map(|(mac, mtu)| Interface {
+        let interface = link.map(|Attachment { kind, mac, mtu }| Interface {
+            kind,
             mac,
             mtu: mtu.clamp(MIN_LINK_MTU, MAX_LINK_MTU),
             frame_limit: MIN_LINK_MTU.into(),
@@ -145,6 +146,10 @@ impl<S: Hooks> Node<S> {
             None => self.tables.neighbours.forget_interface(index),
         }
         self.tick();
+    }
+
+    pub fn is_interface_up(&self, index: InterfaceId) -> bool {
+        self.cx.interface(index).is_some()
     }
 
     /// Takes the driver's figure for the rate to a station, until the link has been measured.

@@ -83,8 +83,10 @@ impl<S: Hooks> Node<S> {
             self.announce();
         }
         self.with_service(S::tick);
-        if self.announcer.share != self.service.share() {
-            self.announcer.share = self.service.share();
+        let (share, far_ends) = (self.service.share(), self.service.far_ends());
+        if self.announcer.share != share || self.announcer.far_ends != far_ends {
+            self.announcer.share = share;
+            self.announcer.far_ends = far_ends;
             self.announce();
         }
         self.update_frame_limits();

@@ -18,6 +18,16 @@ impl<S: Hooks> Node<S> {
         [IPV4, IPV6].map(|family| self.internet.choice(family).current())
     }
 
+    /// The IPv4 gateway that phones are sent to, which may be this node, and what is known of it.
+    pub fn gateway_for_phones(&self) -> Option<(NodeId, Reading)> {
+        if self.settings.gateway[IPV4] && !self.settings.uplink.is_reserved {
+            return Some((self.cx.id(), self.own_uplink()[IPV4]));
+        }
+        let choice = self.internet.choice(IPV4);
+        let id = choice.for_phones(self.cx.now(), &self.addresses.book().gateways[IPV4])?;
+        Some((id, choice.reading(id)))
+    }
+
     /// What becomes of the mesh's packets in this node's own host.
     pub fn own_uplink(&self) -> PerFamily<Reading> {
         [IPV4, IPV6].map(|family| self.internet.sharing.reading(family))
@@ -136,6 +146,8 @@ impl<S: Hooks> Node<S> {
                 DropReason::NotOurs
             } else if !uplink.admits(summary.destination) {
                 DropReason::HomeNetwork
+            } else if uplink.is_reserved && self.is_phones(summary.source) {
+                DropReason::UplinkReserved
             } else if self.internet.sharing.upstream.try_bypass(packet.len()) {
                 return true;
             } else {

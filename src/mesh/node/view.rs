@@ -9,7 +9,9 @@ use crate::mesh::link::etx_of;
 use crate::mesh::routing::addresses::Clash;
 use crate::mesh::routing::details::{describe, details_of};
 use crate::mesh::routing::shortest_paths::links_of;
-use crate::mesh::{Adjacency, Counters, Estimate, Hooks, Identity, LinkState, Settings, Span};
+use crate::mesh::{
+    Adjacency, Counters, Estimate, Hooks, Identity, LinkKind, LinkState, Settings, Span,
+};
 use crate::wire::{
     Announcement, Cost, LinkCost, LinkDetails, List, Lsa, Name, NodeId, Position, Prefix,
     ProfileKind,
@@ -28,6 +30,7 @@ pub struct Peer {
 #[derive(Clone, Debug)]
 pub struct NeighbourView {
     pub at: Adjacency,
+    pub kind: LinkKind,
     pub name: Name,
     pub profile: ProfileKind,
     pub state: LinkState,
@@ -150,6 +153,7 @@ impl<S: Hooks> Node<S> {
         greeted
             .map(|neighbour| NeighbourView {
                 at: neighbour.at,
+                kind: self.cx.channel(neighbour.at.interface).kind,
                 name: self.name_of(neighbour.at.id).unwrap_or_else(|| neighbour.name.clone()),
                 profile: neighbour.profile,
                 state: link_of(neighbour.at).map_or(LinkState::Heard, |link| link.state),
@@ -193,8 +197,9 @@ impl<S: Hooks> Node<S> {
             return details_of(&self.tables.lsdb, from, to);
         }
         let ways = self.tables.neighbours.iter().filter(|neighbour| neighbour.at.id == to);
-        let reports = ways.filter_map(|neighbour| self.profile.link_report(neighbour.at));
-        Some(describe(to, reports.min_by_key(|report| report.cost.unwrap_or(Cost::LOST))?))
+        let reports = ways.filter_map(|way| Some((way.at, self.profile.link_report(way.at)?)));
+        let (peer, report) = reports.min_by_key(|(_, report)| report.cost.unwrap_or(Cost::LOST))?;
+        Some(describe(&self.cx, peer, report))
     }
 
     /// The networks that other nodes announce, longest first.

@@ -119,6 +119,7 @@ impl AddressBook {
                         id,
                         ipv4,
                         limit_kbits: announcement.limit_kbits,
+                        is_reserved: announcement.uplink_is_reserved,
                         target: announcement.targets[family],
                     };
                     if announcement.gateway[family] {

@@ -9,7 +9,7 @@ use super::rivalry::{Concession, Rivalry};
 use crate::mesh::base::context::Context;
 use crate::mesh::crypto::identity::{Identity, ipv6_of, random_ipv4};
 use crate::mesh::{KeyPair, Settings, Span, Time};
-use crate::wire::{Announcement, Boot, Field, Lsa, NodeId, PerFamily, ProbeTarget, Share};
+use crate::wire::{Announcement, Boot, FarEnd, Field, Lsa, NodeId, PerFamily, ProbeTarget, Share};
 
 /// Long enough for news of a move to arrive, so that only one node moves.
 const MOVE_PAUSE: Span = Span::secs(1);
@@ -34,6 +34,7 @@ pub struct Announcer {
     /// What has answered through the uplinks that it offers.
     pub targets: PerFamily<Option<ProbeTarget>>,
     pub share: Share,
+    pub far_ends: Option<Vec<FarEnd>>,
     may_change_at: Time,
 }
 
@@ -50,6 +51,7 @@ impl Announcer {
             alone_at: Time::ZERO,
             targets: [None; 2],
             share: Share::WHOLE,
+            far_ends: None,
             may_change_at: Time::ZERO,
         }
     }
@@ -80,6 +82,8 @@ impl Announcer {
             place: settings.place.clone(),
             serves_phones: settings.serves_phones,
             share: Some(self.share),
+            uplink_is_reserved: is_gateway && settings.uplink.is_reserved,
+            far_ends: self.far_ends.clone(),
         }
     }
 

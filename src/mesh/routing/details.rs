@@ -4,7 +4,7 @@ use super::lsdb::Lsdb;
 use crate::mesh::base::context::Context;
 use crate::mesh::link::LinkReport;
 use crate::mesh::link::{BitRate, Link};
-use crate::mesh::{Span, Time};
+use crate::mesh::{Adjacency, LinkKind, Span, Time};
 use crate::wire::{LinkDetails, List, Lsa, NodeId};
 
 /// No route waits for it, so it gets a small share of what links LSAs may take.
@@ -35,7 +35,7 @@ impl Details {
             link.is_up() && others.all(|other| other.cost() >= link.cost())
         };
         let current =
-            || links.iter().filter(is_best).map(|link| describe(link.peer.id, link.report()));
+            || links.iter().filter(is_best).map(|link| describe(cx, link.peer, link.report()));
         let is_stale = |new: LinkDetails| {
             details_of(lsdb, cx.id(), new.neighbour).is_none_or(|old| differ(old, new))
         };
@@ -52,25 +52,32 @@ pub fn details_of(lsdb: &Lsdb, from: NodeId, to: NodeId) -> Option<LinkDetails> 
     list.iter().find(|details| details.neighbour == to)
 }
 
-pub fn describe(neighbour: NodeId, report: LinkReport) -> LinkDetails {
+pub fn describe(cx: &Context, peer: Adjacency, report: LinkReport) -> LinkDetails {
     let narrow = |number: u64| number.min(u16::MAX.into()) as u16;
     let (kbits, is_rate_a_minimum) = match report.rate {
         Some(BitRate::Measured(kbits) | BitRate::Driver(kbits)) => (kbits, false),
         Some(BitRate::AtLeast(kbits)) => (kbits, true),
         None => (0, false),
     };
+    let kind = match cx.channel(peer.interface).kind {
+        LinkKind::Radio => 0,
+        LinkKind::Cable => LinkDetails::CABLE,
+        LinkKind::Tunnel => LinkDetails::TUNNEL,
+    };
     LinkDetails {
-        neighbour,
+        neighbour: peer.id,
         etx: report.etx,
         rate: narrow(kbits.div_ceil(100).into()),
         round_trip: narrow(report.round_trip.unwrap_or_default().as_micros().div_ceil(100)),
-        flags: if is_rate_a_minimum { LinkDetails::AT_LEAST } else { 0 },
+        flags: kind | if is_rate_a_minimum { LinkDetails::AT_LEAST } else { 0 },
     }
 }
 
 fn differ(old: LinkDetails, new: LinkDetails) -> bool {
     let halves = |old: u16, new: u16| old.max(new) / 2 > old.min(new);
-    halves(old.etx, new.etx)
+    let kind = |details: LinkDetails| details.flags & (LinkDetails::CABLE | LinkDetails::TUNNEL);
+    kind(old) != kind(new)
+        || halves(old.etx, new.etx)
         || halves(old.rate, new.rate)
         || halves(old.round_trip.max(ROUND_TRIP_NOISE), new.round_trip.max(ROUND_TRIP_NOISE))
 }

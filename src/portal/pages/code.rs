@@ -147,6 +147,11 @@ impl<'a> OwnPage<'a> {
         page.begin_form("post", "/finish", &[(VISIT_FIELD, self.visit)]);
         page.say("<p class=\"small\">{}</p>", "finish_hint");
         page.end_form("plain", "finish");
+        if page.request.is_from_outside {
+            self.begin_form(page, "/new/looking");
+            page.end_form("plain", "looking");
+            return;
+        }
         self.begin_form(page, "/new/help");
         page.say("<details><summary>{}</summary>", "add_more");
         for (path, key) in

@@ -2,7 +2,7 @@
 
 use super::bulletins;
 use super::parts::{alert, list, signed_text, warn_if_filling};
-use crate::api::channel::{Desks, Standing};
+use crate::api::channel::{Desks, Outside, Standing};
 use crate::api::reply::{Notice, Notices};
 use crate::portal::checks::Visitor;
 use crate::portal::html::Page;
@@ -36,6 +36,7 @@ pub fn home<'a>(request: &'a Request, standing: &Standing, all: &Notices) -> Pag
     }
     let internet = match standing.has_internet {
         Some(true) => "internet",
+        Some(false) if standing.outside.is_uplink_reserved => "internet_reserved",
         Some(false) => "no_internet",
         None => "internet_unknown",
     };
@@ -43,6 +44,9 @@ pub fn home<'a>(request: &'a Request, standing: &Standing, all: &Notices) -> Pag
         "<p class=\"box\"><strong>{}</strong> {}</p>",
         &[page.words(internet), page.words("mobile_data")],
     );
+    if standing.outside.has_tunnels || standing.has_internet != Some(true) {
+        last_reached(&mut page, standing.outside);
+    }
     // Without internet, only Android's own menu makes it stay.
     if Visitor::of(request) == Visitor::AndroidBrowser && standing.has_internet != Some(true) {
         page.say("<p class=\"box\" id=\"as-is\">{}</p>", "use_as_is");
@@ -59,6 +63,32 @@ pub fn home<'a>(request: &'a Request, standing: &Standing, all: &Notices) -> Pag
             page.link("plain", "/notices", "all_notices");
         }
     }
+    page
+}
+
+fn last_reached(page: &mut Page<'_>, outside: Outside) {
+    let words = match outside.last_reached_s {
+        Some(_) if outside.is_reached && !outside.has_tunnels => return,
+        Some(_) if outside.is_reached => page.words("line_up").into(),
+        Some(seconds) => page.words("line_last_up").replace("{}", &page.ago(seconds, false)),
+        None if page.request.is_from_outside => page.words("alone").into(),
+        None if outside.has_tunnels => page.words("line_never_up").into(),
+        None => return,
+    };
+    page.put("<p class=\"box\" id=\"outside\">{}</p>", &[&words]);
+}
+
+/// The first page on the internet.
+pub fn relatives_home<'a>(request: &'a Request, standing: &Standing) -> Page<'a> {
+    let mut page = Page::new(request, "title");
+    if standing.is_retired {
+        alert(&mut page, "closed");
+        return page;
+    }
+    page.say("<p>{}</p>", "for_relatives");
+    page.link("big", "/people", "find");
+    page.link("plain", "/code", "have_code");
+    last_reached(&mut page, standing.outside);
     page
 }
 

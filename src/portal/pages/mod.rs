@@ -15,7 +15,7 @@ mod team;
 pub use bulletins::leaflets;
 pub use code::{OwnPage, code_form, finished, waiting};
 pub use conversations::{message_form, own_conversation, unsent_answer};
-pub use first::{home, notices};
+pub use first::{home, notices, relatives_home};
 pub use help::{help, own_request};
 pub use parts::{Blank, receipt, sorry};
 pub use people::{change, confirm_deletion, looking, own_entry, safe};

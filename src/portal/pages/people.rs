@@ -7,7 +7,7 @@ use super::parts::{
     with_problem,
 };
 use super::person::{rivals, send_to_desk, show_found};
-use crate::api::argument::{AGE, FAMILY, HOME, NAME, NOTE, OTHER_NAMES, SEEN};
+use crate::api::argument::{AGE, FAMILY, HOME, NAME, NOTE, OTHER_NAMES, OUTSIDE, SEEN};
 use crate::api::channel::Standing;
 use crate::portal::html::Page;
 use crate::portal::http::Request;
@@ -23,13 +23,19 @@ fn typed(request: &Request, kind: PersonKind, name: &str) -> Person {
         kind,
         name: name.into(),
         note,
-        details: Details { age, home, other_names, family },
+        details: Details {
+            age,
+            home,
+            other_names,
+            family,
+            outside: !request.field(OUTSIDE.name).is_empty(),
+        },
         ..Person::default()
     }
 }
 
 fn person_fields(page: &mut Page<'_>, person: &Person) {
-    let Details { age, home, other_names, family } = &person.details;
+    let Details { age, home, other_names, family, outside } = &person.details;
     if person.kind == PersonKind::Sought {
         page.required_input(NAME, "their_name", &person.name);
         page.input(NOTE, "looking_note", &person.note);
@@ -44,6 +50,7 @@ fn person_fields(page: &mut Page<'_>, person: &Person) {
         page.input(field, field.name, value);
     }
     page.put("</details>", &[]);
+    page.checkbox_as(OUTSIDE, "show_outside", *outside);
 }
 
 fn end_entry_form(page: &mut Page<'_>, standing: Option<&Standing>, class: &str, button: &str) {

@@ -76,15 +76,18 @@ impl Holder {
 
 impl Board {
     pub(super) fn around<'a>(&'a self, store: &'a Store) -> Surroundings<'a> {
-        Surroundings { store, desks: &self.desks, hidings: &self.hidings }
+        Surroundings {
+            store,
+            desks: &self.desks,
+            hidings: &self.hidings,
+            is_outside: self.is_asked_from_outside,
+        }
     }
 
     fn side<'a>(&self, store: &Store, holder: &'a Holder, holding: &Holding) -> Result<Side<'a>> {
         let (entry, entry_key) = match *holding {
             Holding::Entry(ref entry) => (entry.id, entry.keys.public()),
-            Holding::Conversation(entry) => {
-                (entry, people::recipient(store, &self.hidings, entry)?)
-            }
+            Holding::Conversation(entry) => (entry, people::recipient(self.around(store), entry)?),
             Holding::Request | Holding::Team(_) => return Err(Error::UnknownCodeOrId.into()),
         };
         Ok(Side { entry, entry_key, keys: &holder.keys })
@@ -99,6 +102,9 @@ impl Board {
         is_brief: bool,
     ) -> Result<Opened> {
         let holding = holder.holding(store, &self.desks)?;
+        if self.is_asked_from_outside && matches!(holding, Holding::Request | Holding::Team(_)) {
+            return Err(Error::UnknownCodeOrId.into());
+        }
         let mut item = Item { code: holder.code.to_string(), ..Item::default() };
         if let Holding::Team(team) = holding {
             let view = team.view(store, &self.desks, &holder.keys);
@@ -259,7 +265,7 @@ impl Board {
         name: &str,
         text: &str,
     ) -> Result<Code> {
-        let entry_key = people::recipient(store, &self.hidings, to)?;
+        let entry_key = people::recipient(self.around(store), to)?;
         let secret = match form {
             Some(form) => form.for_message(to),
             // The router's secret keeps others from guessing at it.

@@ -24,7 +24,7 @@ mod shared_key;
 mod summary;
 mod teams;
 #[cfg(all(test, feature = "lab"))]
-mod tests;
+pub mod tests;
 mod worth;
 
 use std::sync::Arc;
@@ -73,6 +73,8 @@ pub struct Board {
     /// With the time that the store had slept then. `None` if it is to be worked out again.
     timed: Option<(Arc<Timed>, u32)>,
     is_summary_stale: bool,
+    /// While a [`Command::FromOutside`] is served.
+    is_asked_from_outside: bool,
 }
 
 impl Board {
@@ -223,6 +225,12 @@ impl Application for Board {
     fn serve(&mut self, store: &mut Store, command: &Command) -> Result<Reply> {
         let Self { people, help, desks, .. } = self;
         let reply = match *command {
+            Command::FromOutside(ref command) => {
+                self.is_asked_from_outside = true;
+                let reply = self.serve(store, command);
+                self.is_asked_from_outside = false;
+                reply?
+            }
             Command::Operation(ref command) => {
                 desks.is_stale = true;
                 self.is_summary_stale = true;

@@ -3,7 +3,7 @@
 //! Two small text files keep this over a restart. Each is replaced whole.
 
 use super::whereabouts::{self, Whereabouts};
-use super::{Directory, MAX_CONTACTS};
+use super::{Directory, MAX_CONTACTS, Pin};
 use crate::mesh::{Span, Time, TokenBucket};
 use crate::wire::NodeId;
 
@@ -107,10 +107,11 @@ impl Directory {
         self.get(id).is_some_and(|contact| !contact.presence.is_present)
     }
 
-    /// Whether it has been in reach and is not now. A pinned key shows that it was, in an earlier run.
+    /// Whether it has been in reach and is not now. A key that its announcement has pinned shows that it was, in an earlier run.
     fn has_left(&self, id: NodeId) -> bool {
         let Some(contact) = self.get(id) else { return false };
-        let was_here = contact.presence.has_met || (contact.is_pinned && self.uptime >= DISCOVERY);
+        let was_here = contact.presence.has_met
+            || (contact.pin == Pin::Announcement && self.uptime >= DISCOVERY);
         was_here && !contact.presence.is_present
     }
 

@@ -10,7 +10,7 @@ mod whereabouts;
 use std::cmp::Reverse;
 
 use crate::mesh::{Map, MeshView, Span, Time, new_map};
-use crate::wire::{Announcement, KeyOf, Name, NodeId, PublicKey};
+use crate::wire::{Announcement, KeyOf, Name, NodeId, PublicKey, RosterEntry};
 use missing::Missing;
 pub use presence::Presence;
 pub use whereabouts::Whereabouts;
@@ -25,6 +25,24 @@ const MAX_FORGOTTEN: usize = 256;
 /// A router's leaving is noticed up to this late, by when its successor may be there.
 const LEAVING_LAG_S: u32 = 60;
 
+/// What binds a router to its key, so that no other is believed any more. Its number is what the journal holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pin {
+    None = 0,
+    /// It has been in reach, and has signed its announcement.
+    Announcement = 1,
+    /// It has signed a message, perhaps far away.
+    Message = 2,
+}
+
+/// The way to a router that one of this router's tunnels leads to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Beyond {
+    pub far_end: NodeId,
+    /// It is in the far end's own mesh.
+    pub is_near: bool,
+}
+
 /// The stored form of one fact.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Record<'a> {
@@ -32,7 +50,7 @@ pub enum Record<'a> {
         id: NodeId,
         first_s: u32,
         key: Option<PublicKey>,
-        is_pinned: bool,
+        pin: Pin,
         name: &'a [u8],
         place: &'a [u8],
     },
@@ -45,8 +63,9 @@ pub struct Contact {
     /// Empty if it names none.
     place: Name,
     key: Option<PublicKey>,
-    /// The key has signed in its name, and no other is believed any more.
-    is_pinned: bool,
+    pin: Pin,
+    /// As a far end has said in this run.
+    pub(super) beyond: Option<Beyond>,
     is_saved: bool,
     /// When it was first heard of.
     first_s: u32,
@@ -66,6 +85,10 @@ impl Contact {
         &self.presence
     }
 
+    fn is_pinned(&self) -> bool {
+        self.pin != Pin::None
+    }
+
     /// A router in reach announces its own key, so only an absent one's is taken from others.
     pub fn takes_hearsay_key(&self) -> bool {
         self.key.is_none() && !self.presence.is_present
@@ -76,7 +99,7 @@ impl Contact {
             id,
             first_s: self.first_s,
             key: self.key,
-            is_pinned: self.is_pinned,
+            pin: self.pin,
             name: self.name.as_str().as_bytes(),
             place: self.place.as_str().as_bytes(),
         }
@@ -154,7 +177,7 @@ impl Directory {
 
     /// The key that a router is held to, since it has signed in that router's name.
     pub fn pinned_key(&self, id: NodeId) -> Option<PublicKey> {
-        self.get(id).filter(|contact| contact.is_pinned)?.key
+        self.get(id).filter(|contact| contact.is_pinned())?.key
     }
 
     /// Whether it is of a version that knows signatures.
@@ -225,7 +248,8 @@ impl Directory {
             name: name.clone(),
             place: Name::default(),
             key: None,
-            is_pinned: false,
+            pin: Pin::None,
+            beyond: None,
             is_saved: false,
             first_s: self.now_s,
             presence: Presence::new(self.now_s),
@@ -240,10 +264,13 @@ impl Directory {
         let mut has_changed = contact.name != about.name || contact.place != place;
         contact.name = about.name;
         contact.place = place;
-        if !contact.is_pinned {
-            contact.is_pinned = about.key.is_some() && about.key == mesh.proven_key(id);
-            has_changed |= contact.is_pinned || contact.key != about.key;
+        if !contact.is_pinned() {
+            has_changed |= contact.key != about.key;
             contact.key = about.key;
+        }
+        if contact.key.is_some() && contact.key == mesh.proven_key(id) {
+            has_changed |= contact.pin != Pin::Announcement;
+            contact.pin = Pin::Announcement;
         }
         if has_changed {
             contact.is_saved = false;
@@ -253,9 +280,9 @@ impl Directory {
 
     /// Binds a router to a key that has signed in its name, unless it is bound.
     pub(super) fn pin(&mut self, id: NodeId, key: PublicKey) {
-        if let Some(contact) = self.contacts.get_mut(&id).filter(|contact| !contact.is_pinned) {
+        if let Some(contact) = self.contacts.get_mut(&id).filter(|contact| !contact.is_pinned()) {
             contact.key = Some(key);
-            contact.is_pinned = true;
+            contact.pin = Pin::Message;
             contact.is_saved = false;
             self.note_change();
         }
@@ -267,6 +294,25 @@ impl Directory {
             self.contacts.get_mut(&node).filter(|contact| contact.takes_hearsay_key())
         {
             contact.key = Some(key);
+            contact.is_saved = false;
+            self.note_change();
+        }
+    }
+
+    /// Takes a far end's word for a router on its side. That of a router's own mesh outweighs another's.
+    pub(super) fn hear_of_far(&mut self, far_end: NodeId, entry: RosterEntry) {
+        let RosterEntry { id, is_near, key, name } = entry;
+        let Some(contact) = self.hear_of(id, &name) else { return };
+        if contact.presence.is_present
+            || (!is_near && contact.beyond.is_some_and(|way| way.is_near))
+        {
+            return;
+        }
+        contact.beyond = Some(Beyond { far_end, is_near });
+        let key = if contact.is_pinned() { contact.key } else { key };
+        if contact.name != name || contact.key != key {
+            contact.name = name;
+            contact.key = key;
             contact.is_saved = false;
             self.note_change();
         }
@@ -303,7 +349,7 @@ impl Directory {
             return;
         }
         absent.sort_by_key(|&(id, contact)| {
-            (contact.presence.is_familiar, contact.is_pinned, Reverse(contact.first_s), id)
+            (contact.presence.is_familiar, contact.is_pinned(), Reverse(contact.first_s), id)
         });
         let dropped: Vec<_> = absent.iter().take(excess).map(|&(id, _)| id).collect();
         for id in dropped {
@@ -313,14 +359,14 @@ impl Directory {
 
     pub(super) fn apply(&mut self, record: Record<'_>) {
         match record {
-            Record::Contact { id, first_s, key, is_pinned, name, place } => {
+            Record::Contact { id, first_s, key, pin, name, place } => {
                 self.forgotten.retain(|gone| gone.id != id);
                 let name = Name::from_bytes(name);
                 let Some(contact) = self.hear_of(id, &name) else { return };
                 contact.name = name;
                 contact.place = Name::from_bytes(place);
                 contact.key = key;
-                contact.is_pinned = is_pinned && key.is_some();
+                contact.pin = if key.is_some() { pin } else { Pin::None };
                 contact.first_s = first_s;
                 contact.is_saved = true;
                 contact.presence.is_familiar = true;

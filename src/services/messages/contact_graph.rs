@@ -16,7 +16,7 @@ pub const MAX_SUMMARY_LEN: usize = 3072;
 /// Added to each link for the hand-over itself, so that fewer are preferred.
 const TRANSFER_MS: u32 = 2000;
 /// Two nodes' idea of one summary's age may differ by this much.
-const AGE_SLACK_S: u32 = 3;
+pub const AGE_SLACK_S: u32 = 3;
 
 pub struct ContactSummary {
     version: u32,

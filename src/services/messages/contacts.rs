@@ -28,10 +28,29 @@ impl Messages {
         self.directory.successor_of(node)
     }
 
-    pub(super) fn review_contacts(&mut self, mesh: &MeshView<'_>) {
-        self.directory.make_room(&|id, contact| must_keep(&self.store, mesh, id, contact));
+    pub(super) fn make_room_for_contacts(&mut self, mesh: &MeshView<'_>) {
+        let far_ends = self.far_end_ids();
+        self.directory.make_room(&|id, contact| {
+            far_ends.contains(&id) || must_keep(&self.store, mesh, id, contact)
+        });
         self.exchange.keep_only_known(&self.directory);
+    }
+
+    /// True if it has changed.
+    pub(super) fn redraw_summary(&mut self) -> bool {
+        let summary = waits::summary(&self.directory, self.now_s);
+        let version = self.rng.u32(..);
+        self.graph.draw(self.now_s, self.id, summary, version);
+        self.graph.stamp(self.now_s, self.id).is_some_and(|stamp| stamp.version == version)
+    }
+
+    pub(super) fn review_contacts(&mut self, mesh: &MeshView<'_>) {
+        self.make_room_for_contacts(mesh);
+        self.tunnel_holders.clear();
         for (id, about) in mesh.in_reach() {
+            if about.far_ends.is_some() {
+                self.tunnel_holders.push(id);
+            }
             self.directory.meet(mesh, id, about);
         }
         let arrivals = self.directory.update_presence(mesh);
@@ -41,8 +60,7 @@ impl Messages {
     }
 
     fn handle_arrivals(&mut self, mesh: &MeshView<'_>, mut arrivals: Vec<NodeId>) {
-        let summary = waits::summary(&self.directory, self.now_s);
-        self.graph.draw(self.now_s, self.id, summary, self.rng.u32(..));
+        self.redraw_summary();
         let mut has_messages = false;
         for message in
             self.store.messages.iter_mut().filter(|message| message.is_travelling(self.now_s))

@@ -1,6 +1,6 @@
 //! The stored form of the messages and the contacts. `docs/internals/messages.md` has the format.
 
-use crate::services::directory::Record;
+use crate::services::directory::{Pin, Record};
 use crate::services::runtime::journal::{read_entries, wrap_entry};
 use crate::wire::{
     Field, List, Message, MessageId, Reader, Receipt, Result, SignedReceipt, emit_counted,
@@ -88,8 +88,8 @@ impl<'a> Entry<'a> {
             Self::Seen { ids, are_certified } => {
                 (if are_certified { SEEN_CERTIFIED } else { SEEN }, ids.as_bytes().into())
             }
-            Self::Directory(Record::Contact { id, first_s, key, is_pinned, name, place }) => {
-                let mut fields = [id.encoded(), first_s.encoded(), is_pinned.encoded()].concat();
+            Self::Directory(Record::Contact { id, first_s, key, pin, name, place }) => {
+                let mut fields = [id.encoded(), first_s.encoded(), vec![pin as u8]].concat();
                 emit_counted(&mut fields, name);
                 emit_counted(&mut fields, place);
                 if let Some(key) = key {
@@ -134,14 +134,18 @@ impl<'a> Entry<'a> {
                 id: r.field()?,
                 first_s: clock_s,
                 key: None,
-                is_pinned: false,
+                pin: Pin::None,
                 place: &[],
                 name: r.rest(),
             }),
             CONTACT => Self::Directory(Record::Contact {
                 id: r.field()?,
                 first_s: r.field()?,
-                is_pinned: r.field()?,
+                pin: match r.field::<u8>()? {
+                    0 => Pin::None,
+                    2 => Pin::Message,
+                    _ => Pin::Announcement,
+                },
                 name: r.counted()?,
                 place: r.counted()?,
                 key: r.field().ok(),

@@ -5,7 +5,7 @@
 use super::contact_graph::MAX_SUMMARY_LEN;
 use super::store::MAX_RECEIPTS;
 use super::transmitter::MAX_QUEUED;
-use super::{Messages, StoredMessage, Strategy};
+use super::{Messages, StoredMessage, Strategy, tunnels};
 use crate::mesh::{Map, MeshView, Span, Time, new_map};
 use crate::services::directory::Directory;
 use crate::wire::{KeyOf, List, MessageId, NodeId, Pdu, SummaryEntry, SummaryStamp};
@@ -224,6 +224,30 @@ impl Exchange {
         }
         due
     }
+
+    /// The same for the far ends of tunnels. They are offered mail alone, since summaries change all day.
+    fn take_due_far_offers(
+        &mut self,
+        now: Time,
+        far_ends: &[NodeId],
+        queued: usize,
+    ) -> Vec<DueOffer> {
+        let mut due = Vec::new();
+        for &to in far_ends {
+            let peer = self.peers.entry(to).or_default();
+            if peer.settled == Some(self.revision) || peer.tries >= MAX_OFFERS {
+                continue;
+            }
+            if now >= peer.offer_at && queued + 2 * due.len() < MAX_QUEUED / 2 {
+                let is_first = peer.settled.is_none() && peer.tries == 0;
+                due.push(DueOffer { to, asks_back: false, is_first, with_summaries: false });
+                peer.offer_at = now + tunnels::ANSWER_WAIT;
+                peer.tries += 1;
+            }
+            self.offers_at = self.offers_at.min(peer.offer_at.max(now + OFFER_RETRY / 8));
+        }
+        due
+    }
 }
 
 impl Messages {
@@ -245,8 +269,17 @@ impl Messages {
             has_summaries: !self.graph.summaries.is_empty(),
         };
         let queued = self.transmitter.queued();
-        for offer in self.exchange.take_due_offers(mesh, self.now_s, &self.directory, stock, queued)
-        {
+        let mut far_ends = if stock.has_mail { self.far_end_ids() } else { Vec::new() };
+        // Its roster comes first, and gives its key.
+        far_ends.retain(|&id| self.directory.get(id).is_some());
+        let mut offers =
+            self.exchange.take_due_offers(mesh, self.now_s, &self.directory, stock, queued);
+        offers.extend(self.exchange.take_due_far_offers(
+            self.now,
+            &far_ends,
+            queued + 2 * offers.len(),
+        ));
+        for offer in offers {
             if offer.is_first {
                 self.tell_what_is_held(offer.to);
             }

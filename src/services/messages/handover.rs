@@ -3,7 +3,7 @@
 use super::carriers::{GUIDED_COPIES, Handover, Situation};
 use super::store::KnownReceipt;
 use super::stored::Flight;
-use super::{Messages, State, StoredMessage, Strategy};
+use super::{Messages, State, StoredMessage, Strategy, tunnels};
 use crate::mesh::{MeshView, Span, Time};
 use crate::wire::{Envelope, MessageId, NodeId, Receipt, Verdict};
 
@@ -63,6 +63,8 @@ impl Dispatcher {
 /// The tally of one turn of sending.
 struct Round {
     in_flight: usize,
+    /// Counted apart, so that a slow line holds up no mail within the mesh.
+    in_tunnels: usize,
     plans: usize,
     is_lightly_loaded: bool,
     again_at: Time,
@@ -97,8 +99,13 @@ impl Messages {
         let first_tries = self.all().filter(|message| {
             message.flight.is_some() && message.tries == 1 && self.now < message.rests_until
         });
+        let is_in_tunnel = |message: &&StoredMessage| {
+            message.flight.is_some_and(|flight| self.is_far_end(flight.to))
+        };
+        let in_tunnels = first_tries.clone().filter(is_in_tunnel).count();
         let mut round = Round {
-            in_flight: first_tries.count(),
+            in_flight: first_tries.count() - in_tunnels,
+            in_tunnels,
             plans: 0,
             is_lightly_loaded: active.count() < LOADED,
             again_at: Time::NEVER,
@@ -128,7 +135,8 @@ impl Messages {
         if mesh.estimate(message.envelope.to).is_some() {
             return is_direct;
         }
-        !is_direct && has_copies && (message.needs_plan || message.flight.is_some())
+        let can_go = has_copies || self.reaches_by_tunnel(message.envelope.to);
+        !is_direct && can_go && (message.needs_plan || message.flight.is_some())
     }
 
     fn hand_over(&mut self, index: usize, is_direct: bool, round: &mut Round) {
@@ -139,8 +147,11 @@ impl Messages {
         let is_fresh = is_direct && message.state == State::Waiting;
         let ready_at =
             message.rests_until.max(if is_fresh { now } else { self.dispatcher.settled_at });
+        let way_out = if is_direct { None } else { self.way_out(message) };
+        let is_for_tunnel = way_out.is_some_and(|next| self.is_far_end(next));
+        let under_way = if is_for_tunnel { round.in_tunnels } else { round.in_flight };
         if now < ready_at
-            || round.in_flight >= MAX_IN_FLIGHT
+            || under_way >= MAX_IN_FLIGHT
             || (!is_direct && round.plans >= PLANS_PER_TURN)
         {
             round.again_at = round.again_at.min(ready_at.max(now + MIN_TURN_GAP));
@@ -148,6 +159,8 @@ impl Messages {
         }
         let handover = if is_direct {
             Some(Handover { to, given: copies, kept: copies })
+        } else if let Some(to) = way_out {
+            Some(Handover { to, given: 1, kept: copies.saturating_sub(1) })
         } else {
             round.plans += 1;
             self.plan(index, round.is_lightly_loaded)
@@ -156,10 +169,15 @@ impl Messages {
         message.needs_plan = false;
         message.flight = handover.map(|Handover { to, kept, .. }| Flight { to, kept });
         let Some(handover) = handover else { return };
-        message.rests_until = now + ANSWER_WAIT * (1 << message.tries);
+        let wait = if is_for_tunnel { tunnels::ANSWER_WAIT } else { ANSWER_WAIT };
+        message.rests_until = now + wait * (1 << message.tries);
         message.tries = (message.tries + 1).min(MAX_DOUBLINGS);
         round.again_at = round.again_at.min(message.rests_until);
-        round.in_flight += 1;
+        if is_for_tunnel {
+            round.in_tunnels += 1;
+        } else {
+            round.in_flight += 1;
+        }
         self.send_message(id, handover.to, handover.given);
     }
 

@@ -3,7 +3,7 @@
 //! [`waits`] measures the wait for each node, [`exchange`] spreads the measurements,
 //! [`contact_graph`] finds paths over them, [`carriers`] chooses, and [`handover`] hands over.
 //! From the [`outbox`] and the [`intake`], a [`pipeline`] leads through [`protection`] and the
-//! [`file`] to the [`store`]. All that is said leaves through the [`transmitter`].
+//! [`file`] to the [`store`]. All that is said leaves through the [`transmitter`], also for the [`tunnels`].
 //!
 //! Each part keeps its state private to its file. Steps that span several are methods of [`Messages`].
 
@@ -27,6 +27,7 @@ mod stored;
 #[cfg(all(test, feature = "lab"))]
 mod tests;
 mod transmitter;
+mod tunnels;
 mod waits;
 
 use super::directory::Directory;
@@ -49,6 +50,7 @@ use pipeline::Pipeline;
 use store::Store;
 pub use stored::{State, StoredMessage};
 use transmitter::Transmitter;
+use tunnels::FarMailbox;
 
 /// Strangers' messages must leave the flash some day.
 pub const MAX_LIFETIME_S: u32 = 30 * 86_400;
@@ -72,6 +74,10 @@ pub struct Messages {
     graph: ContactGraph,
     dispatcher: Dispatcher,
     transmitter: Transmitter,
+    far_ends: Vec<FarMailbox>,
+    has_roster_news: bool,
+    /// The other routers in reach that are set up for tunnels.
+    tunnel_holders: Vec<NodeId>,
     rng: fastrand::Rng,
 }
 
@@ -93,6 +99,9 @@ impl Messages {
             exchange: Exchange::new(&mut rng),
             dispatcher: Dispatcher::new(),
             transmitter: Transmitter::new(),
+            far_ends: Vec::new(),
+            has_roster_news: false,
+            tunnel_holders: Vec::new(),
             rng,
         }
     }
@@ -194,6 +203,7 @@ impl Service for Messages {
                 self.hear_signed_receipts(mesh, from, &mut receipts.iter())
             }
             Pdu::Ask { receipts, keys } => self.hear_ask(from, receipts, keys),
+            Pdu::Roster(entries) => self.hear_roster(mesh, from, entries),
             Pdu::Keys(keys) => {
                 for key in keys.iter() {
                     self.directory.hear_of_key(key);
@@ -255,6 +265,8 @@ impl Service for Messages {
         self.store.receipts.retain(|stored| stored.aged(now_s).is_some());
         self.outbox.retry_protection();
         self.tend_directory(mesh);
+        self.tell_rosters(mesh);
+        self.spread_rosters();
     }
 
     fn review_reach(&mut self, mesh: &MeshView<'_>) {

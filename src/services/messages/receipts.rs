@@ -163,7 +163,9 @@ impl Messages {
             owed.extend(to_tell.into_iter().map(|node| (node, known)));
         }
         self.record(&entries);
-        owed.retain(|&(node, _)| node != from && self.directory.is_present(node));
+        owed.retain(|&(node, _)| {
+            node != from && (self.directory.is_present(node) || self.is_far_end(node))
+        });
         self.pass_on_receipts(owed);
     }
 

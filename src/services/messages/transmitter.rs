@@ -37,6 +37,11 @@ impl Transmitter {
         self.queue.len()
     }
 
+    /// For what can wait, and must not be lost.
+    pub fn has_room_to_spare(&self) -> bool {
+        self.queue.len() < MAX_QUEUED / 2
+    }
+
     /// What does not fit is lost, like a PDU on the air, and is asked for again.
     pub fn send(&mut self, to: NodeId, pdu: Pdu<'_>) {
         if self.queue.len() < MAX_QUEUED {

@@ -30,7 +30,7 @@ pub fn summary(directory: &Directory, now_s: u32) -> Vec<SummaryEntry> {
             summary.push(SummaryEntry {
                 id,
                 name: contact.name().clone(),
-                has_met: presence.has_met,
+                has_met: presence.has_met || contact.beyond.is_some(),
                 deciles: wait_for(presence, now_s).map(Delay::to_wire),
             });
         }

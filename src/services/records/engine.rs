@@ -12,6 +12,7 @@ use crate::mesh::{Span, Time};
 use crate::services::runtime::Ticket;
 use crate::services::runtime::jobs::{self, PUBLIC_KEY_OPERATION};
 use crate::services::runtime::journal::{Write, WriteResult};
+use crate::services::tunnels::Crossing;
 use crate::wire::{Digests, Lane, NodeId, Reading, RecordsPdu};
 
 /// For the simulator: what a job takes beside its public-key operations.
@@ -22,6 +23,7 @@ const LEAST_DURATION: Span = Span::millis(1);
 pub struct Inputs {
     pub host: Option<Host>,
     pub peers: Option<Vec<Peer>>,
+    pub crossings: Option<Vec<Crossing>>,
     pub digests: Vec<(NodeId, Digests)>,
     /// The host's own timelines, and when they were read.
     pub host_time: Option<(Time, Vec<Reading>)>,
@@ -146,6 +148,9 @@ impl<A: Application> Engine<A> {
         if let Some(peers) = inputs.peers {
             store.routers.update(peers);
             sync.review_peers(store);
+        }
+        if let Some(crossings) = inputs.crossings {
+            sync.far_stores.update(&crossings);
         }
         if let Some((read_at, mut readings)) = inputs.host_time {
             for reading in &mut readings {

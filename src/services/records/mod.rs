@@ -30,6 +30,7 @@ use std::collections::VecDeque;
 use super::runtime::jobs::{Computes, JobSource};
 use super::runtime::journal::{Stored, Write, WriteResult};
 use super::runtime::{Service, Ticket};
+use super::tunnels::Crossing;
 use crate::mesh::{DropReason, MeshView, Settings, Span, Time, TokenBucket};
 use crate::wire::{
     BoardPdu, Datagram, Digests, Field, Lane, NodeId, Protocol, Reading, RecordsPdu,
@@ -148,6 +149,32 @@ impl<A: Application> Records<A> {
             heard.push((from, digests));
         }
         self.is_due |= !self.status.digests.is_some_and(is_same);
+    }
+
+    /// The tunnels that are up, to routers that the mesh does not reach.
+    pub(super) fn set_crossings(&mut self, crossings: &[Crossing]) {
+        self.inputs.crossings = Some(crossings.into());
+        self.is_due = true;
+    }
+
+    pub(super) fn has_room_for_tunnels(&self, lane: Lane) -> bool {
+        self.queues.has_room_for_tunnels(lane)
+    }
+
+    pub(super) fn receive_from_tunnel(
+        &mut self,
+        from: NodeId,
+        lane: Lane,
+        body: &[u8],
+    ) -> Result<(), DropReason> {
+        if body.len() > MAX_PDU_LEN {
+            return Err(DropReason::Malformed);
+        }
+        let pdu = RecordsPdu::decode(body).or(Err(DropReason::Malformed))?;
+        if !self.is_stopping {
+            self.queues.push_from_tunnel(from, lane, Pdu::Records(pdu));
+        }
+        Ok(())
     }
 
     /// From now on its jobs only finish what is to be written.

@@ -40,13 +40,7 @@ fn lane_of(pdu: &Pdu) -> (Lane, bool) {
         Pdu::Board(BoardPdu::Entries { answered: 0, .. }) => (Lane::Help, true),
         Pdu::Board(_) | Pdu::Records(RecordsPdu::Query { .. }) => (Lane::Bulk, false),
         Pdu::Records(RecordsPdu::Records { lane, answered, .. }) => (lane, answered == 0),
-        Pdu::Records(
-            RecordsPdu::Ask { lane, .. }
-            | RecordsPdu::Parts { lane, .. }
-            | RecordsPdu::Listing { lane, .. }
-            | RecordsPdu::Want { lane, .. },
-        ) => (lane, false),
-        Pdu::Records(_) => (Lane::Help, false),
+        Pdu::Records(ref pdu) => (pdu.lane().unwrap_or(Lane::Help), false),
     }
 }
 
@@ -81,6 +75,16 @@ impl<A: Application> Queues<A> {
         }
         pdus.push_back((from, pdu));
         true
+    }
+
+    /// What comes through a tunnel waits there until this holds, and so leaves most places to the mesh.
+    pub fn has_room_for_tunnels(&self, lane: Lane) -> bool {
+        self.lanes[lane.min(Lane::Bulk) as usize].pdus.len() < MAX_PDUS / 8
+    }
+
+    /// It must keep its place among those of its `lane` in the tunnel.
+    pub fn push_from_tunnel(&mut self, from: NodeId, lane: Lane, pdu: Pdu) {
+        self.lane_mut(lane).pdus.push_back((from, pdu));
     }
 
     /// Keeps only the commands for help.

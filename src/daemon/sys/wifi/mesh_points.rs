@@ -61,6 +61,12 @@ pub struct MeshPeer {
 }
 
 impl Nl80211 {
+    pub fn is_radio(&mut self, device: u32) -> bool {
+        let mut is_radio = false;
+        self.ask(GET_INTERFACE, 0, (ATTR_IFINDEX, &device.to_ne_bytes()), &mut |_| is_radio = true);
+        is_radio
+    }
+
     /// In MHz. `None` unless the device has joined an 802.11s mesh.
     pub fn mesh_frequency(&mut self, device: u32) -> Option<u32> {
         let mut frequency = None;

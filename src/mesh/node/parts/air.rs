@@ -70,9 +70,10 @@ impl Air {
         }
     }
 
-    /// The longest IP packet that fits one frame on each interface.
+    /// The longest IP packet that fits one frame on each interface. A tunnel cuts it in two.
     pub fn packet_mtu(&self, cx: &Context) -> usize {
-        let smallest = cx.interfaces().map(|interface| interface.mtu).min();
+        let local = cx.interfaces().filter(|interface| interface.kind.is_local());
+        let smallest = local.map(|interface| interface.mtu).min();
         let link_mtu = usize::from(smallest.unwrap_or(MAX_PACKET_MTU));
         (link_mtu - PACKET_OVERHEAD - self.seal_overhead())
             .clamp(MIN_PACKET_MTU, MAX_PACKET_MTU.into())

@@ -39,6 +39,8 @@ pub struct Offer {
     pub id: NodeId,
     pub ipv4: Ipv4Addr,
     pub limit_kbits: Option<u32>,
+    /// It is for routers and staff, and not for phones.
+    pub is_reserved: bool,
     /// One that answers through it.
     pub target: Option<ProbeTarget>,
 }
@@ -96,11 +98,21 @@ impl GatewayChoice {
         self.current.map(|id| (id, self.reading(id)))
     }
 
+    /// The current one, unless that is reserved. Then it is any other that is not known to fail.
+    pub fn for_phones(&self, now: Time, offers: &[Offer]) -> Option<NodeId> {
+        let current = self.current?;
+        if offers.iter().all(|offer| offer.id != current || !offer.is_reserved) {
+            return Some(current);
+        }
+        let open = offers.iter().filter(|offer| !offer.is_reserved);
+        open.map(|offer| offer.id).min_by_key(|&id| (!self.is_usable(now, id), id))
+    }
+
     fn find(&self, id: NodeId) -> Option<&Watched> {
         self.watched.iter().find(|watched| watched.id == id)
     }
 
-    fn reading(&self, id: NodeId) -> Reading {
+    pub fn reading(&self, id: NodeId) -> Reading {
         self.find(id).map(|watched| watched.check.reading()).unwrap_or_default()
     }
 

@@ -35,7 +35,12 @@ impl Router {
         let mut cx = Context::new(Time::ZERO, at.id, profile, Boot(1), rng);
         cx.set_interface(
             RADIO,
-            Some(Interface { mac: at.mac, mtu: 1500, frame_limit: FRAME_LIMIT }),
+            Some(Interface {
+                kind: Default::default(),
+                mac: at.mac,
+                mtu: 1500,
+                frame_limit: FRAME_LIMIT,
+            }),
         );
         let mut neighbours = Neighbours::default();
         let mut links = Vec::new();

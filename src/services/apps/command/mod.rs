@@ -60,6 +60,8 @@ pub struct Details {
     pub other_names: String,
     /// As it was typed.
     pub family: String,
+    /// The writer has agreed that a server for relatives shows the entry.
+    pub outside: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -211,6 +213,8 @@ pub enum OperationCommand {
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Command {
+    /// From the internet. Only those who have agreed to that are shown, or can be written to.
+    FromOutside(Box<Command>),
     Operation(OperationCommand),
     /// These three make something that has a code, which is then also kept `under` another.
     Post {

@@ -14,6 +14,8 @@ use crate::wire::{EntryKind, Field, fields_of};
 /// As many as the store keeps editions.
 const MAX_NAMED: usize = 32;
 const MAX_RIVALS: usize = 3;
+/// The fifth of the details, where the entry may be shown outside.
+const AGREES: &[u8] = &[1];
 
 /// The first byte of an edition's lineage. The checksums of the editions that it replaces follow.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,10 +65,21 @@ pub fn name_of(edition: &Record) -> &str {
     std::str::from_utf8(name).unwrap_or_default()
 }
 
+fn agrees_to_outside(details: &[u8]) -> bool {
+    fields_of::<5>(details)[4] == AGREES
+}
+
+/// Where edits were made apart, all must agree.
+pub fn is_for_outside(editions: &[&Record]) -> bool {
+    let standing = standing(editions);
+    !standing.is_empty()
+        && standing.iter().all(|edition| agrees_to_outside(details_of(edition, editions)))
+}
+
 impl Details {
     pub(super) fn parse(field: &[u8]) -> Self {
         let [age, home, other_names, family] = fields_of(field).map(text);
-        Self { age, home, other_names, family }
+        Self { age, home, other_names, family, outside: agrees_to_outside(field) }
     }
 
     /// Empty if they all are.
@@ -74,10 +87,12 @@ impl Details {
         if *self == Self::default() {
             return Vec::new();
         }
-        join(
-            &[&self.age, &self.home, &self.other_names, &self.family]
-                .map(|detail| detail.as_bytes()),
-        )
+        let texts = [&self.age, &self.home, &self.other_names, &self.family];
+        let mut fields = Vec::from(texts.map(|detail| detail.as_bytes()));
+        if self.outside {
+            fields.push(AGREES);
+        }
+        join(&fields)
     }
 }
 

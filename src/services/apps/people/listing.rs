@@ -166,7 +166,7 @@ impl People {
         member: u8,
         edition: u8,
     ) -> Option<Person> {
-        let Surroundings { store, desks, hidings } = around;
+        let Surroundings { store, desks, hidings, .. } = around;
         let editions = editions_among(records);
         let head = match editions::standing(&editions).get(usize::from(edition)) {
             Some(shown) => editions::describe(store, shown, &editions),

@@ -48,6 +48,15 @@ pub struct Surroundings<'a> {
     pub store: &'a Store,
     pub desks: &'a Desks,
     pub hidings: &'a Hidings,
+    /// Whoever asks is on the internet.
+    pub is_outside: bool,
+}
+
+impl Surroundings<'_> {
+    /// Whether the asker may know that there is such an entry. `records` say who it is about.
+    fn admits(&self, records: &[&Record]) -> bool {
+        !self.is_outside || editions::is_for_outside(&listing::editions_among(records))
+    }
 }
 
 /// An entry that a code stands for, or would.
@@ -114,8 +123,9 @@ fn editions_of(store: &Store, id: EntryId) -> Vec<&Record> {
 }
 
 /// The key of an entry that takes messages.
-pub fn recipient(store: &Store, hidings: &Hidings, id: EntryId) -> Result<PublicKey> {
-    check_visible(store, hidings, id)?;
+pub fn recipient(around: Surroundings<'_>, id: EntryId) -> Result<PublicKey> {
+    let store = around.store;
+    check_visible(around, id)?;
     match standing(&editions_of(store, id)).first() {
         Some(edition) => Ok(edition.header().key),
         None if listing::records_of(store, id).is_empty() => Err(unknown(store).into()),
@@ -123,7 +133,8 @@ pub fn recipient(store: &Store, hidings: &Hidings, id: EntryId) -> Result<Public
     }
 }
 
-fn check_visible(store: &Store, hidings: &Hidings, id: EntryId) -> Result<()> {
+fn check_visible(around: Surroundings<'_>, id: EntryId) -> Result<()> {
+    let Surroundings { store, hidings, .. } = around;
     if store.is_deleted(id) {
         return Err(Error::Deleted.into());
     }
@@ -131,6 +142,9 @@ fn check_visible(store: &Store, hidings: &Hidings, id: EntryId) -> Result<()> {
         return Err(Error::UnknownCodeOrId.into());
     }
     store.require(Question::Thread(id))?;
+    if !around.admits(&listing::records_of(store, id)) {
+        return Err(Error::UnknownCodeOrId.into());
+    }
     Ok(())
 }
 
@@ -243,7 +257,7 @@ impl Entry {
 
 impl People {
     pub fn show(&self, around: Surroundings<'_>, id: EntryId) -> Result<Person> {
-        check_visible(around.store, around.hidings, id)?;
+        check_visible(around, id)?;
         let is_public =
             |person: &Person| !person.status.is_some_and(|status| status.is_for_staff_only());
         Ok(self

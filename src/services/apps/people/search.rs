@@ -133,7 +133,7 @@ impl People {
     }
 
     pub fn search(&self, around: Surroundings<'_>, scope: Scope, name: &str) -> Result<Matches> {
-        let Surroundings { store, desks, hidings } = around;
+        let Surroundings { store, desks, hidings, is_outside } = around;
         let Some(query) = Query::new(name) else { return Ok(Matches::default()) };
         let found = store.require(scope.question(name))?;
         let sent = found.map_or(&[][..], |found| &found.records);
@@ -149,6 +149,12 @@ impl People {
         let is_for_staff = scope == Scope::ForStaff;
         let mut consider = |id, bearer: Bearer, score: Score| {
             if !scope.includes(bearer.role) {
+                return;
+            }
+            // Nothing may tell an outsider that there are others.
+            if is_outside
+                && (hidings.is_hidden(id) || !around.admits(&all_records_of(store, id, sent)))
+            {
                 return;
             }
             if !is_for_staff && hidings.is_hidden(id) {
@@ -177,7 +183,8 @@ impl People {
                 None => matches.at_desk = true,
             }
         }
-        matches.count = Some(shortlist.count + found.map_or(0, |found| found.omitted));
+        let omitted = found.filter(|_| !is_outside).map_or(0, |found| found.omitted);
+        matches.count = Some(shortlist.count + omitted);
         Ok(matches)
     }
 

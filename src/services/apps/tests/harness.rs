@@ -44,7 +44,10 @@ pub fn open(number: usize) -> Value {
 
 impl Simulator {
     pub fn try_ask(&mut self, router: usize, question: Value) -> Result<Value, Error> {
-        let command = command(&question);
+        self.try_command(router, command(&question))
+    }
+
+    pub fn try_command(&mut self, router: usize, command: Command) -> Result<Value, Error> {
         let ticket =
             self.with_node(router, |node, now| node.board_mut(now).submit(command)).flatten();
         let answer = self.wait_for(router, |node, now| {

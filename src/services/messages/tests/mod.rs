@@ -36,7 +36,7 @@ impl Simulator {
         self.machines[node].disk.files.entry(FILE.into()).or_default()
     }
 
-    fn only_message(&self, node: usize) -> &StoredMessage {
+    pub fn only_message(&self, node: usize) -> &StoredMessage {
         assert_eq!(self.states(node).len(), 1);
         self.node(node).messages().all().next().unwrap()
     }
@@ -50,11 +50,11 @@ impl Simulator {
         assert_eq!(report, (ticket.unwrap(), Ok(())));
     }
 
-    fn send_text(&mut self, from: usize, to: Option<usize>, text: &str) {
+    pub fn send_text(&mut self, from: usize, to: Option<usize>, text: &str) {
         self.try_send_text(from, to, text, false).unwrap();
     }
 
-    fn states(&self, node: usize) -> Vec<State> {
+    pub fn states(&self, node: usize) -> Vec<State> {
         self.node(node).messages().all().map(|message| message.state).collect()
     }
 

@@ -13,7 +13,7 @@ use crate::wire::{
 pub const DATAGRAM_ROOM: usize = 1350;
 pub const MAX_LISTED: usize = DATAGRAM_ROOM / Offer::LEN;
 /// A narrower range is most likely one long thread, so it is listed page by page.
-const MAX_SPLIT_DEPTH: u8 = 4;
+pub const MAX_SPLIT_DEPTH: u8 = 4;
 /// Of one answer to a query.
 pub const MAX_FOUND_DATAGRAMS: usize = 16;
 

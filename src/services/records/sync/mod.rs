@@ -1,10 +1,12 @@
 //! How records get from store to store: each lane's [`reconciler`], the [`answers`] to another's, the
-//! [`news`] that is told unasked, and a [`lookup`] of what this router does not hold.
+//! [`news`] that is told unasked, and a [`lookup`] of what this router does not hold. [`tunnels`] have a [`pipeline`] instead.
 
 pub mod answers;
 pub mod lookup;
 mod news;
+mod pipeline;
 pub mod reconciler;
+mod tunnels;
 
 use super::application::{Application, Worth};
 use super::bridge::{self, Bridge};
@@ -17,7 +19,8 @@ use crate::wire::{
     Protocol, Reading, RecordKey, RecordsPdu,
 };
 use news::News;
-use reconciler::{Question, Reconciler};
+use reconciler::Reconciler;
+use tunnels::FarStores;
 
 /// What is urgent and younger than this is passed on at once. The rest is someone's catching up.
 const FRESH_S: u32 = 30;
@@ -52,6 +55,7 @@ pub struct Sync {
     lanes: [Reconciler; 3],
     bridge: Bridge,
     news: News,
+    pub far_stores: FarStores,
     /// The latest from each router that may have something, in the order in which they get their turn.
     heard: Vec<(NodeId, Digests)>,
     reconsider_at: Time,
@@ -100,12 +104,39 @@ pub fn take_records(
     gained
 }
 
+/// This store's checksums for the parts of a range, and `None` for those that it does not hold.
+fn own_sums(store: &Store, lane: Lane, range: IdRange) -> [Option<u32>; 16] {
+    std::array::from_fn(|digit| {
+        let part = range.part(digit as u8);
+        let is_held = lane != Lane::Bulk || store.room.share.slices.holds(EntryId(part.prefix));
+        is_held.then(|| store.table.sum(lane, part, &store.clock))
+    })
+}
+
+/// The keys that are wanted of it, and its last.
+fn read_listing(
+    store: &mut Store,
+    lane: Lane,
+    offers: &[u8],
+) -> Option<(Vec<RecordKey>, Option<RecordKey>)> {
+    let (mut wanted, mut last) = (Vec::new(), None);
+    for offer in List::<Offer>::parse(offers).ok()?.iter().take(answers::MAX_LISTED) {
+        store.correct_age(offer.key, offer.age);
+        if store.wants(lane, &offer) {
+            wanted.push(offer.key);
+        }
+        last = Some(offer.key);
+    }
+    Some((wanted, last))
+}
+
 impl Sync {
     pub fn new(rng: fastrand::Rng) -> Self {
         Self {
             lanes: Default::default(),
             bridge: Bridge::default(),
             news: News::default(),
+            far_stores: FarStores::default(),
             heard: Vec::new(),
             reconsider_at: Time::NEVER,
             outbox: Vec::new(),
@@ -123,6 +154,7 @@ impl Sync {
         for reconciler in self.lanes.iter_mut().chain([&mut self.bridge.reconciler]) {
             reconciler.forget();
         }
+        self.far_stores.forget_what_is_settled();
     }
 
     pub fn hear_digests(&mut self, from: NodeId, digests: Digests) {
@@ -146,6 +178,7 @@ impl Sync {
 
     pub fn note_new_timeline(&mut self, store: &mut Store) {
         self.news.note_new_timeline(store.now);
+        self.far_stores.note_new_timeline();
         store.flash.must_save_state |= store.table.len() > 0;
     }
 
@@ -158,6 +191,12 @@ impl Sync {
     ) {
         let worth = &|store: &Store, record: &Record| application.worth(store, record);
         match pdu {
+            Pdu::Records(RecordsPdu::Time { readings, .. }) if self.far_stores.has(from) => {
+                self.hear_time(store, &parse_readings(readings), false)
+            }
+            Pdu::Records(pdu) if self.far_stores.has(from) => {
+                self.far_stores.hear(store, worth, from, pdu, &mut self.outbox)
+            }
             &Pdu::Board(BoardPdu::Digest { digest }) => {
                 self.hear_digests(from, Digests { board: digest, lanes: None })
             }
@@ -215,25 +254,18 @@ impl Sync {
             }
             RecordsPdu::Query { .. } | RecordsPdu::Found { .. } => return None,
             RecordsPdu::Parts { lane, range, ref sums } => {
-                let own = std::array::from_fn(|digit| {
-                    let part = range.part(digit as u8);
-                    let is_held =
-                        lane != Lane::Bulk || store.room.share.slices.holds(EntryId(part.prefix));
-                    is_held.then(|| store.table.sum(lane, part, &store.clock))
-                });
+                let own = own_sums(store, lane, range);
                 self.lanes[lane as usize].hear_parts(from, range, sums, own, &mut self.rng);
                 (lane, sums.len())
             }
             RecordsPdu::Listing { lane, range, has_more, ref offers } => {
-                let (mut wanted, mut last) = (Vec::new(), None);
-                for offer in List::<Offer>::parse(offers).ok()?.iter().take(answers::MAX_LISTED) {
-                    store.correct_age(offer.key, offer.age);
-                    if store.wants(lane, &offer) {
-                        wanted.push(offer.key);
-                    }
-                    last = Some(offer.key).filter(|_| has_more);
-                }
-                self.lanes[lane as usize].hear_listing(from, range, wanted, last);
+                let (wanted, last) = read_listing(store, lane, offers)?;
+                self.lanes[lane as usize].hear_listing(
+                    from,
+                    range,
+                    wanted,
+                    last.filter(|_| has_more),
+                );
                 (lane, offers.len())
             }
             RecordsPdu::Records { lane, answered, ref records } => {
@@ -263,6 +295,7 @@ impl Sync {
         self.consider_digests(store);
         self.ask(store.now);
         self.news.tell(store, own, &mut self.outbox);
+        self.far_stores.advance(store, own_lanes, &mut self.outbox);
         let bulk = &mut self.lanes[Lane::Bulk as usize];
         if self.heard.is_empty() && !bulk.is_asking() {
             bulk.gained_while_behind = 0;
@@ -299,13 +332,7 @@ impl Sync {
     fn ask(&mut self, now: Time) {
         for (lane, reconciler) in Lane::SHARED.into_iter().zip(&mut self.lanes) {
             let Some((to, question)) = reconciler.poll_question(now) else { continue };
-            let pdu = match question {
-                Question::Range { range, after } => RecordsPdu::Ask { lane, range, after },
-                Question::Records(keys) => {
-                    RecordsPdu::Want { lane, keys: keys.iter().flat_map(Field::encoded).collect() }
-                }
-            };
-            self.outbox.push((to, Pdu::Records(pdu)));
+            self.outbox.push((to, Pdu::Records(question.to_pdu(lane))));
         }
         self.outbox.extend(self.bridge.poll_question(now).map(|(to, pdu)| (to, Pdu::Board(pdu))));
     }
@@ -337,8 +364,9 @@ impl Sync {
 
     pub fn deadline(&self) -> Time {
         let reconcilers = self.lanes.iter().chain([&self.bridge.reconciler]);
-        reconcilers
-            .map(Reconciler::deadline)
-            .fold(self.news.deadline().min(self.reconsider_at), Time::min)
+        reconcilers.map(Reconciler::deadline).fold(
+            self.news.deadline().min(self.far_stores.deadline()).min(self.reconsider_at),
+            Time::min,
+        )
     }
 }

@@ -6,7 +6,7 @@
 
 use crate::mesh::{Span, Time, checksum};
 use crate::services::runtime::Pacer;
-use crate::wire::{Field, IdRange, List, NodeId, RecordKey};
+use crate::wire::{Field, IdRange, Lane, List, NodeId, RecordKey, RecordsPdu};
 
 pub const MAX_WANTED: usize = 24;
 const PATIENCE: Span = Span::secs(3);
@@ -20,11 +20,52 @@ const MAX_DEBT: Span = Span::secs(64);
 /// Finding a record costs some times its length.
 const BYTES_PER_GAINED: usize = 4;
 const MAX_PEERS: usize = 256;
-const SETTLED_RANGES: usize = 8192;
+pub const SETTLED_RANGES: usize = 8192;
 
 pub enum Question {
     Range { range: IdRange, after: Option<RecordKey> },
     Records(Vec<RecordKey>),
+}
+
+impl Question {
+    pub fn to_pdu(&self, lane: Lane) -> RecordsPdu {
+        match *self {
+            Self::Range { range, after } => RecordsPdu::Ask { lane, range, after },
+            Self::Records(ref keys) => {
+                RecordsPdu::Want { lane, keys: keys.iter().flat_map(Field::encoded).collect() }
+            }
+        }
+    }
+}
+
+/// Marks for the ranges that had nothing more that is wanted. One that is overwritten costs a question.
+#[derive(Default)]
+pub struct SettledRanges(Vec<u32>);
+
+impl SettledRanges {
+    pub fn insert(&mut self, mark: u32) {
+        self.0.resize(SETTLED_RANGES, 0);
+        self.0[mark as usize % SETTLED_RANGES] = mark;
+    }
+
+    /// The parts of a range that are worth a question, each with its mark. `sums` are the `peer`'s for them.
+    pub fn unsettled_parts(
+        &self,
+        peer: NodeId,
+        range: IdRange,
+        sums: List<'_, u32>,
+        own: [Option<u32>; 16],
+    ) -> Vec<(IdRange, u32)> {
+        let mut differing = Vec::new();
+        for ((digit, theirs), own) in (0..16).zip(sums.iter()).zip(own) {
+            let mark = fingerprint(peer, range.part(digit), theirs);
+            let is_settled = self.0.get(mark as usize % SETTLED_RANGES) == Some(&mark);
+            if theirs != 0 && own.is_some_and(|own| own != theirs) && !is_settled {
+                differing.push((range.part(digit), mark));
+            }
+        }
+        differing
+    }
 }
 
 enum Step {
@@ -59,8 +100,7 @@ struct Acquaintance {
 pub struct Reconciler {
     session: Option<Session>,
     acquaintances: Vec<Acquaintance>,
-    /// Fingerprints of a peer, a range and its checksum. One that is overwritten costs a question.
-    settled_ranges: Vec<u32>,
+    settled_ranges: SettledRanges,
     /// A neighbour with one of this store's last digests is only behind.
     former: [u64; 8],
     pacer: Pacer,
@@ -73,7 +113,7 @@ impl Default for Reconciler {
         Self {
             session: None,
             acquaintances: Vec::new(),
-            settled_ranges: Vec::new(),
+            settled_ranges: SettledRanges::default(),
             former: [0; 8],
             pacer: Pacer::new(PACE_PER_BYTE, Some(Span::secs(1))),
             gained_while_behind: 0,
@@ -95,7 +135,7 @@ impl Reconciler {
 
     /// The store may now want what it has passed over, or has had before.
     pub fn forget(&mut self) {
-        self.settled_ranges = Vec::new();
+        self.settled_ranges = SettledRanges::default();
         self.former = [self.former[0]; 8];
         for acquaintance in &mut self.acquaintances {
             acquaintance.settled = None;
@@ -156,14 +196,7 @@ impl Reconciler {
         rng: &mut fastrand::Rng,
     ) {
         let Ok(sums) = List::<u32>::parse(sums) else { return };
-        let mut differing = Vec::new();
-        for ((digit, theirs), own) in (0..16).zip(sums.iter()).zip(own) {
-            let mark = fingerprint(from, range.part(digit), theirs);
-            let is_settled = self.settled_ranges.get(mark as usize % SETTLED_RANGES) == Some(&mark);
-            if theirs != 0 && own.is_some_and(|own| own != theirs) && !is_settled {
-                differing.push((range.part(digit), mark));
-            }
-        }
+        let mut differing = self.settled_ranges.unsettled_parts(from, range, sums, own);
         // So that short meetings do not all begin with the same records.
         rng.shuffle(&mut differing);
         if range.depth >= IdRange::MAX_DEPTH {
@@ -222,8 +255,7 @@ impl Reconciler {
         let session = self.session.as_mut()?;
         let is_overdue = session.overdue_at.is_some();
         while let (Some(&Step::Settle(mark)), []) = (session.steps.last(), &*session.wanted) {
-            self.settled_ranges.resize(SETTLED_RANGES, 0);
-            self.settled_ranges[mark as usize % SETTLED_RANGES] = mark;
+            self.settled_ranges.insert(mark);
             session.steps.pop();
         }
         let question = match session.steps.last() {
