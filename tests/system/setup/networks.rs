@@ -91,3 +91,40 @@ fn a_desk_gets_an_encrypted_wifi_that_leads_to_its_page_alone_and_keeps_its_pass
     stdout(router.setup("--undo"));
     assert_eq!(router.show(), stock);
 }
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn tunnels_get_a_key_and_a_port_and_can_be_taken_away() {
+    let router = Router::stock();
+    router.program("lifenet", &format!("exec {LIFENET} \"$@\""));
+    stdout(router.setup(""));
+    let before = router.show();
+    assert!(complaint(router.setup("--peer post.example.org:7683")).contains("LIFENET_PEER_KEY"));
+    for flags in ["--peer post.example.org", "--peer '$(id):1'", "--listen 80", "--internet-for me"]
+    {
+        complaint(router.sh(&format!("LIFENET_PEER_KEY=long-enough lifenet-setup {flags}")));
+    }
+    assert_eq!(router.show(), before);
+
+    let said = stdout(router.setup("--listen 7683"));
+    let key = router.uci("get lifenet.main.peer_key");
+    assert!(key.len() > 30 && said.matches(&key).count() == 1, "{said}");
+    assert_eq!(router.uci("get firewall.lifenet_tunnel.dest_port"), "7683");
+    stdout(router.setup("--peer a.example.org:7683 --peer [2001:db8::1]:7683"));
+    assert_eq!(router.uci("get lifenet.main.peer"), "a.example.org:7683 [2001:db8::1]:7683");
+    stdout(router.setup("--peer off --listen off"));
+    assert_eq!(router.show().replace(&format!("lifenet.main.peer_key='{key}'\n"), ""), before);
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn the_staff_wifi_has_internet_only_while_that_is_kept_for_staff() {
+    let router = Router::stock();
+    stdout(router.setup("--desk on"));
+    assert!(!router.show().contains("lifenet_staff_to"));
+    stdout(router.setup("--internet-for staff"));
+    assert!(router.uci("get firewall.lifenet_staff_to_wan.dest_ip").contains("!192.168.0.0/16"));
+    assert_eq!(stdout(router.setup("")), "Nothing needs to change.\n");
+    stdout(router.setup("--internet-for everyone"));
+    assert!(!router.show().contains("lifenet_staff_to"));
+}

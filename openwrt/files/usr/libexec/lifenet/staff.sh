@@ -1,5 +1,5 @@
 # shellcheck shell=dash disable=SC2154
-# The encrypted Wi-Fi on which a desk serves its page. It leads to nothing else.
+# The encrypted Wi-Fi on which a desk serves its page. It leads to nothing else, but an uplink that is kept for staff.
 
 STAFF_ADDRESS=10.78.0.1
 
@@ -38,6 +38,9 @@ set_up_staff() {
 			fi
 		done
 	fi
+	for section in dns to_mesh to_wan; do
+		draft_uci delete "firewall.lifenet_staff_$section" || true
+	done
 	if [ -z "$is_served" ]; then
 		staff_key=''
 		for section in network.lifenet_staff network.lifenet_staff_bridge dhcp.lifenet_staff \
@@ -55,6 +58,18 @@ set_up_staff() {
 	own firewall.lifenet_desk rule name=LifeNet-desk src=lifenet_st family=ipv4 proto=tcp "dest_port=$port" target=ACCEPT
 	own firewall.lifenet_desk_http redirect name=LifeNet-desk-HTTP src=lifenet_st family=ipv4 proto=tcp \
 		"src_dip=$STAFF_ADDRESS" src_dport=80 "dest_port=$port" target=DNAT
+	[ "$(get lifenet.main.gateway_for)" != staff ] || give_staff_internet
+}
+
+# Public addresses only, so that helpers reach neither the owner's home nor anyone's LAN.
+give_staff_internet() {
+	local public='dest_ip+=!10.0.0.0/8 dest_ip+=!100.64.0.0/10 dest_ip+=!169.254.0.0/16 dest_ip+=!172.16.0.0/12 dest_ip+=!192.168.0.0/16'
+	own firewall.lifenet_staff_dns rule name=LifeNet-staff-DNS src=lifenet_st family=ipv4 proto+=udp proto+=tcp dest_port=53 target=ACCEPT
+	# shellcheck disable=SC2086
+	own firewall.lifenet_staff_to_mesh rule name=LifeNet-staff-mesh src=lifenet_st dest=lifenet family=ipv4 proto=all $public target=ACCEPT
+	draft_uci show firewall | grep -q "\.name='wan'$" || return 0
+	# shellcheck disable=SC2086
+	own firewall.lifenet_staff_to_wan rule name=LifeNet-staff-WAN src=lifenet_st dest=wan family=ipv4 proto=all $public target=ACCEPT
 }
 
 desk_port() {
