@@ -4,12 +4,17 @@ interface Router {
 	id: string; name: string; hostname: string | null; ipv4: string; ipv6: string;
 	networks: string[]; gateway: boolean; position: { latitude: number; longitude: number } | null;
 	fingerprint: string | null; trusted: boolean; place: string | null; region: string | null; leads_region: boolean;
+	uplink_is_reserved: boolean; tunnels_to: { id: string; name: string }[] | null;
 }
 interface Peer extends Router { effective_distance: number; reachability: number; hops: number; last_heard_s: number }
 interface Neighbour {
-	id: string; name: string; mac: string; interface: string; state: string;
+	id: string; name: string; mac: string; interface: string; kind: string; state: string;
 	quality_in: number; quality_out: number; last_heard_s: number;
 	rate_mbits: number | null; rate_source: string | null; round_trip_ms: number | null;
+}
+interface Tunnel {
+	peer: string | null; name: string | null; address: string | null; up: boolean; carries_packets: boolean; carries_names: boolean;
+	round_trip_ms: number | null; last_heard_s: number | null; bytes_today: number;
 }
 interface Region { id: string; kind: string; name: string; leader: string; leader_name: string; members: string[]; backups: string[] }
 interface Finding { code: string; problem: string; advice: string; template: string; values: string[] }
@@ -23,6 +28,8 @@ interface Status {
 	omissions: Finding[]; missing: MissingRouter[]; missing_count: number;
 	regions: Region[]; phones: { ipv4: string }[]; clients: { device: string; state: string }[];
 	internet: { uplink: string; gateway: string | null; names: boolean | null };
+	outside: { has_tunnels: boolean; is_reached: boolean; last_reached_s: number | null };
+	tunnels: Tunnel[]; tunnel_use: { bytes_today: number; bytes_yesterday: number; daily_limit: number | null };
 	counters: Record<string, number> & { drops: Record<string, number> };
 }
 interface Topology {
@@ -30,7 +37,7 @@ interface Topology {
 	nodes: { id: string; properties: Router }[];
 	links: {
 		source: string; target: string; cost: number;
-		properties: { rate_mbits: number | null; rate_is_minimum: boolean; round_trip_ms: number | null };
+		properties: { kind: string | null; rate_mbits: number | null; rate_is_minimum: boolean; round_trip_ms: number | null };
 	}[];
 }
 interface Message {
@@ -58,7 +65,7 @@ interface Answers {
 	send: { in_reach: boolean }; delete: object; check: object; setup: { output: string };
 }
 
-interface GraphNode { router: Pick<Router, 'id' | 'name' | 'position'> & Partial<Router>; links: Map<string, number>; isCritical: boolean; isMissing?: boolean }
+interface GraphNode { router: Pick<Router, 'id' | 'name' | 'position'> & Partial<Router>; links: Map<string, number>; isCritical: boolean; isMissing?: boolean; isFar?: boolean }
 interface Drawing { svg: SVGElement; size: number[]; home: number[] }
 type Graph = Map<string, GraphNode>;
 type Point = [number, number];

@@ -10,6 +10,7 @@ const TABS = [
 		{ name: 'place', title: _('Place'), help: _('Routers that name one place stand in for each other, and each gets the messages sent to it.'), hint: 'shelter' },
 		{ name: 'gateway', title: _('Share this router\'s internet'), help: '', choices: [['off', _('No')], ['auto', _('While it works')], ['on', _('Always')]] },
 		{ name: 'gateway_limit', title: _('Limit on what is shared'), help: _('In kbit/s, each way. Set it to the speed of a slow line, and the mesh shares that fairly.'), hint: '512' },
+		{ name: 'gateway_for', title: _('Who may use what is shared'), help: _('One phone\'s update can use up a short or metered connection. Routers and their LANs count as staff.'), choices: [['everyone', _('Everyone')], ['staff', _('Routers and staff')]] },
 		{ name: 'desk', title: _('Help desk'), help: _('Requests for help come to this router. Someone must read and answer them.'), choices: [['off', _('No')], ['on', _('Yes')]] },
 		{ name: 'operation', title: _('Operation'), help: _('Enrols this router. Copy it from the Operation page of a router that is in the operation.') },
 		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more. In a running mesh, use the three steps above instead.'), isSecret: true },
@@ -29,6 +30,15 @@ const TABS = [
 		{ name: 'trusted_only', title: _('Internet only through trusted routers'), help: '', choices: [['off', _('No')], ['on', _('Yes')]] },
 		{ name: 'accept_key', title: _('Second key'), help: _('Also accepted, while you change the key router by router.'), isSecret: true },
 		{ name: 'accept_open', title: _('Also accept routers with no key'), help: _('Only while you make an open mesh private, router by router.'), choices: [['off', _('No')], ['on', _('Yes')]] },
+	]],
+	['tunnels', _('Tunnels'), [
+		{ name: 'peer', title: _('Dial these'), help: _('A server or a router of another mesh, with its port. Set it on the router that has the internet.'), hint: 'post.example.org:7683', isList: true },
+		{ name: 'listen', title: _('Let others dial this UDP port'), help: _('Save it with the button Set up, above, which also opens the firewall.'), hint: '7683' },
+		{ name: 'peer_callers', title: _('How many may dial at once'), help: _('Empty takes one for each 7 MB of memory.') },
+		{ name: 'peer_key', title: _('Key of the tunnels'), help: _('The same at both ends, of eight characters or more. Whoever has it gets all that is written here.'), isSecret: true },
+		{ name: 'peer_limit', title: _('Limit, in MB a day'), help: _('For all tunnels, both ways. The last part is kept for requests for help.'), hint: '20' },
+		{ name: 'peer_traffic', title: _('Carry IP traffic too'), help: _('Joins the two meshes into one, if both ends say yes. That takes some 50 MB a day even when idle.'), choices: [['off', _('No')], ['on', _('Yes')]] },
+		{ name: 'relatives', title: _('Port of the page for relatives'), help: _('Only for a server on the internet, behind a TLS proxy.'), hint: '7682' },
 	]],
 	['system', _('System'), [
 		{ name: 'log_level', title: _('Log level'), help: '', choices: [['info', _('Usual')], ['error', _('Errors')], ['warn', _('Warnings')], ['debug', _('Everything')]] },

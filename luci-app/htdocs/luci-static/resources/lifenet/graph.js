@@ -74,7 +74,8 @@ function freeCell([x, y], taken) {
 return baseclass.extend({
 	/**
 	 * Links get the worse cost of their two directions. A router is critical if the others
-	 * cannot all reach each other without it. Missing ones hang by links of infinite cost.
+	 * cannot all reach each other without it. Missing ones hang by links of infinite cost,
+	 * and so do the far ends of tunnels that join no routes.
 	 * @param {Topology} topology
 	 */
 	build({ nodes, links, missing = [] }) {
@@ -100,6 +101,13 @@ return baseclass.extend({
 			for (const other of near.filter(known => graph.has(known))) {
 				graph.get(id)?.links.set(other, Infinity);
 				graph.get(other)?.links.set(id, Infinity);
+			}
+		}
+		for (const { id, properties } of nodes) {
+			for (const far of (properties.tunnels_to ?? []).filter(end => !graph.has(end.id) || graph.get(end.id)?.isFar)) {
+				const links = graph.get(far.id)?.links ?? new Map();
+				graph.set(far.id, { router: { ...far, position: null }, links: links.set(id, Infinity), isCritical: false, isFar: true });
+				graph.get(id)?.links.set(far.id, Infinity);
 			}
 		}
 		return graph;

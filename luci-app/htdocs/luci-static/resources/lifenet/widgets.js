@@ -136,6 +136,11 @@ return baseclass.extend({
 		return (isMinimum ? _('over %s Mbit/s') : _('%s Mbit/s')).format(mbits);
 	},
 
+	/** @param {string | null} kind */
+	linkKind(kind) {
+		return { radio: _('radio'), cable: _('cable'), tunnel: _('tunnel') }[kind ?? ''] ?? '-';
+	},
+
 	/** @param {number | null} millis */
 	roundTrip(millis) {
 		return millis === null ? '-' : _('%s ms').format(millis);

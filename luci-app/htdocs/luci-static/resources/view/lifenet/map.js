@@ -23,8 +23,10 @@ function qualityOf(cost) {
 	return cost <= 5 ? 'fair' : 'poor';
 }
 
-/** @param {{ isOwn?: boolean, isGateway?: boolean, isCritical?: boolean, isLeader?: boolean, isMissing?: boolean }} traits */
-function symbol({ isOwn, isGateway, isCritical, isLeader, isMissing }) {
+/** @param {{ isOwn?: boolean, isGateway?: boolean, isCritical?: boolean, isLeader?: boolean, isMissing?: boolean, isFar?: boolean }} traits */
+function symbol({ isOwn, isGateway, isCritical, isLeader, isMissing, isFar }) {
+	if (isFar)
+		return [widgets.svg('path', { class: 'lifenet-node lifenet-far', d: 'M0-11L11 0L0 11L-11 0Z' })];
 	if (isMissing)
 		return [widgets.svg('path', { class: 'lifenet-missing', d: 'M-8-8L8 8M8-8L-8 8' })];
 	const style = { class: isOwn ? 'lifenet-node lifenet-own' : 'lifenet-node' };
@@ -41,7 +43,8 @@ function nameOf(router, graph) {
 }
 
 /** @param {Graph} graph @param {Map<string, Point>} cells @param {Topology} topology @returns {Drawing} */
-function draw(graph, cells, { router_id: ownId, regions }) {
+function draw(graph, cells, { router_id: ownId, regions, links: all }) {
+	const tunnels = new Set(all.filter(link => link.properties.kind === 'tunnel').flatMap(({ source, target }) => [source + target, target + source]));
 	const [columns, rows] = [0, 1].map(axis => [...cells.values()].map(cell => cell[axis]));
 	const [left, top] = [Math.min(...columns), Math.min(...rows)];
 	const at = (/** @type {string} */ id) => {
@@ -50,19 +53,20 @@ function draw(graph, cells, { router_id: ownId, regions }) {
 	};
 	const lines = [...graph].flatMap(([id, { links }]) => [...links].filter(([other]) => id < other).map(([other, cost]) => {
 		const [[x1, y1], [x2, y2]] = [at(id), at(other)];
-		return widgets.svg('line', { x1, y1, x2, y2, class: `lifenet-link-${qualityOf(cost)}` });
+		const isTunnel = tunnels.has(id + other) || graph.get(id)?.isFar || graph.get(other)?.isFar;
+		return widgets.svg('line', { x1, y1, x2, y2, class: `lifenet-link-${isTunnel ? 'tunnel' : qualityOf(cost)}` });
 	}));
 	const halos = regions.filter(({ kind }) => kind !== 'router').flatMap(({ id, name, members }) => members.filter(member => graph.has(member)).map(member => {
 		const [[cx, cy], hue] = [at(member), parseInt(id.slice(-8), 16) * 137 % 360];
 		return widgets.svg('circle', { cx, cy, r: 24, fill: `hsl(${hue} 70% 50% / 25%)`, class: 'lifenet-region' }, [widgets.svg('title', {}, [name])]);
 	}));
-	const routers = [...graph].map(([id, { router, isCritical, isMissing }]) => {
+	const routers = [...graph].map(([id, { router, isCritical, isMissing, isFar }]) => {
 		const letters = [...nameOf(router, graph)];
 		const label = letters.length > LABEL_LENGTH ? [...letters.slice(0, LABEL_LENGTH - 5), '…', ...letters.slice(-4)] : letters;
 		const place = router.position ? `\n${router.position.latitude}, ${router.position.longitude}` : '';
 		return widgets.svg('g', { transform: `translate(${at(id)})`, 'data-id': id }, [
-			widgets.svg('title', {}, [`${router.name}\n${router.ipv4 ?? _('Missing')}${place}`]),
-			...symbol({ isOwn: id === ownId, isGateway: router.gateway, isCritical, isMissing, isLeader: regions.some(({ leader }) => leader === id) }),
+			widgets.svg('title', {}, [`${router.name}\n${router.ipv4 ?? (isFar ? _('Beyond a tunnel') : _('Missing'))}${place}`]),
+			...symbol({ isOwn: id === ownId, isGateway: router.gateway, isCritical, isMissing, isFar, isLeader: regions.some(({ leader }) => leader === id) }),
 			widgets.svg('text', { y: 28 }, [label.join('')]),
 		]);
 	});
@@ -83,6 +87,7 @@ function legend() {
 		entry([widgets.svg('circle', { r: 15, fill: 'hsl(280 70% 50% / 25%)' })], _('One colour to a region')),
 		entry(symbol({ isLeader: true }), _('Leads a region')),
 		entry(line('good'), _('Good link')), entry(line('fair'), _('Fair link')), entry(line('poor'), _('Poor link')),
+		entry(line('tunnel'), _('Tunnel')), entry(symbol({ isFar: true }), _('Beyond a tunnel')),
 	]);
 }
 
@@ -91,7 +96,7 @@ function verdict(graph, gone) {
 	const critical = [...graph.values()].filter(node => node.isCritical).map(node => nameOf(node.router, graph));
 	if (gone)
 		return widgets.headline('bad', missing.sentence(gone));
-	if (graph.size === 1)
+	if ([...graph.values()].filter(node => !node.isFar).length === 1)
 		return widgets.headline('bad', _('This router is alone so far.'));
 	if (!critical.length)
 		return widgets.headline('good', _('No single router can split this mesh by failing.'));
@@ -108,9 +113,9 @@ function speeds(graph, links) {
 		return [{ from, to, mbits: properties.rate_mbits, properties }];
 	});
 	const slowest = rows.sort((a, b) => a.mbits - b.mbits).slice(0, MAX_LISTED_LINKS).map(({ from, to, mbits, properties }) => [
-		nameOf(from.router, graph), nameOf(to.router, graph), widgets.rate(mbits, properties.rate_is_minimum), widgets.roundTrip(properties.round_trip_ms),
+		nameOf(from.router, graph), nameOf(to.router, graph), widgets.linkKind(properties.kind), widgets.rate(mbits, properties.rate_is_minimum), widgets.roundTrip(properties.round_trip_ms),
 	]);
-	return rows.length ? [widgets.section(_('Links, the slowest first'), widgets.table([_('From'), _('To'), _('Speed'), _('Round trip')], slowest))] : [];
+	return rows.length ? [widgets.section(_('Links, the slowest first'), widgets.table([_('From'), _('To'), _('Kind'), _('Speed'), _('Round trip')], slowest))] : [];
 }
 
 /** @param {Graph} graph */

@@ -7,13 +7,14 @@
 'require lifenet.list as list';
 'require lifenet.missing as missing';
 'require lifenet.setup as setup';
+'require lifenet.tunnels as tunnels';
 'require lifenet.widgets as widgets';
 
 const REFRESH_SECONDS = 2;
 const HISTORY_LENGTH = 45;
 /** The doctor does more work than a status, so it is asked only this often. */
 const REFRESHES_PER_CHECKUP = 5;
-const SET_UP_MENDS = ['no_interface', 'no_phones', 'uplink_not_shared', 'no_desk', 'default_name'];
+const SET_UP_MENDS = ['no_interface', 'listen_blocked', 'no_phones', 'uplink_not_shared', 'no_desk', 'default_name'];
 
 /** For each neighbour, its recent quality in each direction. @type {Map<string, Point[]>} */
 let histories = new Map();
@@ -53,7 +54,7 @@ function channel(radio) {
 /** @param {Status} status @param {Options | null} options */
 function sharing({ node }, options) {
 	if (node.gateway)
-		return _('Yes');
+		return node.uplink_is_reserved ? _('With routers and staff, and not with phones') : _('Yes');
 	return options?.gateway === 'auto' ? _('Not now. It will when it has internet of its own.') : _('No');
 }
 
@@ -110,7 +111,7 @@ function neighbours({ node, peers, neighbours: heard }) {
 	/** @type {Record<string, string>} */
 	const states = { up: _('In use'), heard: _('Only heard'), broadcast_only: _('Broadcast only'), lost: _('Lost') };
 	return heard.map(neighbour => [
-		neighbour.name ? widgets.uniqueName(neighbour, [node, ...peers]) : neighbour.mac, `${states[neighbour.state] ?? neighbour.state}, ${neighbour.interface}`,
+		neighbour.name ? widgets.uniqueName(neighbour, [node, ...peers]) : neighbour.mac, `${states[neighbour.state] ?? neighbour.state}, ${neighbour.interface} (${widgets.linkKind(neighbour.kind)})`,
 		widgets.rate(neighbour.rate_mbits, neighbour.rate_source === 'at_least'), widgets.roundTrip(neighbour.round_trip_ms),
 		widgets.percent(neighbour.quality_in), widgets.percent(neighbour.quality_out), sparkline(histories.get(keyOf(neighbour)) ?? []),
 	]);
@@ -155,7 +156,7 @@ return view.extend({
 			dom.content(omissions, status.omissions.map(omission => advise(omission, 'lifenet-message')));
 			near.show(neighbours(status));
 			all.show(routers(status));
-			dom.content(facts, [thisRouter(status, options), traffic(status.counters), ...widgets.regions(status.regions)]);
+			dom.content(facts, [...tunnels.render(status), thisRouter(status, options), traffic(status.counters), ...widgets.regions(status.regions)]);
 		};
 		let [refreshes, findings] = [0, JSON.stringify(first?.findings)];
 		poll.add(async () => {
