@@ -6,8 +6,6 @@ use crate::daemon::tunnels::Obstacle;
 use crate::mesh::{Span, Time};
 use crate::services::tunnels::{Allowance, Tunnel};
 
-/// A router takes seconds to derive the key, and a call over a satellite takes more.
-const GRACE: Span = Span::secs(10);
 /// Longer than a caller waits between two calls.
 const MEMORY: Span = Span::secs(30);
 
@@ -59,7 +57,7 @@ pub fn check(router: &Router, now: Time, findings: &mut Findings) {
         if tunnel.is_up() {
             check_terms(router, tunnel, findings);
         } else {
-            check_dialling(router, now, tunnel, findings);
+            check_dialling(router, tunnel, findings);
         }
     }
 }
@@ -89,31 +87,35 @@ fn check_terms(router: &Router, tunnel: &Tunnel, findings: &mut Findings) {
 }
 
 /// A caller that has gone is not this router's fault. The status shows it.
-fn check_dialling(router: &Router, now: Time, tunnel: &Tunnel, findings: &mut Findings) {
+fn check_dialling(router: &Router, tunnel: &Tunnel, findings: &mut Findings) {
     let Some(dialling) = &tunnel.dialling else { return };
     let peer = &dialling.peer;
-    let (template, advice) = match router.tunnels.obstacle_to(peer) {
-        Some(Obstacle::OnlyThroughMesh) => {
-            return findings.add(
-                "tunnel_through_mesh",
-                sentence("The only way to %s is through the mesh, which a tunnel never takes.", &[peer]),
-                "Set that peer on the router that has the uplink. If that is this one, it waits for the uplink to work.",
-            );
-        }
-        _ if dialling.is_itself => ("The peer %s is this router itself.", "Remove that peer here."),
-        Some(Obstacle::UnknownName) => (
-            "The tunnel to %s is down, since that name cannot be looked up.",
+    match router.tunnels.obstacle_to(peer) {
+        Some(Obstacle::OnlyThroughMesh) => findings.add(
+            "tunnel_through_mesh",
+            sentence("The only way to %s is through the mesh, which a tunnel never takes.", &[peer]),
+            "Set that peer on the router that has the uplink. If that is this one, it waits for the uplink to work.",
+        ),
+        _ if dialling.is_itself => findings.add(
+            "tunnel_down",
+            sentence("The peer %s is this router itself.", &[peer]),
+            "Remove that peer here.",
+        ),
+        Some(Obstacle::UnknownName) => findings.add(
+            "tunnel_down",
+            sentence("The tunnel to %s is down, since that name cannot be looked up.", &[peer]),
             "Check the uplink, and the spelling. What is written meanwhile waits.",
         ),
-        Some(Obstacle::NoRoute) => (
-            "The tunnel to %s is down, since this router has no way there.",
+        Some(Obstacle::NoRoute) => findings.add(
+            "tunnel_down",
+            sentence("The tunnel to %s is down, since this router has no way there.", &[peer]),
             "Connect the uplink. What is written meanwhile waits.",
         ),
-        None if now - Time::ZERO < GRACE => return,
-        None => (
-            "The tunnel to %s is down, since nothing answers there.",
+        None if dialling.is_unanswered() => findings.add(
+            "tunnel_down",
+            sentence("The tunnel to %s is down, since nothing answers there.", &[peer]),
             "Check the uplink. Then check that the other end runs, has the same peer_key, has not used up its limit, and that its firewall lets that UDP port in.",
         ),
-    };
-    findings.add("tunnel_down", sentence(template, &[peer]), advice);
+        None => {}
+    }
 }

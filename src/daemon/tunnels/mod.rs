@@ -61,7 +61,7 @@ impl TunnelSockets {
         self.peers.retain(|peer| config.peers.contains(&peer.address));
         for address in &config.peers {
             if self.peers.iter().all(|peer| peer.address != *address) {
-                self.peers.push(Peer::new(address.clone()));
+                self.peers.push(Peer::new(now, address.clone()));
             }
         }
         let affordable = (memory / MEMORY_PER_CALLER).clamp(4, u8::MAX.into()) as u8;
@@ -132,7 +132,7 @@ impl TunnelSockets {
         self.resolver.collect(now, &mut self.peers);
         for peer in &mut self.peers {
             let mut usable = Vec::new();
-            peer.obstacle = Some(Obstacle::UnknownName).filter(|_| peer.is_name_unknown());
+            peer.obstacle = Some(Obstacle::UnknownName).filter(|_| peer.is_name_unknown(now));
             for &address in &peer.found {
                 match Self::judge(&mut self.judged, host, address.ip()) {
                     None => usable.push(address),

@@ -20,26 +20,27 @@ pub struct Peer {
     pub address: PeerAddress,
     /// The latest that were found. They outlast a failed lookup.
     pub found: Vec<SocketAddr>,
-    has_been_looked_up: bool,
+    /// From then on, a name with no address is a fault. A lookup may hang for a minute.
+    expected_by: Time,
     look_up_at: Time,
     /// Why none of them is dialled.
     pub obstacle: Option<Obstacle>,
 }
 
 impl Peer {
-    pub fn new(address: PeerAddress) -> Self {
+    pub fn new(now: Time, address: PeerAddress) -> Self {
         let literal = address.host.parse::<IpAddr>().ok();
         Self {
             found: Vec::from_iter(literal.map(|ip| SocketAddr::new(ip, address.port))),
-            has_been_looked_up: false,
+            expected_by: now + LOOKUP_RETRY,
             look_up_at: if literal.is_some() { Time::NEVER } else { Time::ZERO },
             obstacle: None,
             address,
         }
     }
 
-    pub fn is_name_unknown(&self) -> bool {
-        self.has_been_looked_up && self.found.is_empty()
+    pub fn is_name_unknown(&self, now: Time) -> bool {
+        now >= self.expected_by && self.found.is_empty()
     }
 }
 
@@ -74,7 +75,7 @@ impl Resolver {
         let Some(Done::LookedUp(address, found)) = done else { return };
         self.is_busy = false;
         let Some(peer) = peers.iter_mut().find(|peer| peer.address == address) else { return };
-        peer.has_been_looked_up = true;
+        peer.expected_by = now;
         peer.look_up_at = now + if found.is_empty() { LOOKUP_RETRY } else { LOOKUP_PERIOD };
         // A resolver may give the same addresses in another order each time.
         if found.iter().any(|address| !peer.found.contains(address)) {

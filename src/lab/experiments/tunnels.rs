@@ -126,6 +126,17 @@ fn many_towns() -> Result<String> {
     ))
 }
 
+/// Hellos and routes then cross the line too.
+fn with_packets() -> Result<String> {
+    let mut mesh = with_server(2, &[1], Line::SATELLITE, 1);
+    for machine in &mut mesh.machines {
+        machine.tunnels.allows_packets = true;
+    }
+    switch_on(&mut mesh)?;
+    let idle = idle_rate(&mut mesh);
+    Ok(format!("With `peer_traffic`, a line between two routers idles at {idle:.0} bytes/s."))
+}
+
 pub fn run() -> Result<()> {
     println!(
         "| kbit/s | Loss each way, % | Names at both ends before | {NEW_NAMES} new names, s | KB, both ways | An urgent request meanwhile, s | Idle, bytes/s |"
@@ -142,6 +153,6 @@ pub fn run() -> Result<()> {
     ] {
         println!("{}", cross(line, shared_names)?);
     }
-    println!("\n{}", many_towns()?);
+    println!("\n{}\n\n{}", with_packets()?, many_towns()?);
     Ok(())
 }

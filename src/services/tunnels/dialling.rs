@@ -62,6 +62,11 @@ impl Dialling {
         self.due = now + MAX_PAUSE.min(FIRST_PAUSE * self.tries.min(100) as u32);
     }
 
+    /// Its calls have had some six seconds, which is enough over a satellite.
+    pub fn is_unanswered(&self) -> bool {
+        self.tries >= MAX_CALLS
+    }
+
     /// Where the call with this nonce went.
     pub fn called(&self, nonce: &Nonce) -> Option<SocketAddr> {
         self.calls.iter().find(|(own, _)| own == nonce).map(|&(_, to)| to)

@@ -10,6 +10,7 @@ use crate::harness::*;
 use crate::homes::*;
 use crate::phones::*;
 use crate::portal::code_in;
+use crate::releases::*;
 use line::*;
 
 fn is_up(host: &Host) -> bool {
@@ -186,6 +187,7 @@ fn a_tunnel_never_runs_through_the_mesh() {
 
     // Nor does a router take one that a computer on another's LAN leads through the mesh.
     let mut laptop = client_of(inland, "192.168.1");
+    laptop.sh(&format!("ip route add {} via 192.168.1.1", gateway.address("ipv4")));
     laptop.configure(&format!("{KEY}\n{over_the_air}"));
     laptop.start();
     laptop.expect_finding("tunnel_down");
@@ -248,10 +250,22 @@ fn an_uplink_for_staff_serves_routers_and_their_lans_and_phones_are_told() {
     eventually("phones are told", || phone.sees("/", "kept for relief work"));
     assert!(!phone.0.pings(SERVER) && laptop.pings(SERVER) && street.mesh[0].pings(SERVER));
 
-    // A router of an older version still sends its phones' packets there.
-    street.mesh[0].pings(&format!("-I 10.76.0.1 {SERVER}"));
-    assert_eq!(street.gateway().json("status")["counters"]["drops"]["uplink_reserved"], 1);
-
     cut_uplink(street.gateway(), &street.internet);
     eventually("the page says when it last worked", || phone.sees("/", "It was last up: just now"));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_uplink_for_staff_refuses_the_phones_of_an_older_router() {
+    for release in releases_with_board() {
+        let mut street = Street::<2>::plan("option gateway_for staff");
+        add_bridge(&street.mesh[0]);
+        street.mesh[0].configure(&format!("{PROBE}\n{CLIENTS}"));
+        start_mixed(&mut street.mesh, &release, &[0]);
+        let phone = Phone::at(&street.mesh[0], "phone");
+        street.mesh[0].expect_ping(SERVER);
+        assert!(!phone.0.pings(SERVER));
+        let drops = &street.gateway().json("status")["counters"]["drops"];
+        assert!(drops["uplink_reserved"].as_u64() > Some(0));
+    }
 }

@@ -28,7 +28,7 @@ check_mesh_interfaces() {
 	local name
 	for name; do
 		if ! has_mac_address "$name"; then
-			die "$name has no MAC address, and LifeNet sends Ethernet frames. Put a VXLAN or GRETAP tunnel over it, and name that instead"
+			die "$name has no MAC address, and LifeNet sends Ethernet frames. Make a tunnel through it instead, with --listen at one end and --peer at the other"
 		fi
 	done
 }
