@@ -146,6 +146,8 @@ pub struct Outside {
     /// Some router keeps its uplink from phones.
     pub is_uplink_reserved: bool,
     pub is_reached: bool,
+    /// Every tunnel that is up has nearly used its limit for the day.
+    pub holds_names: bool,
     /// `None` if it has not been since this router started.
     pub last_reached_s: Option<u32>,
 }

@@ -61,7 +61,8 @@ fn summary(status: &Status) -> String {
         status.peers.len(),
         percent(status.connectivity)
     );
-    out += &format!("Internet:      {}\n", internet(status));
+    let reserved = if status.node.uplink_is_reserved { "; kept for routers and staff" } else { "" };
+    out += &format!("Internet:      {}{reserved}\n", internet(status));
     if node.tunnels_to.is_some() {
         let used = &status.tunnel_use;
         let up = status.tunnels.iter().filter(|tunnel| tunnel.up).count();
@@ -171,7 +172,7 @@ fn tunnel(tunnel: &Tunnel) -> [String; 6] {
     } else if tunnel.carries_names {
         "records and messages"
     } else {
-        "help and messages"
+        "help and routers' mail"
     };
     [
         text_or_dash(tunnel.name.as_deref()),

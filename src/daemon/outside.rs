@@ -13,6 +13,7 @@ pub struct Outlook {
     /// Of the tunnels that are up, at any router in reach.
     far_ends: Vec<NodeId>,
     is_reached: bool,
+    carries_names: bool,
     reached_at: Option<Time>,
 }
 
@@ -23,7 +24,10 @@ impl Outlook {
         for about in in_reach.map(|(_, about)| about).chain([node.announcement()]) {
             self.has_tunnels |= about.far_ends.is_some();
             self.is_uplink_reserved |= about.uplink_is_reserved;
-            self.far_ends.extend(about.far_ends.into_iter().flatten().map(|end| end.id));
+            for end in about.far_ends.into_iter().flatten() {
+                self.far_ends.push(end.id);
+                self.carries_names |= end.carries_names;
+            }
         }
         let others = node.gateways().into_iter().flatten().map(|(_, reading)| reading);
         let mut readings = others.chain(node.own_uplink());
@@ -48,6 +52,7 @@ impl Outlook {
             has_tunnels: self.has_tunnels,
             is_uplink_reserved: self.is_uplink_reserved,
             is_reached: self.is_reached,
+            holds_names: !self.far_ends.is_empty() && !self.carries_names,
             last_reached_s: self.reached_at.map(|at| (now - at).as_secs() as u32),
         }
     }

@@ -13,6 +13,7 @@ pub enum Problem {
     NotHeldHere,
     Deleted,
     Blocked,
+    Withdrawn,
     Expired,
     FromAnotherSite,
     Closed,
@@ -24,7 +25,7 @@ impl Problem {
     pub fn status(self) -> u16 {
         match self {
             Self::EmptyField => 400,
-            Self::FromAnotherSite | Self::Blocked => 403,
+            Self::FromAnotherSite | Self::Blocked | Self::Withdrawn => 403,
             Self::WrongCode | Self::NoSuchPage | Self::Deleted => 404,
             Self::Expired | Self::Closed | Self::Disbanded => 410,
             Self::TooLong => 413,
@@ -48,6 +49,7 @@ impl Problem {
             Self::CodeUsedUp => "used_up",
             Self::NotHeldHere => "not_held_here",
             Self::Deleted => "was_deleted",
+            Self::Withdrawn => "withdrawn",
             Self::Blocked => "you_are_blocked",
             Self::Expired => "expired",
             Self::FromAnotherSite => "other_site",

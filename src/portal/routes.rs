@@ -281,6 +281,7 @@ impl Routes {
             (Err(ErrorKind::CodeUsedUp), _) => Problem::CodeUsedUp,
             (Err(ErrorKind::NotHeldHere), _) => Problem::NotHeldHere,
             (Err(ErrorKind::Deleted), _) => Problem::Deleted,
+            (Err(ErrorKind::Withdrawn), _) => Problem::Withdrawn,
             (Err(ErrorKind::Blocked), _) => Problem::Blocked,
             (Err(ErrorKind::Disbanded), _) => Problem::Disbanded,
             (Err(ErrorKind::HistoryFull), _) => Problem::HistoryFull,

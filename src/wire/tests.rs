@@ -190,7 +190,11 @@ fn announcement_bytes() {
         serves_phones: false,
         former_id: None,
         uplink_is_reserved: false,
-        far_ends: Some(vec![FarEnd { id: NodeId(9), name: Name::from_bytes(b"b") }]),
+        far_ends: Some(vec![FarEnd {
+            id: NodeId(9),
+            carries_names: true,
+            name: Name::from_bytes(b"b"),
+        }]),
     };
     let ipv6 = [0xfd, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1];
     let mut bytes = [&[0, 0, 0, 7, 10, 77, 1, 2][..], &ipv6, &[0x23, 1, 0, 1, b'a']].concat();

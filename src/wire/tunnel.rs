@@ -108,6 +108,7 @@ impl Field for Name {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FarEnd {
     pub id: NodeId,
+    pub carries_names: bool,
     pub name: Name,
 }
 
@@ -118,13 +119,18 @@ impl FarEnd {
     pub fn parse_all(reader: &mut Reader<'_>) -> Result<Vec<Self>> {
         let mut all = Vec::new();
         while !reader.0.is_empty() && all.len() < Self::MAX_ANNOUNCED {
-            all.push(Self { id: reader.field()?, name: reader.field()? });
+            all.push(Self {
+                id: reader.field()?,
+                carries_names: reader.field()?,
+                name: reader.field()?,
+            });
         }
         Ok(all)
     }
 
     pub fn emit(&self, out: &mut Vec<u8>) {
         self.id.emit(out);
+        self.carries_names.emit(out);
         self.name.emit(out);
     }
 }

@@ -29,6 +29,8 @@ const POLL_PAUSE: Duration = Duration::from_millis(250);
 pub struct Report {
     pub healthy: bool,
     peers: usize,
+    /// Those that are up. `None` if none is set up.
+    tunnels: Option<usize>,
     findings: Vec<Finding>,
     omissions: Vec<Finding>,
     missing: usize,
@@ -71,6 +73,11 @@ pub fn examine(source: &Source, socket: &str) -> Report {
     Report {
         healthy: findings.is_empty(),
         peers: status.peers.len(),
+        tunnels: status
+            .node
+            .tunnels_to
+            .as_ref()
+            .map(|_| status.tunnels.iter().filter(|tunnel| tunnel.up).count()),
         findings,
         missing: status.missing_count,
         working: working(&status),
@@ -225,7 +232,10 @@ pub fn render(report: &Report) -> String {
         let is_all_well = report.omissions.is_empty() && report.missing == 0;
         let scope = if is_all_well { "" } else { " with what is switched on here" };
         let peers = report.peers;
-        paragraphs.push(format!("Nothing is wrong{scope}. Other routers in reach: {peers}.\n"));
+        let tunnels =
+            report.tunnels.map_or(String::new(), |up| format!(" Tunnels that are up: {up}."));
+        paragraphs
+            .push(format!("Nothing is wrong{scope}. Other routers in reach: {peers}.{tunnels}\n"));
     }
     if !report.working.is_empty() {
         paragraphs.push(format!("Working: {}.\n", report.working.join(", ")));

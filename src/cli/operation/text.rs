@@ -139,8 +139,11 @@ pub fn fingerprint_to_compare(view: &OperationView) -> String {
 
 pub fn appointed(view: &OperationView) -> String {
     let is_in_reach = view.router.as_ref().is_some_and(|router| router.in_reach);
-    let when =
-        if is_in_reach { "" } else { " It is out of reach, and learns that when it is back." };
+    let when = if is_in_reach {
+        ""
+    } else {
+        " It is not in this mesh now. It learns that when it is back, or through a tunnel."
+    };
     let advice = match &view.router {
         Some(router) if !router.enrolled && !router.this_router => {
             "It is not enrolled, so it still heeds false desks, and will not erase at the end. Set its option operation, as `lifenet operation` shows it.\n"

@@ -24,7 +24,7 @@ pub fn check(router: &Router, findings: &mut Findings) {
     }
     if !board.is_desk
         && !board.desks.is_empty()
-        && !board.desks.iter().any(|&desk| node.reaches(desk))
+        && !board.desks.iter().any(|&desk| router.outside.reaches(node, desk))
     {
         findings.add(
             "desk_out_of_reach",

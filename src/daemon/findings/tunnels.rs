@@ -38,12 +38,22 @@ pub fn check(router: &Router, now: Time, findings: &mut Findings) {
             "Have some of them dial another router or server, or raise peer_callers.",
         );
     }
+    if let Some((_, address)) = tunnels.stranger.filter(|&(at, _)| now - at < MEMORY) {
+        findings.add(
+            "other_peer_key",
+            sentence(
+                "Someone at %s seems to dial with another peer_key, and gets no answer.",
+                &[&address],
+            ),
+            "If it is one of yours, give it this one's key.",
+        );
+    }
     match tunnels.allowance() {
         Allowance::Everything => {}
         Allowance::OnlyHelp => findings.add(
             "tunnel_limit",
-            "The tunnels have nearly used today's limit, so they carry only requests for help and messages.".into(),
-            "Names go on tomorrow. To send them now, raise peer_limit.",
+            "The tunnels have nearly used today's limit, so they carry only requests for help and the routers' own messages.".into(),
+            "Names, changes and people's messages go on tomorrow. To send them now, raise peer_limit.",
         ),
         Allowance::Nothing => {
             return findings.add(

@@ -89,7 +89,7 @@ pub fn contacts(router: &Router, extent: Extent) -> Reply {
             id: id.to_string(),
             name: name.as_str().into(),
             label: hostnames.of(id, name).next(),
-            in_reach: router.node.reaches(id),
+            in_reach: router.outside.reaches(&router.node, id),
             place: contacts::place_of(router, id).map(|place| place.as_str().into()),
             fingerprint: key.map(fingerprint),
             key_is_hearsay: key != router.node.directory().pinned_key(id),

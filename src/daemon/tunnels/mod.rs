@@ -157,7 +157,9 @@ impl TunnelSockets {
     pub fn log_changes(&mut self, node: &Node) {
         let up = Vec::from_iter(node.tunnels().far_ends());
         for (these, others, state) in [(&up, &self.logged, "up"), (&self.logged, &up, "down")] {
-            for FarEnd { id, name } in these.iter().filter(|end| !others.contains(end)) {
+            for FarEnd { id, name, .. } in
+                these.iter().filter(|end| others.iter().all(|other| other.id != end.id))
+            {
                 info!("the tunnel to \"{}\" ({id}) is {state}", name.as_str());
             }
         }

@@ -9,7 +9,7 @@ use crate::api::argument::{CONVERSATION, IS_PLACE, NAME, SKIP, TEXT};
 use crate::api::channel::Desks;
 use crate::portal::html::{Page, escape};
 use crate::portal::http::{Request, encode};
-use crate::services::apps::{Note, OwnConversation, Person};
+use crate::services::apps::{Note, OwnConversation, Person, PersonKind};
 
 pub fn message_form<'a>(request: &'a Request, to: Option<&Person>, blank: Blank<'_>) -> Page<'a> {
     let mut page = with_problem(request, "leave_message", blank.problem);
@@ -157,7 +157,10 @@ pub fn own_conversation<'a>(
     warn_if_alone(&mut page, holder.standing, "will_wait");
     describe(&mut page, &own.entry, &|_| {});
     let writer = if own.blocked { Writer::Nobody } else { Writer::Visitor };
-    show_all(&mut page, holder, &own.replies, own.older, &own.entry.name, writer);
+    // Such an entry has the name of the one who is missing, who has not written it.
+    let is_sought = own.entry.kind == PersonKind::Sought;
+    let other_name = if is_sought { page.words("the_seeker") } else { &own.entry.name };
+    show_all(&mut page, holder, &own.replies, own.older, other_name, writer);
     holder.offer_more(&mut page);
     page
 }

@@ -69,6 +69,7 @@ pub fn home<'a>(request: &'a Request, standing: &Standing, all: &Notices) -> Pag
 fn last_reached(page: &mut Page<'_>, outside: Outside) {
     let words = match outside.last_reached_s {
         Some(_) if outside.is_reached && !outside.has_tunnels => return,
+        Some(_) if outside.holds_names => page.words("line_only_help").into(),
         Some(_) if outside.is_reached => page.words("line_up").into(),
         Some(seconds) => page.words("line_last_up").replace("{}", &page.ago(seconds, false)),
         None if page.request.is_from_outside => page.words("alone").into(),

@@ -51,11 +51,15 @@ pub fn alert(page: &mut Page<'_>, key: &str) {
     page.say("<p class=\"box alert\" role=\"alert\">{}</p>", key);
 }
 
-/// Says so if the router is alone, and what follows from that.
+/// Says so if the router is alone, and what follows from that, or if news of the outside is held up.
 pub fn warn_if_alone(page: &mut Page<'_>, standing: &Standing, consequence: &str) {
     if standing.linked == 0 {
         let words = [page.words("alone"), page.words(consequence)];
         page.put("<p class=\"box alert\">{} {}</p>", &words);
+    } else if standing.outside.holds_names {
+        page.say("<p class=\"box\">{}</p>", "line_only_help");
+    } else if standing.outside.has_tunnels && !standing.outside.is_reached {
+        page.say("<p class=\"box\">{}</p>", "line_waits");
     }
 }
 

@@ -107,6 +107,10 @@ pub fn own_entry<'a>(request: &'a Request, holder: OwnPage<'_>, own: &OwnEntry) 
         page.say("<p class=\"box\" id=\"not-found\">{}</p>", "not_found_yet");
     }
     show_found(&mut page, &own.people, Some(holder));
+    if holder.standing.outside.has_tunnels && !own.entry.details.outside && !own.replies.is_empty()
+    {
+        page.say("<p class=\"box\">{}</p>", "not_shown_outside");
+    }
     show_all(&mut page, holder, &own.replies, own.older, "", Writer::Holder);
     if own.blocked > 0 {
         holder.begin_form(&mut page, "/unblock");

@@ -87,7 +87,12 @@ impl Board {
     fn side<'a>(&self, store: &Store, holder: &'a Holder, holding: &Holding) -> Result<Side<'a>> {
         let (entry, entry_key) = match *holding {
             Holding::Entry(ref entry) => (entry.id, entry.keys.public()),
-            Holding::Conversation(entry) => (entry, people::recipient(self.around(store), entry)?),
+            Holding::Conversation(entry) => match people::recipient(self.around(store), entry) {
+                Err(Stop::Refused(Error::UnknownCodeOrId)) if self.is_asked_from_outside => {
+                    return Err(Error::Withdrawn.into());
+                }
+                key => (entry, key?),
+            },
             Holding::Request | Holding::Team(_) => return Err(Error::UnknownCodeOrId.into()),
         };
         Ok(Side { entry, entry_key, keys: &holder.keys })

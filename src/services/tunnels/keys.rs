@@ -9,6 +9,8 @@ use crate::wire::{Field, Greeting, Nonce, SessionHeader, digest};
 const TAG_LEN: usize = 16;
 /// What sealing adds to a datagram of a session.
 pub const OVERHEAD: usize = SessionHeader::LEN + TAG_LEN;
+/// Its nonce, its type, a router's id, a second nonce and the tag.
+pub const GREETING_LEN: usize = Nonce::LEN + 1 + u32::LEN + Nonce::LEN + TAG_LEN;
 const GREETING_CONTEXT: &[u8] = b"lifenet tunnel greeting 1";
 
 pub struct Keys {

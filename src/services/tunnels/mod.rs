@@ -88,6 +88,8 @@ pub struct Tunnels {
     pub meter: Meter,
     /// When a caller last found every place taken.
     pub refused_at: Option<Time>,
+    /// The last call that was not sealed with this key, and where it came from.
+    pub stranger: Option<(Time, IpAddr)>,
     outbox: VecDeque<(Path, Vec<u8>)>,
     /// Whose datagrams are read first next time.
     turn: usize,
@@ -180,7 +182,11 @@ impl Tunnels {
     }
 
     pub fn far_ends(&self) -> impl Iterator<Item = FarEnd> {
-        self.in_use().map(|(id, tunnel)| FarEnd { id, name: tunnel.far_name.clone() })
+        self.in_use().map(|(id, tunnel)| FarEnd {
+            id,
+            carries_names: tunnel.carries_names(),
+            name: tunnel.far_name.clone(),
+        })
     }
 
     /// The other end learns at once, and need not wait for silence.
@@ -267,6 +273,9 @@ impl Tunnels {
                 let session = Session::new(now, path, true, keys.session(&opening, &nonce));
                 self.all[index].begin(now, router, session);
                 self.count(Some(index), from, bytes);
+            }
+            None if bytes.len() == keys::GREETING_LEN => {
+                self.stranger = Some((now, from.remote.ip()))
             }
             None => {}
         }

@@ -47,6 +47,7 @@ fn a_relative_finds_someone_and_is_heard_back_over_a_line_that_comes_and_goes() 
     code_in(phone.post("/safe", "name=Bruno+Costa&note=school"));
     code_in(phone.post("/help", "need=insulin"));
     eventually("the page says so", || phone.sees("/", "has not been up since"));
+    assert!(phone.sees("/people?q=Yusuf", "from there waits"));
     town[1].expect_advice("tunnel_down", "peer_key");
     let relative = Relative { server: &server, address: "192.0.2.50" };
     assert!(relative.get("/").1.contains("No place there has a line"));
@@ -60,6 +61,8 @@ fn a_relative_finds_someone_and_is_heard_back_over_a_line_that_comes_and_goes() 
     assert!(relative.get("/people?q=Bruno+Costa").1.contains("Nobody of this name is shown"));
     assert_eq!([server.peers(), town[1].peers()], [0, 1]);
     server.expect_health();
+
+    assert!(!town[0].has_finding("desk_out_of_reach"));
 
     let id = search().split("/message?id=").nth(1).unwrap()[..16].to_owned();
     let (_, page) = relative.post("/message", &format!("id={id}&name=Yusuf&text=We+are+coming"));
@@ -146,6 +149,7 @@ fn a_listener_answers_from_the_address_that_was_called_and_is_silent_to_stranger
 
     town.reconfigure("option peer_key 'another phrase'\nlist peer 192.0.2.9:7683\nlist peer nowhere.invalid:7683");
     eventually("it is down", || !is_up(&server));
+    server.expect_finding("other_peer_key");
     eventually("both are named", || town.findings().len() == 2);
     assert!(
         town.findings()

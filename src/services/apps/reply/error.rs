@@ -7,6 +7,8 @@ pub enum Error {
     UnknownCodeOrId,
     Deleted,
     Blocked,
+    /// The entry that a visitor from the internet has written to is no longer shown there.
+    Withdrawn,
     /// Nobody has a code for it.
     NoRecipient,
     NoDesk,
@@ -49,6 +51,7 @@ impl fmt::Display for Error {
         f.write_str(match self {
             Self::UnknownCodeOrId => "nothing here has that code or id",
             Self::Deleted => "that entry has been deleted",
+            Self::Withdrawn => "that entry is no longer shown on the internet",
             Self::Blocked => "that person takes no more messages in this conversation",
             Self::NoRecipient => "staff have made that entry, so nobody would read a message for it",
             Self::NoDesk => "only a help desk can do that, and this router is none",

@@ -72,7 +72,7 @@ fn taking_consent_back_ends_a_conversation_even_against_an_edit_made_apart() {
     mesh.radio.set_link(0, 1, 1.0);
     mesh.pass(20.0);
     assert_eq!(mesh.found_outside("Amina Rahman")["count"], 0);
-    assert!(mesh.visit(json!({"command": "open", "code": visitor})).is_err());
+    assert_eq!(mesh.visit(json!({"command": "open", "code": visitor})), Err(Error::Withdrawn));
 }
 
 #[test]

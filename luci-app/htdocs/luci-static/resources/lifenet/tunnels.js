@@ -15,7 +15,7 @@ function cargo({ up, carries_packets, carries_names }) {
 		return _('Nothing: it is down');
 	if (carries_packets)
 		return _('Everything');
-	return carries_names ? _('Records and messages') : _('Help and messages');
+	return carries_names ? _('Records and messages') : _('Help and routers\' mail');
 }
 
 /** @param {Status['outside']} outside */
