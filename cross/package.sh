@@ -67,7 +67,7 @@ strip_scripts() {
 
 package_daemon() {
 	stage openwrt/files
-	strip_scripts "$STAGE/data"/usr/libexec/lifenet/*.sh "$STAGE/data/usr/sbin/lifenet-setup"
+	strip_scripts "$STAGE/data"/usr/libexec/lifenet/{*.sh,upgrade,set-radio} "$STAGE/data/usr/sbin/lifenet-setup"
 	install -D -m 755 "$2" "$STAGE/data/usr/bin/lifenet"
 	chmod 600 "$STAGE/data/etc/config/lifenet"
 	pack lifenet "$1" kmod-tun "A mesh network for the days after a disaster" openwrt/scripts

@@ -31,7 +31,7 @@ pub const UNDER: Argument = Argument::new("under", Word);
 pub const CONVERSATION: Argument = Argument::new("conversation", Word);
 /// How many of the newest messages to pass over.
 pub const SKIP: Argument = Argument::new("skip", Number);
-/// No message is opened.
+/// No message is opened, or no router is asked.
 pub const PEEK: Argument = Argument::new("peek", Flag);
 pub const STATUS: Argument = Argument::new("status", Word);
 pub const BY: Argument = Argument::new("by", Line(80));
@@ -80,6 +80,8 @@ pub const WORDS: Argument = Argument::new("words", Word);
 pub const DRY_RUN: Argument = Argument::new("dry_run", Flag);
 pub const YES: Argument = Argument::new("yes", Flag);
 
+/// As on the wire, in Base64.
+pub const MANIFEST: Argument = Argument::new("manifest", Word);
 pub const OPTIONS: Argument = Argument::new("options", Options);
 pub const WITH_KEY: Argument = Argument::new("with_key", Flag);
 pub const SSID: Argument = Argument::new("ssid", Word);

@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::config::POSITION;
 use crate::services::apps;
 use crate::services::messages::SendError;
+use crate::wire::Setting;
+
+const MAX_NAMED: usize = 10;
 
 #[derive(Debug)]
 pub enum Error {
@@ -36,6 +39,11 @@ pub enum Error {
     BadWords(apps::WordsError),
     Unconfirmed,
     NoEntropy,
+    UnknownSetting(String),
+    BadSetting(String),
+    BadManifest,
+    /// Each with why.
+    WouldLeaveOut(Vec<String>),
     /// These four give the name that was asked for.
     IsThisRouter(String),
     UnknownRouter(String),
@@ -107,6 +115,27 @@ impl From<apps::Error> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::UnknownSetting(name) => {
+                let all = Vec::from_iter(Setting::ALL.iter().map(|setting| setting.name()));
+                write!(
+                    f,
+                    "an operation cannot set '{}'; it can set {}",
+                    name.escape_debug(),
+                    all.join(", ")
+                )
+            }
+            Self::BadSetting(problem) => f.write_str(problem),
+            Self::BadManifest => {
+                f.write_str("that is no list of packages; use `lifenet fleet upgrade`")
+            }
+            Self::WouldLeaveOut(routers) => {
+                let named = routers[..routers.len().min(MAX_NAMED)].join(", ");
+                let count = routers.len();
+                write!(
+                    f,
+                    "nothing was set, since it would cut off {count} of the routers: {named}; see to them first, or add --yes"
+                )
+            }
             Self::RequestTooLong { limit } => {
                 write!(f, "the request is longer than {} KB", limit >> 10)
             }

@@ -4,22 +4,83 @@ pub use super::argument;
 use super::arguments::ArgumentKind::{Flag, Word};
 use super::arguments::{Argument, Arguments};
 use super::error::Error;
-use super::forms;
 use super::method::Role::{Phone, Reader, Relative, Root, Staff};
 use super::method::{Call, Method, Operand, Tool};
 use super::request::{NewMessage, Request};
 use super::staff_forms::{self, DEFAULT_LIFETIME_S};
+use super::{fleet_forms, forms};
 use crate::config::parse_position;
-use crate::services::apps::{Act, Command, OperationCommand, PersonKind, Secret, Turn};
+use crate::services::apps::{
+    Act, Command, FleetCommand, OperationCommand, PersonKind, Secret, Turn,
+};
 
 /// In the order in which the command line's help lists them.
 pub const ALL: &[&Method] = &[
-    &STATUS, &CHECKUP, &TOPOLOGY, &SEND, &INBOX, &OUTBOX, &CONTACTS, &DELETE, &FORGET, &DISMISS,
-    &BOARD, &NOTICES, &REQUESTS, &READ, &ANSWER, &DONE, &HANDLE, &TEAM, &HELPER, &PEOPLE, &HIDE,
-    &UNHIDE, &POSITION, &SAFE, &LOOKING, &UPDATE, &WITHDRAW, &OPEN, &SEARCH, &SHOW, &REPLY, &HELP,
-    &RESOLVE, &PING, &DOCTOR, &OPTIONS, &RADIO, &CHECK, &SETUP, &KIT, &POSTER, &EXPORT, &OPERATION,
-    &CREATE, &RECOVER, &APPOINT, &REVOKE, &CLOSE, &SAY, &BLOCK, &UNBLOCK, &REGISTER, &WIPE, &WARN,
-    &DESK, &FOLLOW_UP, &CANCEL, &JOB,
+    &STATUS,
+    &CHECKUP,
+    &TOPOLOGY,
+    &SEND,
+    &INBOX,
+    &OUTBOX,
+    &CONTACTS,
+    &DELETE,
+    &FORGET,
+    &DISMISS,
+    &BOARD,
+    &NOTICES,
+    &REQUESTS,
+    &READ,
+    &ANSWER,
+    &DONE,
+    &HANDLE,
+    &TEAM,
+    &HELPER,
+    &PEOPLE,
+    &HIDE,
+    &UNHIDE,
+    &POSITION,
+    &SAFE,
+    &LOOKING,
+    &UPDATE,
+    &WITHDRAW,
+    &OPEN,
+    &SEARCH,
+    &SHOW,
+    &REPLY,
+    &HELP,
+    &RESOLVE,
+    &PING,
+    &DOCTOR,
+    &OPTIONS,
+    &RADIO,
+    &CHECK,
+    &SETUP,
+    &KIT,
+    &POSTER,
+    &EXPORT,
+    &OPERATION,
+    &CREATE,
+    &RECOVER,
+    &APPOINT,
+    &REVOKE,
+    &CLOSE,
+    &SAY,
+    &BLOCK,
+    &UNBLOCK,
+    &REGISTER,
+    &WIPE,
+    &WARN,
+    &DESK,
+    &FOLLOW_UP,
+    &CANCEL,
+    &JOB,
+    &FLEET,
+    &FLEET_SET,
+    &FLEET_ADMIT,
+    &FLEET_EXPEL,
+    &FLEET_UPGRADE,
+    &FLEET_CANCEL,
+    &SIGNAL,
 ];
 
 pub fn named(name: &str) -> Option<&'static Method> {
@@ -315,6 +376,34 @@ pub const CLOSE: Method = Method::new("operation_close", &[Root], &[YES], |given
 pub const WIPE: Method =
     Method::new("wipe", &[Root], &[YES], |given| confirmed(given, OperationCommand::Wipe))
         .writing();
+
+// The operation's routers.
+
+pub const FLEET: Method = Method::new("fleet", &[Reader], &[AFTER, argument::PEEK], |given| {
+    Ok(Request::Fleet { extent: given.extent(AFTER)?, only_looks: given.flag(argument::PEEK) })
+});
+
+pub const FLEET_SET: Method =
+    Method::new("fleet_set", &[Root], &[argument::OPTIONS, ROUTER, YES], fleet_forms::settings)
+        .writing();
+
+pub const FLEET_ADMIT: Method =
+    Method::new("fleet_admit", &[Root], &[ROUTER], |given| fleet_forms::admission(given, true))
+        .writing();
+
+pub const FLEET_EXPEL: Method =
+    Method::new("fleet_expel", &[Root], &[ROUTER], |given| fleet_forms::admission(given, false))
+        .writing();
+
+pub const FLEET_UPGRADE: Method =
+    Method::new("fleet_upgrade", &[], &[argument::MANIFEST], fleet_forms::upgrade).writing();
+
+pub const FLEET_CANCEL: Method = Method::new("fleet_cancel", &[Root], &[], |_| {
+    Ok(Request::Board(Command::Fleet(FleetCommand::Upgrade(None))))
+})
+.writing();
+
+pub const SIGNAL: Method = Method::new("signal", &[Phone], &[], |_| Ok(Request::Signals));
 
 // People, at the portal.
 

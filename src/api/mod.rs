@@ -8,6 +8,7 @@ pub mod argument;
 mod arguments;
 pub mod channel;
 mod error;
+mod fleet_forms;
 mod forms;
 mod from_json;
 mod lines;

@@ -2,7 +2,7 @@
 
 use super::pages::Extent;
 use crate::services::apps;
-use crate::wire::Position;
+use crate::wire::{Position, Setting};
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct NewMessage {
@@ -39,6 +39,18 @@ pub enum Request {
         helper: String,
     },
     BoardStatus,
+    /// The list of routers. Unless it `only_looks`, those whose reports are old are asked.
+    Fleet {
+        extent: Extent,
+        only_looks: bool,
+    },
+    /// Unless it `is_forced`, it is refused if some router would be left behind.
+    SetFleet {
+        values: Vec<(Setting, String)>,
+        router: Option<String>,
+        is_forced: bool,
+    },
+    Signals,
     Board(apps::Command),
     /// An operation of this name, whose secret the daemon is to draw.
     CreateOperation(String),

@@ -3,7 +3,7 @@
 
 use lexopt::prelude::*;
 
-use super::operation;
+use super::{fleet, operation};
 use crate::api::{Method, methods};
 use crate::config::Source;
 use crate::daemon::default_socket;
@@ -17,6 +17,7 @@ pub enum Action {
     Notice,
     Bulletin { is_leaflet: bool },
     Operation,
+    Fleet,
     Wipe,
     Poster,
     Rpcd,
@@ -127,6 +128,13 @@ fn commands() -> Vec<Command> {
         )
         .with_operand(operation::USAGE),
         Command::new(
+            "fleet",
+            Action::Fleet,
+            &["router", "yes", "json", "config", "socket"],
+            "List all routers, or on the operation's key, change their settings or upgrade them.",
+        )
+        .with_operand(fleet::USAGE),
+        Command::new(
             "wipe",
             Action::Wipe,
             &["yes", "json", "socket"],
@@ -172,6 +180,7 @@ const FLAGS: &[(&str, &str)] = &[
     ("replaces ID", "at a desk: it corrects that one, which is taken down"),
     ("lift ID", "end that one"),
     ("cap ID", "print that one as CAP 1.2"),
+    ("router NAME", "only for that one; a fingerprint names it too"),
     ("yes", "do it without asking"),
     ("json", "print JSON"),
     ("prometheus", "print Prometheus's text format"),
@@ -201,6 +210,7 @@ pub struct Arguments {
     pub code_page: Option<u16>,
     pub lifetime_s: Option<u64>,
     pub ssid: Option<String>,
+    pub router: Option<String>,
 }
 
 impl Arguments {
@@ -211,6 +221,7 @@ impl Arguments {
             "status" => &mut self.status,
             "by" => &mut self.by,
             "ssid" => &mut self.ssid,
+            "router" => &mut self.router,
             "severity" => &mut self.severity,
             "language" => &mut self.language,
             "translates" => &mut self.translates,

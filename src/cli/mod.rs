@@ -6,6 +6,7 @@ pub(crate) mod client;
 mod desk;
 mod doctor;
 mod export;
+mod fleet;
 mod import;
 mod messages;
 mod operation;
@@ -13,6 +14,7 @@ mod prometheus;
 mod rpcd;
 mod status;
 mod table;
+mod terminal;
 mod warning;
 
 use std::io::Write;
@@ -66,6 +68,7 @@ fn run(action: Action, arguments: &Arguments) -> Result<Output, String> {
         Action::Notice => calls::post_notice(arguments)?,
         Action::Bulletin { is_leaflet } => warning::run(arguments, is_leaflet)?,
         Action::Operation => operation::run(arguments)?,
+        Action::Fleet => fleet::run(arguments)?,
         Action::Wipe => operation::wipe(arguments)?,
         Action::Doctor => return Ok(examine(arguments)),
         Action::Check => check(arguments)?,
@@ -93,7 +96,7 @@ fn examine(arguments: &Arguments) -> Output {
 }
 
 fn check(arguments: &Arguments) -> Result<String, String> {
-    let config = arguments.source.load()?;
+    let config = arguments.source.load()?.in_force();
     for warning in &config.warnings {
         eprintln!("lifenet: warning: {warning}");
     }

@@ -25,6 +25,7 @@ pub fn render(status: &Status) -> String {
             "LAST HEARD",
             "MBIT/S",
             "ROUND TRIP",
+            "SIGNAL",
         ];
         sections.push(table(headings, status.neighbours.iter().map(neighbour)));
     }
@@ -146,7 +147,7 @@ fn peer(peer: &Peer) -> [String; 7] {
     ]
 }
 
-fn neighbour(neighbour: &Neighbour) -> [String; 8] {
+fn neighbour(neighbour: &Neighbour) -> [String; 9] {
     let qualifier = if neighbour.rate_source == Some(RateSource::AtLeast) { "over " } else { "" };
     [
         text(&neighbour.name),
@@ -157,6 +158,7 @@ fn neighbour(neighbour: &Neighbour) -> [String; 8] {
         ago(neighbour.last_heard_s),
         format!("{qualifier}{}", spelt(neighbour.rate_mbits)),
         neighbour.round_trip_ms.map_or("-".into(), |millis| spelt(millis) + " ms"),
+        neighbour.signal_dbm.map_or("-".into(), |dbm| format!("{dbm} dBm")),
     ]
 }
 

@@ -3,6 +3,7 @@
 mod fallback;
 mod management;
 mod options;
+mod overlay;
 #[cfg(test)]
 mod tests;
 mod typed;
@@ -15,10 +16,12 @@ use std::os::unix::fs::MetadataExt;
 use serde_json::Value;
 
 use crate::mesh::{Privacy, Settings};
+use crate::wire::{Managed, Name};
 pub use fallback::LAST_GOOD_FILE;
 pub use management::{HostDevice, Lan};
 pub use options::POSITION;
 use options::{OPTIONS, Shape, Spec};
+pub use overlay::check_setting;
 pub use typed::{PeerAddress, parse_position};
 use typed::{netmask_len, odd_character_hint};
 
@@ -66,6 +69,11 @@ pub struct Config {
     pub dns_file: Option<String>,
     pub dns_reload: Option<String>,
     pub network_map: Option<String>,
+    pub managed: Managed,
+    pub radio_program: Option<String>,
+    pub upgrade_program: Option<String>,
+    pub battery_program: Option<String>,
+    pub led: Option<String>,
     pub log_level: Option<log::LevelFilter>,
     /// Mistakes that do not stop the daemon.
     pub warnings: Vec<String>,
@@ -75,6 +83,11 @@ pub struct Config {
     pub fallen_back_for: Option<String>,
     /// The values in force, in the order of the table.
     effective: Vec<Vec<String>>,
+    /// What the file and the command line say, without what the operation has set.
+    own: Vec<Given>,
+    hostname: Name,
+    /// The options that the operation has set and that the rest does not allow, each with why.
+    pub rejected: Vec<(&'static str, String)>,
 }
 
 /// Where the options come from. A reload reads them again.
@@ -92,6 +105,7 @@ struct ConfigFile {
 }
 
 /// One value as someone gave it, and where.
+#[derive(Clone)]
 struct Given {
     place: String,
     name: String,
@@ -160,22 +174,9 @@ impl Source {
                 ));
             }
         }
-        let hostname = crate::wire::Name::from_bytes(hostname.as_bytes());
-        for spec in OPTIONS {
-            let default = if spec.name == "name" { hostname.as_str() } else { spec.default };
-            config.apply(spec, &given, default)?;
-        }
-        let Settings { profile, place, serves_phones, .. } = &config.mesh;
-        if profile.is_regional() && (place.is_some() || *serves_phones) {
-            return Err(format!(
-                "profile {} keeps routes on its squares, so it cannot have `place` or `clients`; remove those, or use adaptive",
-                profile.name()
-            ));
-        }
-        if config.has_tunnels() && config.peer_key.is_none() {
-            return Err("peer and listen need a peer_key, the same at both ends of a tunnel".into());
-        }
-        Ok(config)
+        config.hostname = Name::from_bytes(hostname.as_bytes());
+        config.apply_all(&given)?;
+        Ok(Config { own: given, ..config })
     }
 }
 
@@ -232,6 +233,25 @@ impl Config {
     /// It has tunnels, and nothing to mesh on.
     pub fn is_server(&self) -> bool {
         self.has_tunnels() && self.interfaces.is_empty()
+    }
+
+    fn apply_all(&mut self, given: &[Given]) -> Result<(), String> {
+        let hostname = self.hostname.clone();
+        for spec in OPTIONS {
+            let default = if spec.name == "name" { hostname.as_str() } else { spec.default };
+            self.apply(spec, given, default)?;
+        }
+        let Settings { profile, place, serves_phones, .. } = &self.mesh;
+        if profile.is_regional() && (place.is_some() || *serves_phones) {
+            return Err(format!(
+                "profile {} keeps routes on its squares, so it cannot have `place` or `clients`; remove those, or use adaptive",
+                profile.name()
+            ));
+        }
+        if self.has_tunnels() && self.peer_key.is_none() {
+            return Err("peer and listen need a peer_key, the same at both ends of a tunnel".into());
+        }
+        Ok(())
     }
 
     fn apply(&mut self, spec: &Spec, given: &[Given], default: &str) -> Result<(), String> {

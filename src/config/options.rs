@@ -11,7 +11,7 @@ use super::typed::{
 use super::{Config, GatewayMode};
 use crate::mesh::{Privacy, is_announceable, is_host_address};
 use crate::wire::{
-    Announcement, Dissemination, Name, PORTAL_PORT, Prefix, ProbeTarget, ProfileKind,
+    Announcement, Dissemination, Managed, Name, PORTAL_PORT, Prefix, ProbeTarget, ProfileKind,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,6 +103,19 @@ pub const OPTIONS: &[Spec] = &[
         default: "",
         allowed: "the 132 hex digits that `lifenet operation` shows on a router of the operation, with none changed",
         apply: |config, value| set(&mut config.mesh.operation, Some(value.parse().ok()?)),
+    },
+    Spec {
+        name: "managed",
+        shape: Shape::Text,
+        default: "settings",
+        allowed: "off, settings or upgrades",
+        apply: |config, value| {
+            let is_off = switch(value) == Some(false);
+            set(
+                &mut config.managed,
+                if is_off { Managed::Off } else { Managed::named(&value.to_ascii_lowercase())? },
+            )
+        },
     },
     Spec {
         name: "name",
@@ -384,6 +397,37 @@ pub const OPTIONS: &[Spec] = &[
         default: "",
         allowed: PATH,
         apply: |config, value| set(&mut config.dns_reload, Some(path(value)?)),
+    },
+    Spec {
+        name: "radio_program",
+        shape: Shape::Text,
+        default: "",
+        allowed: PATH,
+        apply: |config, value| set(&mut config.radio_program, Some(path(value)?)),
+    },
+    Spec {
+        name: "upgrade_program",
+        shape: Shape::Text,
+        default: "",
+        allowed: PATH,
+        apply: |config, value| set(&mut config.upgrade_program, Some(path(value)?)),
+    },
+    Spec {
+        name: "battery_program",
+        shape: Shape::Text,
+        default: "",
+        allowed: PATH,
+        apply: |config, value| set(&mut config.battery_program, Some(path(value)?)),
+    },
+    Spec {
+        name: "led",
+        shape: Shape::Text,
+        default: "",
+        allowed: "one of the names in /sys/class/leds, such as green:power, or off",
+        apply: |config, value| {
+            let name = device(value).filter(|name| !name.starts_with('.'))?;
+            set(&mut config.led, Some(name).filter(|_| switch(value) != Some(false)))
+        },
     },
     Spec {
         name: "network_map",

@@ -11,6 +11,7 @@ use nix::sys::signal::Signal;
 use super::callers::Callers;
 use super::control::Control;
 use super::findings;
+use super::fleet::shelf::Directory;
 use super::host::Host;
 use super::host::kernel::Kernel;
 use super::log::Log;
@@ -92,6 +93,9 @@ impl Daemon {
         let calculator = Worker::default();
         router.storage.worker.start(waker.clone()).map_err(cannot_start)?;
         router.tunnels.resolver.waker = Some(waker.clone());
+        router.caretaker.waker = Some(waker.clone());
+        router.node.fleet_mut(poller.now()).upgrades.transfer.shelf =
+            Some(Box::new(Directory::beside(socket)));
         calculator.start(waker).map_err(cannot_start)?;
         announce_start(&router);
         Ok(Self {
@@ -123,6 +127,7 @@ impl Daemon {
             if self.stop_at.is_some_and(|at| now >= at || !self.router.node.regions().has_heirs()) {
                 self.router.close_tunnels(now);
                 self.router.host.end_detours();
+                self.router.caretaker.light.leave();
                 self.finish_writing(now);
                 return Ok(());
             }
@@ -142,6 +147,9 @@ impl Daemon {
             self.callers.serve_clients(now, &mut self.router, &self.poller);
             for audience in Audience::ALL {
                 self.callers.serve_portal(now, &mut self.router, audience);
+            }
+            if arrivals.results || self.router.node.fleet().inquiry.is_report_wanted() {
+                self.router.tend_fleet(now);
             }
             self.write_packets(now);
             self.start_work();
@@ -250,7 +258,8 @@ impl Daemon {
         let Router { node, storage, .. } = &mut self.router;
         match done {
             Done::Computed(computed) => node.handle_computed(now, computed),
-            Done::Saved | Done::LookedUp(..) => {}
+            Done::Saved | Done::LookedUp(..) | Done::Errand(_) => {}
+            Done::LedgerSaved(result) => storage.note_ledger_saved(now, result),
             Done::Written(file, result) => node.handle_written(now, &file, result),
             Done::IdentitySaved(identity, result) => {
                 storage.note_identity_saved(now, *identity, result)
@@ -265,6 +274,7 @@ impl Daemon {
         router.node.review_missing(now);
         router.save_missing(now, false);
         router.review_tunnels(now);
+        router.review_links(now);
         let mut summary = format!("other routers known: {}", router.node.known_nodes() - 1);
         if router.node.settings().gateway.contains(&true) {
             summary += "; sharing this router's uplink";

@@ -10,7 +10,7 @@ use crate::api::reply::{Deleted, Dismissed, Forgotten, Sent};
 use crate::api::{Error, Extent, NewMessage, Reply, Request};
 use crate::mesh::{Settings, Time};
 use crate::services::Ticket;
-use crate::services::apps::{Command, OperationCommand, Secret};
+use crate::services::apps::{Command, FleetCommand, OperationCommand, Secret};
 use crate::services::messages::{Draft, State, StoredMessage};
 use crate::wire::{MessageId, Name, NodeId, digest};
 
@@ -66,6 +66,30 @@ pub fn handle(
             return submit(router, now, Command::Hide { id, is_hidden, is_notice });
         }
         Request::BoardStatus => Reply::BoardStatus(reports::board_status(router, now)),
+        Request::Fleet { extent, only_looks } => {
+            if !only_looks && !matches!(extent, Extent::LaterPage(_)) {
+                router.node.refresh_reports(now);
+                router.prepare_report(now);
+                router.tend_fleet(now);
+            }
+            reports::fleet(router, now, extent)
+        }
+        Request::SetFleet { values, router: target, is_forced } => {
+            let mut left_out =
+                values.iter().map(|&(setting, _)| reports::left_out(router, setting));
+            if let Some(routers) = left_out.find(|routers| !routers.is_empty() && !is_forced) {
+                return Err(Error::WouldLeaveOut(routers));
+            }
+            return submit(
+                router,
+                now,
+                Command::Fleet(FleetCommand::Set { values, router: target }),
+            );
+        }
+        Request::Signals => {
+            router.ports.refresh_signals(now, &mut router.node);
+            Reply::Signals(reports::signals(router))
+        }
         Request::Board(command) => return submit(router, now, command),
         Request::CreateOperation(name) => {
             let random = entropy(false).or(Err(Error::NoEntropy))?;

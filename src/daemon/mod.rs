@@ -9,6 +9,7 @@ mod contacts;
 mod control;
 mod event_loop;
 pub mod findings;
+mod fleet;
 mod handlers;
 pub mod host;
 mod keyring;
@@ -25,9 +26,11 @@ mod storage;
 pub mod sys;
 mod tun;
 mod tunnels;
+mod upkeep;
 mod worker;
 
 pub use control::{STORAGE_TIMEOUT, default_socket};
+pub use fleet::shelf::Directory as PackageDirectory;
 pub use ports::devices_of;
 #[cfg(any(fuzzing, test))]
 pub use storage::identity::parse_identity;

@@ -9,12 +9,15 @@ use super::poller::{Poller, Source};
 use super::sys::packet_socket::{BATCH, Inbox, InboxFrame, PacketSocket};
 use super::sys::wifi::Nl80211;
 use crate::config::Config;
-use crate::mesh::{Attachment, DropReason, InterfaceId, LinkKind, Received, Span, Time, Transmit};
+use crate::mesh::{
+    Adjacency, Attachment, DropReason, InterfaceId, LinkKind, Received, Span, Time, Transmit,
+};
 use crate::services::Node;
 use crate::wire::Mac;
 
 /// Some drivers ask their firmware, which takes a while.
 const RATES_PERIOD: Span = Span::secs(5);
+const AIMING_PERIOD: Span = Span::secs(1);
 
 pub struct Port {
     /// As the config names it, and the device that this stands for.
@@ -84,6 +87,9 @@ pub struct Ports {
     outgoing: Vec<Transmit>,
     wifi: Option<Nl80211>,
     rates_at: Time,
+    /// When the drivers were last asked, and the dBm that they gave.
+    signals_at: Time,
+    signals: Vec<(InterfaceId, Mac, i8)>,
 }
 
 /// The configured interfaces, each with its device. The init script maps OpenWrt's networks.
@@ -231,15 +237,36 @@ impl Ports {
             return;
         }
         self.rates_at = now + RATES_PERIOD;
+        self.signals_at = now;
+        self.signals.clear();
         let Some(wifi) = &mut self.wifi else { return };
         for (interface, slot) in self.slots.iter().enumerate() {
             if let Some(Port { binding: Some(binding), kind: LinkKind::Radio, .. }) = slot {
                 wifi.tune_mesh(binding.to.index);
-                wifi.visit_rates(binding.to.index, &mut |station, kbits| {
-                    node.hint_rate(InterfaceId(interface), station, kbits)
-                });
+                for station in wifi.stations(binding.to.index) {
+                    let interface = InterfaceId(interface);
+                    if let Some(kbits) = station.kbits {
+                        node.hint_rate(interface, station.mac, kbits);
+                    }
+                    self.signals
+                        .extend(station.signal_dbm.map(|dbm| (interface, station.mac, dbm)));
+                }
             }
         }
+    }
+
+    /// For someone who is aiming an antenna.
+    pub fn refresh_signals(&mut self, now: Time, node: &mut Node) {
+        self.rates_at = self.rates_at.min(self.signals_at + AIMING_PERIOD);
+        self.tend_radios(now, node);
+    }
+
+    pub fn signal_of(&self, at: Adjacency) -> Option<i8> {
+        let known = self
+            .signals
+            .iter()
+            .find(|&&(interface, mac, _)| (interface, mac) == (at.interface, at.mac));
+        known.map(|&(.., dbm)| dbm)
     }
 
     pub fn count_overruns(&self, node: &mut Node) {

@@ -6,6 +6,7 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use log::{error, info, warn};
 
 use super::clients::Clients;
+use super::fleet::Caretaker;
 use super::host::Host;
 use super::host::kernel::Address;
 use super::mesh_keys::MeshKeys;
@@ -41,6 +42,7 @@ pub struct Router {
     pub outside: Outlook,
     pub keys: MeshKeys,
     pub storage: Storage,
+    pub caretaker: Caretaker,
     chores_at: Time,
     read_time_at: Time,
 }
@@ -90,10 +92,12 @@ impl Router {
             outside: Outlook::default(),
             keys: MeshKeys::default(),
             storage,
+            caretaker: Caretaker::default(),
             chores_at: now,
             read_time_at: now,
         };
-        router.apply_config(now, router.config.mesh.position);
+        router.overlay_config(now);
+        router.apply_config(now, None);
         while router.keys.is_mesh_key_changing() {
             router.keys.advance(now, &mut router.node, &router.config);
         }
@@ -119,18 +123,20 @@ impl Router {
                 if config.board_megabytes != self.config.board_megabytes {
                     warn!("the new board_memory takes effect at the next start");
                 }
-                // A position from the command line stands until the file's own changes.
-                let is_moved = config.mesh.position != self.config.mesh.position;
-                let position =
-                    if is_moved { config.mesh.position } else { self.node.settings().position };
+                let position = self.config.mesh.position;
                 self.config = config;
+                self.overlay_config(now);
                 self.apply_config(now, position);
                 info!("reloaded {}", self.source.path());
             }
         }
     }
 
-    fn apply_config(&mut self, now: Time, position: Option<Position>) {
+    pub(super) fn apply_config(&mut self, now: Time, earlier_position: Option<Position>) {
+        // A position from the command line stands until the config's own changes.
+        let is_moved = self.config.mesh.position != earlier_position;
+        let position =
+            if is_moved { self.config.mesh.position } else { self.node.settings().position };
         log::set_max_level(self.config.log_level.unwrap_or(log::LevelFilter::Info));
         for warning in &self.config.warnings {
             warn!("{warning}");
@@ -182,6 +188,7 @@ impl Router {
         if self.keys.lacks_entropy || self.keys.tunnels_lack_entropy {
             self.keys.advance(now, &mut self.node, &self.config);
         }
+        self.tend_fleet(now);
         self.storage.keep_identity(now, self.node.identity());
         true
     }

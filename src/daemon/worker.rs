@@ -7,6 +7,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use mio::Waker;
 
+use super::fleet::Errand;
 use super::sys::privileges::yield_to_others;
 use crate::config::PeerAddress;
 use crate::mesh::{Identity, Span};
@@ -22,6 +23,8 @@ pub enum Done {
     Saved,
     IdentitySaved(Box<Identity>, Result<(), String>),
     LookedUp(PeerAddress, Vec<SocketAddr>),
+    LedgerSaved(Result<(), String>),
+    Errand(Box<Errand>),
 }
 
 type Job = Box<dyn FnOnce() -> Done + Send>;

@@ -39,6 +39,7 @@ Usage: lifenet-lab COMMAND [FLAGS]
   names                Search for 20,000 invented people as their relatives would type them.
   census               Simulate a town of 100,000 people on routers of three sizes.
   tunnels              Simulate names that cross a thin line, and a server with 100 towns.
+  fleet                Simulate the list of routers, new settings and an upgrade.
   soak [month]         Watch memory under churn: ten real minutes, or a simulated month.
   soak strangers       That month, with a router replaced by a new one every hour.
   thesis               Repeat the experiments of the LifeNet thesis.
@@ -103,6 +104,7 @@ pub fn dispatch(parser: lexopt::Parser) -> Result<()> {
         ("regional", []) => wu::routing::run(&[60, 120, 240], arguments.seeds(3))?,
         ("regional", words) => wu::routing::run(&sizes(words)?, arguments.seeds(3))?,
         ("tunnels", []) => super::experiments::tunnels::run()?,
+        ("fleet", []) => super::experiments::fleet::run()?,
         ("broadcast", []) => dissemination::run()?,
         ("messages", []) => ferry::run(&Trace::BUILT_IN.map(String::from), arguments.seeds(3))?,
         ("messages", traces) => ferry::run(traces, arguments.seeds(1))?,

@@ -67,6 +67,12 @@ pub trait KeyHooks {
 
     /// The node that had this id has given it up, so another may now have it.
     fn release_id(&mut self, id: NodeId);
+
+    /// Takes a frame that is of no version which the mesh knows. False if it means nothing here either.
+    fn take_strange_frame(&mut self, now: Time, frame: &[u8]) -> bool;
+
+    /// An open frame for a node that is heard under another key, if there is something to tell it.
+    fn answer_outsider(&mut self, now: Time, node: NodeId) -> Option<Vec<u8>>;
 }
 
 /// The mesh floods each node's claims to lead or back up a region, without reading them.
@@ -110,6 +116,8 @@ pub struct MeshView<'a> {
     pub settings: &'a Settings,
     /// How long frames have lately waited for the channel.
     pub channel_delay: Span,
+    /// Whether this node or a neighbour carries a download or the like.
+    pub is_near_load: bool,
     /// The longest IP packet that fits one frame.
     pub packet_mtu: usize,
     pub(super) neighbours: &'a Neighbours,
@@ -136,6 +144,12 @@ impl MeshView<'_> {
     /// The key that is proven to have signed a node's announcement.
     pub fn proven_key(&self, node: NodeId) -> Option<PublicKey> {
         self.announcements.key_of(node)
+    }
+
+    /// The nodes in reach that are heard directly, each with when it last was. One may come twice.
+    pub fn neighbours(&self) -> impl Iterator<Item = (NodeId, Time)> {
+        let heard = self.neighbours.iter().map(|neighbour| (neighbour.at.id, neighbour.last_heard));
+        heard.filter(|&(id, _)| self.estimate(id).is_some())
     }
 
     /// When a neighbour's next hello is due at the latest.

@@ -27,7 +27,7 @@ pub fn route(request: &Request) -> Route {
         {
             Route::Unknown
         }
-        Route::Check(_) | Route::Notices | Route::Leaflets => Route::Unknown,
+        Route::Check(_) | Route::Notices | Route::Leaflets | Route::Signal => Route::Unknown,
         route => route,
     }
 }

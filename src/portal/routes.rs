@@ -123,6 +123,7 @@ impl Routes {
                     methods::NOTICES.call().with(argument::LANGUAGE, Language::of(request).tag);
                 call.with(argument::LEAFLETS, visit.route == Route::Leaflets)
             }
+            Route::Signal => methods::SIGNAL.call(),
             Route::Search => {
                 let limit = argument::QUERY.limit().unwrap_or(0);
                 let query: String = request.field("q").chars().take(limit).collect();
@@ -271,7 +272,9 @@ impl Routes {
         if let Route::Check(check) = visit.route {
             return check.answer(standing.has_seen_portal, standing.has_internet == Some(true));
         }
-        if standing.is_retired && !matches!(visit.route, Route::Home | Route::Notices) {
+        if standing.is_retired
+            && !matches!(visit.route, Route::Home | Route::Notices | Route::Signal)
+        {
             return pages::sorry(&visit.request, Problem::Closed).finish(Problem::Closed.status());
         }
         let problem = match (&answer.result, visit.route) {
@@ -313,6 +316,7 @@ impl Routes {
             (Route::Home, Reply::Done) => Some(pages::relatives_home(request, standing)),
             (Route::Notices, Reply::Notices(all)) => Some(pages::notices(request, all)),
             (Route::Leaflets, Reply::Notices(all)) => Some(pages::leaflets(request, &all.leaflets)),
+            (Route::Signal, Reply::Signals(all)) => Some(pages::signal(request, standing, all)),
             (Route::Empty(Form::Safe), Reply::Done) => Some(pages::safe(request, blank)),
             (Route::Empty(Form::Looking), Reply::Done) => Some(pages::looking(request, blank)),
             (Route::Empty(Form::Help), Reply::Done) => Some(pages::help(request, blank)),

@@ -11,6 +11,8 @@ pub enum Route {
     Notices,
     /// The standing page.
     Leaflets,
+    /// For aiming an antenna.
+    Signal,
     /// Anything on the staff's side.
     Desk,
     Search,
@@ -72,6 +74,7 @@ impl Route {
                 Self::Empty(form)
             }
             (None, "/" | "/index.html" | "/stay", false) => Self::Home,
+            (None, "/signal", false) => Self::Signal,
             (None, "/notices", false) => Self::Notices,
             (None, "/info", false) => Self::Leaflets,
             (None, "/people", false) => Self::Search,

@@ -3,11 +3,12 @@
 use std::net::Ipv4Addr;
 
 use super::Services;
+use super::apps::Command;
 use crate::mesh::{
     DatagramHooks, DropReason, HelloHooks, KeyHooks, MeshView, PhoneHooks, RegionHooks, Relayed,
     Summary, Time,
 };
-use crate::wire::{Datagram, Digests, FarEnd, NodeId, PublicKey, Share};
+use crate::wire::{Datagram, Digests, FarEnd, NodeId, PublicKey, Share, Summons};
 
 impl DatagramHooks for Services {
     fn receive(
@@ -54,6 +55,9 @@ impl DatagramHooks for Services {
         for service in self.all_mut() {
             service.tick(mesh, &mut ());
         }
+        for command in self.fleet.take_commands() {
+            self.board.submit(Command::Fleet(command));
+        }
     }
 }
 
@@ -85,6 +89,16 @@ impl KeyHooks for Services {
 
     fn release_id(&mut self, id: NodeId) {
         self.messages.forget(id, true);
+    }
+
+    fn take_strange_frame(&mut self, now: Time, frame: &[u8]) -> bool {
+        let Some(summons) = Summons::parse(frame) else { return false };
+        self.fleet.hear_summons(now, summons);
+        true
+    }
+
+    fn answer_outsider(&mut self, now: Time, node: NodeId) -> Option<Vec<u8>> {
+        self.fleet.summons_for(now, node)
     }
 }
 

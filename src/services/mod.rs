@@ -6,6 +6,7 @@
 pub mod apps;
 mod crossings;
 pub mod directory;
+pub mod fleet;
 mod hooks;
 pub mod messages;
 mod node;
@@ -20,6 +21,7 @@ pub mod virtual_node;
 
 use crate::wire::NodeId;
 use apps::Board;
+use fleet::Fleet;
 use messages::Messages;
 #[cfg(feature = "lab")]
 pub use node::Computation;
@@ -36,6 +38,7 @@ use virtual_node::VirtualNodes;
 pub const FILES: [&str; 2] = [messages::FILE, records::STATE_FILE];
 
 pub struct Services {
+    fleet: Fleet,
     messages: Messages,
     board: Records<Board>,
     on_regions: OnRegions,
@@ -49,6 +52,7 @@ impl Services {
         let mut other_rng = fastrand::Rng::with_seed(!rng.get_seed());
         let regions = VirtualNodes::new(&mut other_rng);
         Self {
+            fleet: Fleet::default(),
             messages: Messages::new(id, rng),
             board: Records::new(other_rng.fork()),
             on_regions: OnRegions::new(regions, Phones::new(other_rng)),
@@ -59,10 +63,16 @@ impl Services {
 
     /// Every service. The first is first at the worker and on flash, and the last is first on the air.
     fn all_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut dyn Service> {
-        [&mut self.messages as &mut dyn Service, &mut self.board, &mut self.on_regions].into_iter()
+        [
+            &mut self.fleet as &mut dyn Service,
+            &mut self.messages,
+            &mut self.board,
+            &mut self.on_regions,
+        ]
+        .into_iter()
     }
 
     fn all(&self) -> impl Iterator<Item = &dyn Service> {
-        [&self.messages as &dyn Service, &self.board, &self.on_regions].into_iter()
+        [&self.fleet as &dyn Service, &self.messages, &self.board, &self.on_regions].into_iter()
     }
 }

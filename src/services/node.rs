@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use super::Services;
 use super::apps::Board;
 use super::directory::{Directory, Whereabouts};
+use super::fleet::Fleet;
 use super::messages::Messages;
 use super::phones::{self, Phones};
 use super::records::Records;
@@ -96,6 +97,19 @@ impl Node {
 
     pub fn board_mut(&mut self, now: Time) -> &mut Records<Board> {
         &mut self.service_mut(now).board
+    }
+
+    pub fn fleet(&self) -> &Fleet {
+        &self.service().fleet
+    }
+
+    pub fn fleet_mut(&mut self, now: Time) -> &mut Fleet {
+        &mut self.service_mut(now).fleet
+    }
+
+    /// Someone looks at the list of routers.
+    pub fn refresh_reports(&mut self, now: Time) {
+        self.update_service(now, |services, mesh| services.fleet.inquiry.refresh(mesh));
     }
 
     pub fn tunnels(&self) -> &Tunnels {
@@ -226,6 +240,7 @@ impl Node {
                 {
                     source.handle_any_outcome(mesh, outcome);
                 }
+                services.fleet.set_orders(now, &services.board.summary.fleet);
             }),
         }
     }

@@ -40,6 +40,11 @@ impl EntryKind {
     pub const JOB: Self = Self(27);
     pub const BULLETIN: Self = Self(28);
     pub const HELPER: Self = Self(29);
+    pub const ADMISSION: Self = Self(30);
+    pub const SETTING: Self = Self(31);
+    pub const SEALED_KEY: Self = Self(32);
+    pub const UPGRADE: Self = Self(33);
+    pub const UPGRADE_OUTCOME: Self = Self(34);
 }
 
 impl std::fmt::Display for EntryId {

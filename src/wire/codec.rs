@@ -78,6 +78,36 @@ impl Field for Vec<u8> {
     }
 }
 
+/// `counted`. It may hold any character, so whoever shows it must make it harmless.
+impl Field for String {
+    const LEN: usize = u16::LEN;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        Ok(String::from_utf8_lossy(reader.counted()?).into())
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        emit_counted(out, self.as_bytes());
+    }
+}
+
+/// Up to 255 items, after their number.
+impl<T: Field> Field for Box<[T]> {
+    const LEN: usize = 1;
+
+    fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+        (0..reader.field::<u8>()?).map(|_| reader.field()).collect()
+    }
+
+    fn emit(&self, out: &mut Vec<u8>) {
+        let count = u8::try_from(self.len()).unwrap_or(u8::MAX);
+        out.push(count);
+        for item in &self[..count.into()] {
+            item.emit(out);
+        }
+    }
+}
+
 impl Field for Ipv4Addr {
     const LEN: usize = 4;
 
@@ -144,11 +174,11 @@ macro_rules! wire_enum {
 }
 pub(super) use wire_enum;
 
-/// Declares a struct whose fields go on the wire in the order written.
-macro_rules! wire_struct {
+/// Declares a struct whose fields go on the wire in the order written, and may vary in length.
+macro_rules! wire_fields {
     ($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $kind:ty,)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Clone, Debug, PartialEq, Eq)]
         pub struct $name {
             $($(#[$field_doc])* pub $field: $kind,)*
         }
@@ -166,7 +196,56 @@ macro_rules! wire_struct {
         }
     };
 }
+pub(super) use wire_fields;
+
+/// The same for fields of fixed length.
+macro_rules! wire_struct {
+    ($(#[$doc:meta])* $name:ident { $($fields:tt)* }) => {
+        super::codec::wire_fields! { $(#[$doc])* #[derive(Copy, Hash)] $name { $($fields)* } }
+    };
+}
 pub(super) use wire_struct;
+
+/// Declares a choice that is one byte on the wire, and a word to people and to programs.
+macro_rules! wire_choice {
+    ($(#[$doc:meta])* $name:ident { $($(#[$note:meta])* $code:literal => $variant:ident $word:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum $name {
+            $($(#[$note])* $variant = $code,)*
+        }
+
+        #[allow(dead_code, reason = "not every choice is read and written as a word")]
+        impl $name {
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)*
+                }
+            }
+
+            pub fn named(word: &str) -> Option<Self> {
+                Self::ALL.iter().copied().find(|choice| choice.name() == word)
+            }
+        }
+
+        impl Field for $name {
+            const LEN: usize = 1;
+
+            fn parse(reader: &mut Reader<'_>) -> Result<Self> {
+                let code: u8 = reader.field()?;
+                let known = Self::ALL.iter().copied().find(|&choice| choice as u8 == code);
+                known.ok_or(super::Error::Unsupported)
+            }
+
+            fn emit(&self, out: &mut Vec<u8>) {
+                out.push(*self as u8);
+            }
+        }
+    };
+}
+pub(super) use wire_choice;
 
 /// Declares numbers that are not to be mixed up with others of their size.
 macro_rules! wire_number {

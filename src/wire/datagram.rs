@@ -15,6 +15,7 @@ impl Protocol {
     pub const RECORDS: Self = Self(6);
     /// What the ends of a tunnel say of themselves. It goes nowhere else.
     pub const TUNNEL: Self = Self(7);
+    pub const FLEET: Self = Self(8);
 }
 
 /// The protocol number follows.

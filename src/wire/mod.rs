@@ -9,10 +9,12 @@ mod broadcast;
 mod codec;
 mod datagram;
 mod error;
+mod fleet;
 mod frame;
 mod hop;
 mod items;
 mod keys;
+mod ledger;
 mod message;
 mod messages;
 mod phones;
@@ -34,10 +36,15 @@ pub use broadcast::{Broadcast, Dissemination};
 pub use codec::{Field, List, Reader, emit_counted};
 pub use datagram::{Datagram, Protocol};
 pub use error::{Error, Result};
+pub use fleet::{
+    Battery, FileId, FleetPdu, Forerunner, Managed, Manifest, OrderId, Package, Readiness, Remark,
+    RouterReport, Setting, Summons, UpgradeState,
+};
 pub use frame::{Frame, FrameBuilder, Sealed, Session};
 pub use hop::{Ack, Hop, Order, Urgency};
 pub use items::{Count, LinkCost, LinkDetails, Report};
 pub use keys::{Fingerprint, OperationKeys, PublicKey, Signature, digest, from_hex, to_hex};
+pub use ledger::{Change, Ledger, Stage, Taken};
 pub use message::{Ciphertext, Envelope, Message, Signer};
 pub use messages::{
     KeyOf, Pdu, Receipt, RosterEntry, SignedReceipt, SummaryEntry, SummaryStamp, Verdict,

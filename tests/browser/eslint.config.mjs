@@ -2,7 +2,7 @@ import js from '@eslint/js';
 import globals from 'globals';
 
 const luci = ['E', 'L', '_', 'N_', 'baseclass', 'dom', 'form', 'poll', 'rpc', 'ui', 'view'];
-const ownModules = ['advice', 'backend', 'downloads', 'exportFiles', 'fields', 'geometry', 'list', 'missing', 'privacy', 'seen', 'setup', 'viewport', 'widgets'];
+const ownModules = ['advice', 'backend', 'downloads', 'exportFiles', 'fields', 'geometry', 'list', 'missing', 'privacy', 'seen', 'setup', 'tunnels', 'viewport', 'widgets'];
 const noMarkup = { 'no-restricted-properties': ['error', { property: 'innerHTML' }, { property: 'insertAdjacentHTML' }] };
 
 export default [

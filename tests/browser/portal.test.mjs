@@ -187,6 +187,23 @@ test('an operation is founded, given a second desk and closed on the dashboard',
 	assert.ok(questions[0].includes(JSON.parse(school.call('status')).node.fingerprint));
 	assert.equal(JSON.parse(school.call('operation_recover', JSON.stringify({ words: words.join(' ') }))).has_secret, true);
 
+	await page.goto(dashboard.replace('operation', 'routers'));
+	await page.getByText('Who gets the keys').waitFor();
+	await page.locator('select').first().selectOption('place');
+	await page.getByLabel('Value').fill(MARKUP);
+	await press('Set it');
+	await page.getByText('It is signed').waitFor();
+	await until(() => JSON.parse(school.call('status')).node.place === MARKUP);
+	await until(async () => await page.getByText('current', { exact: true }).count() === 2);
+	await page.getByLabel('Value').fill('14');
+	await page.locator('select').first().selectOption('channel');
+	await press('Set it');
+	await page.getByText('channel must be a number').waitFor();
+	assert.equal(await page.locator('img').count(), 0);
+	await page.goto(dashboard.replace('operation', 'settings'));
+	await page.getByText('The operation has set these').waitFor();
+	await page.goto(dashboard);
+
 	const reader = await phone();
 	await reader.page.goto(`${dashboard}&read-only`);
 	await reader.page.getByText('appointed').first().waitFor();

@@ -9,6 +9,7 @@ mod desk;
 mod devices;
 mod faults;
 mod findings;
+mod fleet;
 mod gateways;
 mod guests;
 mod harness;

@@ -10,7 +10,7 @@ use crate::records::ask;
 use crate::releases::{releases_with_board, start_mixed};
 
 /// Returns the line that enrols a router, and the words.
-fn found(founder: &Host) -> (String, String) {
+pub fn found(founder: &Host) -> (String, String) {
     let created = stdout(founder.lifenet(&["operation", "create", "Valley", "<Relief>", "--json"]));
     let created: Value = serde_json::from_str(&created).unwrap();
     let text = |field: &str| created[field].as_str().unwrap().to_owned();

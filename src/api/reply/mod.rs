@@ -1,5 +1,6 @@
 //! What the daemon answers. A field's name is its name in JSON, and stays in every later release.
 
+mod fleet;
 mod mail;
 mod status;
 
@@ -7,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::services::apps;
 use crate::services::phones::dns::Resolution;
+pub use fleet::*;
 pub use mail::*;
 pub use status::*;
 
@@ -16,6 +18,7 @@ pub enum Reply {
     Done,
     Board(Box<apps::Served>),
     Notices(Notices),
+    Signals(Signals),
     /// `None` leaves the name to the host's resolver.
     Resolved(Option<Resolution>),
     #[serde(skip)]
@@ -42,6 +45,7 @@ impl Reply {
             Self::Done => b"{}".into(),
             Self::Board(served) => board_line(&served),
             Self::Notices(reply) => to_line(&reply),
+            Self::Signals(reply) => to_line(&reply),
             Self::Resolved(resolution) => to_line(&Resolved { resolution }),
             Self::BoardStatus(reply) => to_line(&reply),
             Self::Situation(reply) => to_line(&reply),
@@ -77,6 +81,7 @@ fn board_line(served: &apps::Served) -> Vec<u8> {
         apps::Reply::Requests(reply) => to_json(reply),
         apps::Reply::Hidden(reply) => to_json(reply),
         apps::Reply::Operation(reply) => to_json(reply),
+        apps::Reply::Fleet(reply) => to_json(reply),
     };
     if !served.is_saved {
         json[SAVED_FIELD] = false.into();

@@ -26,6 +26,8 @@ pub struct Status {
     pub outside: Outside,
     pub tunnels: Vec<Tunnel>,
     pub tunnel_use: TunnelUse,
+    /// The options whose values are the operation's, and not the config's.
+    pub set_by_operation: Vec<String>,
     pub neighbours: Vec<Neighbour>,
     pub counters: Counters,
     pub findings: Vec<Finding>,
@@ -119,6 +121,7 @@ pub struct Neighbour {
     pub rate_source: Option<RateSource>,
     pub round_trip_ms: Option<f64>,
     pub longest_frame: Option<usize>,
+    pub signal_dbm: Option<i8>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

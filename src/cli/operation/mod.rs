@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::arguments::Arguments;
 use super::client;
+use super::terminal::{MAX_INPUT, can_ask, confirm};
 use crate::api::methods::{self, argument};
 use crate::api::reply::SAVED_FIELD;
 use crate::api::{Call, Method};
@@ -16,8 +17,6 @@ use crate::services::apps::{OperationView, Secret, WordsError};
 
 pub const USAGE: &str = "[create NAME | recover [WORDS] | appoint ROUTER | revoke ROUTER | close]";
 
-/// Far more than the words take, or a yes.
-const MAX_INPUT: u64 = 4096;
 /// A router erases a full store in this time.
 const ERASURE_PATIENCE: Duration = Duration::from_secs(60);
 const CONFIRMATION_PATIENCE: Duration = Duration::from_secs(8);
@@ -68,25 +67,6 @@ fn print(
     }
     let warning = if reply[SAVED_FIELD] == false { super::calls::NOT_SAVED } else { "" };
     Ok(render(&client::decode(reply)?) + warning)
-}
-
-fn can_ask(arguments: &Arguments) -> bool {
-    !arguments.yes && std::io::stdin().is_terminal()
-}
-
-fn read_line(prompt: &str) -> Result<String, String> {
-    eprint!("{prompt} ");
-    let mut line = String::new();
-    let read = std::io::stdin().lock().take(MAX_INPUT).read_line(&mut line);
-    read.map_err(|error| format!("cannot read the answer: {error}"))?;
-    Ok(line)
-}
-
-fn confirm(question: &str) -> Result<(), String> {
-    if read_line(&format!("{question} [no]"))?.trim_start().starts_with(['y', 'Y']) {
-        return Ok(());
-    }
-    Err("nothing was changed".into())
 }
 
 /// Words on the command line would show in `ps`, and stay in the shell's history.

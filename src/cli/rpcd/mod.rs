@@ -66,7 +66,7 @@ fn call(name: &str, arguments: Arguments, command_line: &CommandLine) -> Result<
     Ok(match tool {
         Tool::Doctor => to_json(&doctor::examine(source, socket)),
         Tool::Radio => to_json(&doctor::Radio::read()),
-        Tool::Options => source.load_options()?.to_json(),
+        Tool::Options => source.load_options()?.in_force().to_json(),
         Tool::Check => {
             check(&arguments)?;
             json!({})

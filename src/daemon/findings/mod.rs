@@ -5,6 +5,7 @@ mod addresses;
 mod air;
 mod desks;
 mod devices;
+mod fleet;
 mod internet;
 mod keys;
 mod list;
@@ -34,6 +35,7 @@ pub fn problems(router: &Router, now: Time) -> Vec<Finding> {
     keys::check(router, now, &mut findings);
     phones::check(router, now, &mut findings);
     desks::check(router, &mut findings);
+    fleet::check(router, now, &mut findings);
     own_state::check_privacy(router, &mut findings);
     own_state::check_room(router, &mut findings);
     own_state::check_storage(router, &mut findings);

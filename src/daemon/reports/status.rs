@@ -14,6 +14,7 @@ use crate::daemon::host::hostnames::Hostnames;
 use crate::daemon::host::uplink::Health;
 use crate::daemon::router::Router;
 use crate::mesh::{BitRate, LinkKind, LinkState, NeighbourView, Peer, Time, Verdict};
+use crate::services::fleet::options_of;
 use crate::services::messages::State;
 use crate::services::tunnels::Tunnel;
 use crate::wire::{ProfileKind, Share};
@@ -50,6 +51,7 @@ fn head(router: &Router, now: Time, hostnames: &Hostnames, peers: &[Peer]) -> St
         internet: internet(router),
         outside: router.outside.at(now),
         tunnels: node.tunnels().all().iter().map(|own| tunnel(own, now)).collect(),
+        set_by_operation: set_by_operation(router),
         tunnel_use: TunnelUse {
             bytes_today: node.tunnels().meter.today,
             bytes_yesterday: node.tunnels().meter.yesterday,
@@ -200,6 +202,12 @@ fn peer(router: &Router, peer: &Peer, hostnames: &Hostnames) -> reply::Peer {
     }
 }
 
+fn set_by_operation(router: &Router) -> Vec<String> {
+    let fleet = router.node.fleet();
+    let options = options_of(fleet.settings.ledger(), &fleet.owner.values).concat();
+    options.into_iter().map(|(name, _)| name.into()).collect()
+}
+
 fn neighbour(router: &Router, view: &NeighbourView) -> Neighbour {
     let share = |quality: u8| fraction(u32::from(quality) * 100 / 255, 100);
     let link = view.link.filter(|link| link.cost.is_some());
@@ -233,5 +241,6 @@ fn neighbour(router: &Router, view: &NeighbourView) -> Neighbour {
         rate_source: rate.map(|(_, source)| source),
         round_trip_ms: round_trip.map(|span| fraction(span.as_micros().div_ceil(100) as u32, 10)),
         longest_frame: link.and_then(|link| link.longest_frame),
+        signal_dbm: router.ports.signal_of(view.at),
     }
 }

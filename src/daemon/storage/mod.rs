@@ -13,6 +13,7 @@ use super::sys::privileges::entropy;
 use super::worker::{Done, Worker};
 use crate::mesh::{Identity, KeyPair, Span, Time, TokenBucket};
 use crate::services::{Node, tunnels};
+use crate::wire::Ledger;
 use identity::Stored;
 use state_dir::StateDir;
 
@@ -31,6 +32,11 @@ pub struct Storage {
     saved: Option<Identity>,
     retry_at: Time,
     tokens: TokenBucket,
+    /// That of the ledger which was last handed to the worker.
+    ledger_revision: u32,
+    ledger_saves: u32,
+    /// Why the last could not be saved, and when to try again.
+    pub ledger_problem: Option<(String, Time)>,
 }
 
 impl Storage {
@@ -52,6 +58,9 @@ impl Storage {
             saved,
             retry_at: Time::ZERO,
             tokens: TokenBucket::new(SAVE_BURST),
+            ledger_revision: 0,
+            ledger_saves: 0,
+            ledger_problem: None,
         }
     }
 
@@ -85,6 +94,7 @@ impl Storage {
             }
         }
         node.directory_mut(now).open_missing(&|name| self.read(name));
+        node.fleet_mut(now).settings.open(self.read_ledger());
         node.tunnels_mut(now).meter.open(&self.read(tunnels::METER_FILE));
     }
 
@@ -125,6 +135,44 @@ impl Storage {
             }
             Done::Saved
         });
+    }
+
+    fn read_ledger(&self) -> Ledger {
+        let Some(dir) = &self.dir else { return Ledger::default() };
+        let Ok(file) = std::fs::read(dir.path().join(Ledger::FILE)) else {
+            return Ledger::default();
+        };
+        Ledger::from_file(&file).unwrap_or_else(|| {
+            dir.set_aside(Ledger::FILE, "is damaged, so the operation's settings are taken anew");
+            Ledger::default()
+        })
+    }
+
+    /// Has the worker save the ledger, if that is due. True if it is of a new revision.
+    pub fn keep_ledger(&mut self, now: Time, revision: u32, ledger: &Ledger) -> bool {
+        let is_new = std::mem::replace(&mut self.ledger_revision, revision) != revision;
+        let is_retry = !self.is_saving_ledger()
+            && self.ledger_problem.as_ref().is_some_and(|&(_, at)| now >= at);
+        if let Some(dir) = self.dir.clone().filter(|_| is_new || is_retry) {
+            let bytes = ledger.to_file();
+            self.ledger_saves += 1;
+            // It may use the reserve: without it, the router would start with the old key.
+            self.worker.submit(move || {
+                Done::LedgerSaved(
+                    dir.renew(Ledger::FILE, &bytes).map_err(|error| error.to_string()),
+                )
+            });
+        }
+        is_new
+    }
+
+    pub fn is_saving_ledger(&self) -> bool {
+        self.ledger_saves > 0
+    }
+
+    pub fn note_ledger_saved(&mut self, now: Time, result: Result<(), String>) {
+        self.ledger_saves -= 1;
+        self.ledger_problem = result.err().map(|problem| (problem, now + RETRY));
     }
 
     /// Has the worker save the identity, if it differs from the one on flash.

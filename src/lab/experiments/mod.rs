@@ -6,6 +6,7 @@ pub mod demo;
 mod demo_desk;
 pub mod dissemination;
 pub mod ferry;
+pub mod fleet;
 pub mod names;
 pub mod scale;
 pub mod soak;

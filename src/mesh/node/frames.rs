@@ -22,7 +22,22 @@ impl<S: Hooks> Node<S> {
         };
         self.cx.recycle(plain);
         if let Err(reason) = outcome {
-            self.air.note_refusal(&mut self.cx, received.from, reason);
+            self.refuse_frame(received, reason);
+        }
+    }
+
+    fn refuse_frame(&mut self, received: Received<'_>, reason: DropReason) {
+        let now = self.cx.now();
+        if reason == DropReason::OtherVersion
+            && self.service.take_strange_frame(now, received.bytes)
+        {
+            return;
+        }
+        self.air.note_refusal(&mut self.cx, received.from, reason);
+        if let (DropReason::OtherKey, Ok(frame)) = (reason, parse(received.bytes)) {
+            if let Some(answer) = self.service.answer_outsider(now, frame.sender) {
+                self.air.send_unsealed(received.interface, received.from, answer);
+            }
         }
     }
 

@@ -34,6 +34,7 @@ impl<S: Hooks> Node<S> {
             entropy: self.announcer.entropy(),
             settings: &self.settings,
             channel_delay: self.cx.longest_delay(),
+            is_near_load: self.cx.is_near_load(),
             packet_mtu: self.packet_mtu(),
             neighbours: &self.tables.neighbours,
             gateway_choice: self.internet.choice(IPV4),

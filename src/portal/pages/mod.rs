@@ -10,6 +10,7 @@ mod parts;
 mod people;
 mod person;
 mod search;
+mod signal;
 mod team;
 
 pub use bulletins::leaflets;
@@ -20,4 +21,5 @@ pub use help::{help, own_request};
 pub use parts::{Blank, receipt, sorry};
 pub use people::{change, confirm_deletion, looking, own_entry, safe};
 pub use search::search;
+pub use signal::signal;
 pub use team::own_team;

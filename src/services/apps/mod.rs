@@ -1,5 +1,5 @@
 //! What people do with the records: they find each other ([`people`]) and ask for [`help`], which an
-//! [`operation`] may run. Desks have [`helpers`], send [`teams`] and post [`bulletins`].
+//! [`operation`] may run, with its [`fleet`] of routers. Desks have [`helpers`], send [`teams`] and post [`bulletins`].
 //! `docs/internals/board.md` explains the rules.
 //!
 //! [`Board`] joins these to the store. It carries out each [`command`], and says what each record is [`worth`].
@@ -10,6 +10,7 @@ mod command;
 mod desks;
 mod events;
 mod fields;
+mod fleet;
 mod grants;
 mod help;
 mod helpers;
@@ -37,6 +38,8 @@ pub use code::{Code, FormSecret};
 pub use command::*;
 use desks::Desks;
 use events::Content;
+use fleet::Fleet;
+pub use fleet::{Admission, FleetCommand, Orders, SettingOrder, Upgrade};
 use help::Help;
 use helpers::Helpers;
 use hiding::Hidings;
@@ -70,6 +73,7 @@ pub struct Board {
     hidings: Hidings,
     teams: Teams,
     helpers: Helpers,
+    fleet: Fleet,
     /// With the time that the store had slept then. `None` if it is to be worked out again.
     timed: Option<(Arc<Timed>, u32)>,
     is_summary_stale: bool,
@@ -129,7 +133,7 @@ impl Application for Board {
             Command::Warn(_) => Lane::Urgent,
             Command::Help { .. } | Command::FollowUp { .. } => Lane::Help,
             Command::Requests(_) | Command::Handle(_) | Command::Team(_) => Lane::Help,
-            Command::Operation(_) | Command::Helper(_) => Lane::Help,
+            Command::Operation(_) | Command::Helper(_) | Command::Fleet(_) => Lane::Help,
             _ => Lane::Bulk,
         }
     }
@@ -165,7 +169,8 @@ impl Application for Board {
                 self.help.note_change(store, change);
                 self.desks.operations.note_change(store, change);
             }
-            EntryKind::ENROLMENT => self.is_summary_stale = true,
+            EntryKind::ENROLMENT => self.fleet.is_stale = true,
+            kind if fleet::is_about_fleet(kind) => self.fleet.is_stale = true,
             kind if kind == EntryKind::CUSTODY || operation::is_order(kind) => {
                 self.desks.operations.note_change(store, change)
             }
@@ -175,6 +180,8 @@ impl Application for Board {
 
     fn review(&mut self, store: &Store, are_routers_changed: bool) {
         let is_operation_changed = self.desks.operations.review(store, are_routers_changed);
+        self.fleet.is_stale |= is_operation_changed;
+        self.is_summary_stale |= self.fleet.review(store, &self.desks.operations);
         let mut are_desks_changed = is_operation_changed;
         if is_operation_changed || are_routers_changed || self.desks.is_stale {
             are_desks_changed |= self.desks.review(store);
@@ -198,7 +205,7 @@ impl Application for Board {
     }
 
     fn next_chore(&self) -> Option<(Time, Lane)> {
-        if self.desks.is_own_record_due || self.desks.are_grants_due {
+        if self.desks.is_own_record_due || self.desks.are_grants_due || self.fleet.is_sealing_due {
             return Some((Time::ZERO, Lane::Help));
         }
         let duty = self.desks.operations.next_duty().map(|at| (at, Lane::Help));
@@ -213,6 +220,8 @@ impl Application for Board {
             self.desks.grant_to_new_desks(store);
         } else if self.desks.operations.next_duty().is_some_and(|at| at <= store.now) {
             self.desks.operations.do_duties(store);
+        } else if self.fleet.is_sealing_due {
+            self.fleet.seal_key(store, &self.desks.operations);
         } else {
             self.help.do_chores(store, &self.desks);
         }
@@ -233,11 +242,15 @@ impl Application for Board {
             }
             Command::Operation(ref command) => {
                 desks.is_stale = true;
+                self.fleet.is_stale = true;
                 self.is_summary_stale = true;
                 Reply::Operation(desks.operations.serve(store, command)?)
             }
             _ if desks.operations.is_retired() => {
                 serve_retired(command, desks.operations.is_wiped())?
+            }
+            Command::Fleet(ref command) => {
+                Reply::Fleet(self.fleet.serve(store, &desks.operations, command)?)
             }
             Command::Post { ref poster, ref form, under } => {
                 let (code, former_name) = people::post(store, poster, form)?;
@@ -321,6 +334,9 @@ impl Application for Board {
             (Arc::new(Timed { as_of: store.now, bulletins, passes }), store.slept_s())
         });
         let unread = self.help.unread_count();
-        Some(Summary::of(store, &self.desks, unread, &self.hidings.hidden, timed.clone()))
+        let mut summary =
+            Summary::of(store, &self.desks, unread, &self.hidings.hidden, timed.clone());
+        summary.fleet = self.fleet.orders.clone();
+        Some(summary)
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::desks::{Desks, is_limited};
+use super::fleet::Orders;
 use super::helpers::Pass;
 use super::reply::Bulletin;
 use crate::mesh::Time;
@@ -50,6 +51,7 @@ impl Timed {
 #[derive(Clone, Default)]
 pub struct Summary {
     pub timed: Arc<Timed>,
+    pub fleet: Option<Arc<Orders>>,
     /// The routers that requests go to, in reach or not.
     pub desks: Vec<NodeId>,
     pub is_desk: bool,
@@ -94,6 +96,7 @@ impl Summary {
         outside_desks.truncate(MAX_NAMED);
         Self {
             timed,
+            fleet: None,
             desks: desks.serving.iter().map(|desk| desk.router).collect(),
             is_desk: desks.is_here,
             unread,

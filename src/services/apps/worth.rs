@@ -9,7 +9,7 @@ use super::help::{
     Help, Reports, has_answer, is_marked_urgent, mark_of, operation_of, progress_of, reopened_by,
 };
 use super::operation::{is_about_operations, is_genuine, is_order};
-use super::{bulletins, helpers};
+use super::{bulletins, fleet, helpers};
 use crate::services::records::{Class, Record, Store, Worth};
 use crate::wire::{EntryId, EntryKind, Field, Lane};
 
@@ -45,6 +45,7 @@ pub fn classify(record: &Record) -> Class {
         // It is the one lane that a router keeps after a closure.
         EntryKind::ENROLMENT => (Lane::Urgent, false),
         kind if is_order(kind) => (Lane::Urgent, true),
+        kind if fleet::is_about_fleet(kind) => (fleet::lane_of(kind), false),
         EntryKind::READ_MARKS | EntryKind::CUSTODY | EntryKind::HELPER => (Lane::Local, false),
         _ => (Lane::Bulk, false),
     };
@@ -74,6 +75,9 @@ pub fn of(store: &Store, desks: &Desks, help: &Help, record: &Record) -> Worth {
         _ if is_about_operations(record) => Worth::Live,
         _ if operations.is_retired() => Worth::Expired,
         _ if record.is_tombstone() => spent_after(store, record, LIFETIME_S),
+        kind if fleet::is_about_fleet(kind) => {
+            fleet::worth(operations, record).unwrap_or_else(|| by_lifetime(store, record))
+        }
         EntryKind::REQUEST => of_request(store, desks, record),
         EntryKind::PROGRESS => of_report(store, desks, record),
         EntryKind::ACTION | EntryKind::FOLLOW_UP => of_event(store, desks, record),

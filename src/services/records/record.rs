@@ -112,7 +112,7 @@ impl Record {
         })
     }
 
-    pub(super) fn bytes(&self) -> &[u8] {
+    pub fn bytes(&self) -> &[u8] {
         &self.body
     }
 

@@ -306,6 +306,15 @@ impl Store {
         }
     }
 
+    /// Takes a record that has come by no reconciliation, if it is new, signed and `is_expected`.
+    pub fn take_unasked(&mut self, bytes: &[u8], is_expected: &dyn Fn(&Record) -> bool) {
+        let Some(record) = self.parse(bytes, Age { seconds: 0, is_exact: false }) else { return };
+        let is_wanted = is_expected(&record) && self.is_news(record.key, record.class.is_history);
+        if is_wanted && self.verifies(&record) {
+            self.admit(record);
+        }
+    }
+
     pub(super) fn verifies(&self, record: &Record) -> bool {
         self.count_operations(if record.witness().is_some() { 2 } else { 1 });
         record.is_signed()

@@ -181,3 +181,21 @@ fn set_up_offers_to_found_an_operation_and_its_kit_enrols_the_next_router_unaske
     assert!(!said.contains("found the operation"), "{said}");
     assert_eq!(next.uci("get lifenet.main.operation"), daemon.json("operation")["operation"]);
 }
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn a_kit_has_what_the_operation_has_set_and_the_owners_say() {
+    let first = with_opkg_packages();
+    stdout(first.setup("--managed upgrades"));
+    first.uci("set lifenet.main.key=the-old-key");
+    first.program(
+        "lifenet",
+        "[ $1 != fleet ] || printf '%s\\n' broadcast=off name=first key=the-new-key",
+    );
+    stdout(first.setup("--kit kit --with-key"));
+    let next = of_release("24.10.0");
+    stdout(next.sh(&format!("busybox sh {} --name next", first.0.path("kit"))));
+    let options = ["key", "broadcast", "name", "managed"]
+        .map(|option| next.uci(&format!("get lifenet.main.{option}")));
+    assert_eq!(options, ["the-new-key", "off", "next", "upgrades"]);
+}

@@ -202,3 +202,36 @@ fn two_radios_on_one_band_need_channels_that_do_not_overlap() {
     assert!(String::from_utf8_lossy(&refusal.stderr).contains("channel 5 overlaps"));
     stdout(router.setup("--channel 1 --second-radio on --second-channel 6"));
 }
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn the_daemons_program_sets_the_radio_and_says_why_it_cannot() {
+    let router = Router::stock();
+    let radio =
+        |words: &str| router.sh(&format!("busybox sh usr/libexec/lifenet/set-radio {words}"));
+    assert_eq!(stdout(radio("show")), "");
+    stdout(router.setup("--phones on --distance 3500"));
+    let before = "channel=1\nmesh_id=lifenet\ndistance=3500\nssid=LifeNet\n";
+    assert_eq!(stdout(radio("check channel=6")), before);
+    assert!(complaint(radio("set channel=13")).starts_with("with no country"));
+    assert!(complaint(router.setup("--distance 3km")).contains("metres"));
+    let after = stdout(radio("set channel=6 'mesh_id=a b' distance=0 'ssid=$(id) \"x\"'"));
+    assert_eq!(after, "channel=6\nmesh_id=a b\ndistance=0\nssid=$(id) \"x\"\n");
+}
+
+#[test]
+#[ignore = "needs tests/run's tools"]
+fn set_up_picks_the_status_light_and_explains_being_managed() {
+    let router = Router::stock();
+    router.0.write("lib/functions/leds.sh", "get_dt_led() { [ $1 != boot ] || echo green:power; }");
+    router.0.write("sys/class/leds/green:power/trigger", "");
+    router.uci("set lifenet.main.operation=some");
+    let said = stdout(router.setup("--managed upgrades"));
+    assert!(
+        said.contains("run anything here") && said.contains("The light green:power shows"),
+        "{said}"
+    );
+    assert_eq!(router.uci("get lifenet.main.led"), "green:power");
+    assert!(complaint(router.setup("--led red")).contains("this router has: green:power"));
+    assert!(complaint(router.setup("--managed yes")).contains("off, settings or upgrades"));
+}

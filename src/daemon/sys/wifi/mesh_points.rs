@@ -5,7 +5,7 @@
 
 use nix::libc;
 
-use super::{ATTR_IFINDEX, ATTR_MAC, ATTR_STA_INFO, GET_STATION, Nl80211};
+use super::{ATTR_IFINDEX, ATTR_MAC, ATTR_STA_INFO, GET_STATION, Nl80211, STA_INFO_SIGNAL};
 use crate::daemon::sys::netlink::{Message, attribute, u32_at};
 use crate::wire::Mac;
 
@@ -26,7 +26,6 @@ const BSS_SIGNAL_MBM: u16 = 7;
 const BSS_SEEN_MS_AGO: u16 = 10;
 const STA_INFO_INACTIVE_TIME: u16 = 1;
 const STA_INFO_PLINK_STATE: u16 = 6;
-const STA_INFO_SIGNAL: u16 = 7;
 const STA_INFO_CONNECTED_TIME: u16 = 16;
 const PLINK_ESTABLISHED: u8 = 4;
 

@@ -44,12 +44,21 @@ const MESH_TUNING: [Tuning; 3] = [
     },
 ];
 
+const STA_INFO_SIGNAL: u16 = 7;
 const STA_INFO_TX_BITRATE: u16 = 8;
 const STA_INFO_TX_PACKETS: u16 = 10;
 /// In units of 100 kbit/s.
 const RATE_INFO_BITRATE32: u16 = 5;
 /// Rate control starts at the lowest rate, and needs about this many frames to find the right one.
 const FRAMES_TO_SETTLE: u32 = 100;
+
+pub struct Station {
+    pub mac: Mac,
+    /// The rate to it, once the driver has settled on one.
+    pub kbits: Option<u32>,
+    /// Of its last frame.
+    pub signal_dbm: Option<i8>,
+}
 
 pub struct Nl80211 {
     netlink: Netlink,
@@ -104,18 +113,13 @@ impl Nl80211 {
         }
     }
 
-    /// Passes each station of a device to `visit`, with the rate to it in kbit/s.
-    pub fn visit_rates(&mut self, device: u32, visit: &mut dyn FnMut(Mac, u32)) {
-        self.ask(
-            GET_STATION,
-            libc::NLM_F_DUMP,
-            (ATTR_IFINDEX, &device.to_ne_bytes()),
-            &mut |answer| {
-                if let Some((station, kbits)) = parse_station(answer) {
-                    visit(station, kbits);
-                }
-            },
-        );
+    pub fn stations(&mut self, device: u32) -> Vec<Station> {
+        let mut stations = Vec::new();
+        let index = (ATTR_IFINDEX, &device.to_ne_bytes()[..]);
+        self.ask(GET_STATION, libc::NLM_F_DUMP, index, &mut |answer| {
+            stations.extend(parse_station(answer))
+        });
+        stations
     }
 
     fn tell(&mut self, message: Message) -> std::io::Result<()> {
@@ -137,11 +141,20 @@ impl Nl80211 {
     }
 }
 
-fn parse_station(attributes: &[u8]) -> Option<(Mac, u32)> {
+fn parse_station(attributes: &[u8]) -> Option<Station> {
     let info = attribute(attributes, ATTR_STA_INFO)?;
+    let signal = attribute(info, STA_INFO_SIGNAL).and_then(<[u8]>::first);
+    Some(Station {
+        mac: Mac(attribute(attributes, ATTR_MAC)?.try_into().ok()?),
+        kbits: settled_rate(info),
+        signal_dbm: signal.map(|&dbm| dbm as i8).filter(|&dbm| dbm < 0),
+    })
+}
+
+fn settled_rate(info: &[u8]) -> Option<u32> {
     if u32_at(attribute(info, STA_INFO_TX_PACKETS)?, 0)? < FRAMES_TO_SETTLE {
         return None;
     }
-    let rate = u32_at(attribute(attribute(info, STA_INFO_TX_BITRATE)?, RATE_INFO_BITRATE32)?, 0)?;
-    Some((Mac(attribute(attributes, ATTR_MAC)?.try_into().ok()?), rate.checked_mul(100)?))
+    u32_at(attribute(attribute(info, STA_INFO_TX_BITRATE)?, RATE_INFO_BITRATE32)?, 0)?
+        .checked_mul(100)
 }

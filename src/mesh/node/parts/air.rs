@@ -145,6 +145,11 @@ impl Air {
         cx.counters().count_drops(DropReason::Incomplete, lost);
     }
 
+    /// Sends bytes as they are, whatever the key.
+    pub fn send_unsealed(&mut self, interface: InterfaceId, to: Mac, bytes: Vec<u8>) {
+        self.departures.push_back(Transmit { interface, to, limit: bytes.len(), bytes });
+    }
+
     /// The next frame of the context's outbox, cut to fit its link and sealed.
     pub fn next_frame(&mut self, cx: &mut Context) -> Option<Transmit> {
         while self.departures.is_empty() {

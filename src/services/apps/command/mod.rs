@@ -5,6 +5,7 @@ mod staff;
 use serde::{Deserialize, Serialize};
 
 use super::code::{Code, FormSecret};
+use super::fleet::FleetCommand;
 use super::operation::Secret;
 use crate::wire::{EntryId, EntryKind};
 pub use staff::*;
@@ -216,6 +217,7 @@ pub enum Command {
     /// From the internet. Only those who have agreed to that are shown, or can be written to.
     FromOutside(Box<Command>),
     Operation(OperationCommand),
+    Fleet(FleetCommand),
     /// These three make something that has a code, which is then also kept `under` another.
     Post {
         poster: Poster,

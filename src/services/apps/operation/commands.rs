@@ -59,7 +59,7 @@ impl Operations {
         self.own.as_ref().ok_or(Error::NoOperation)
     }
 
-    fn secret(&self) -> Result<(&Own, Secret)> {
+    pub fn secret(&self) -> Result<(&Own, Secret)> {
         let own = self.own.as_ref().ok_or(Error::NoOperation)?;
         if own.roster.is_closed {
             return Err(Error::Closed);

@@ -98,7 +98,7 @@ impl Operations {
 
     /// By its fingerprint, or else by its name among those that `fits` accepts. Anyone can take a name,
     /// so one that several have names nobody.
-    pub(super) fn find(
+    pub fn find(
         &self,
         store: &Store,
         name: &str,

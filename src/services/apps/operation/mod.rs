@@ -15,8 +15,9 @@ mod secret;
 use super::grants;
 use crate::mesh::{KeyPair, Time};
 use crate::services::records::{Change, Record, Store};
-use crate::wire::{EntryId, EntryKind, OperationKeys, PublicKey};
+use crate::wire::{EntryHeader, EntryId, EntryKind, OperationKeys, PublicKey};
 use custody::Custody;
+use enrolment::Enrolment;
 pub use orders::{is_genuine, is_order};
 pub use roster::Roster;
 pub use secret::{Secret, WordsError};
@@ -78,6 +79,15 @@ impl Own {
 
     pub fn has_secret(&self) -> bool {
         self.secret.is_some()
+    }
+
+    /// Each router that says that it is enrolled, with its name.
+    pub fn enrolments<'a>(
+        &self,
+        store: &'a Store,
+    ) -> impl Iterator<Item = (EntryHeader, String)> + use<'a> {
+        enrolment::all(store, self.keys.key)
+            .map(|record| (record.header(), Enrolment::parse(record).name))
     }
 
     pub fn has_reading_key(&self, id: EntryId) -> bool {

@@ -79,7 +79,7 @@ impl Secret {
     }
 
     /// What signs the operation's orders.
-    pub(super) fn keys(self, store: &Store) -> KeyPair {
+    pub fn keys(self, store: &Store) -> KeyPair {
         keys_from(store, digest(&[b"lifenet operation 1", &self.0]))
     }
 

@@ -44,6 +44,9 @@ pub enum Error {
     Disbanded,
     UnknownHelper,
     TooMany,
+    NotEnrolled,
+    NoUpgrade,
+    OrderTooLong,
 }
 
 impl fmt::Display for Error {
@@ -99,6 +102,9 @@ impl fmt::Display for Error {
             Self::TeamExists => "there is a team of that name already; if its code is lost, disband it first",
             Self::Disbanded => "that team is disbanded",
             Self::UnknownHelper => "no helper of that name has a code here",
+            Self::NotEnrolled => "that router is not in the operation, so it would take no notice",
+            Self::NoUpgrade => "no upgrade is under way",
+            Self::OrderTooLong => "that is too much for one order; give fewer packages",
             Self::TooMany => "there are too many of those; remove one first",
         })
     }

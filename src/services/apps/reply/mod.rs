@@ -34,6 +34,8 @@ pub enum Reply {
     #[serde(skip)]
     Operation(OperationView),
     #[serde(skip)]
+    Fleet(FleetChange),
+    #[serde(skip)]
     Teams(TeamList),
     #[serde(skip)]
     Helpers(HelperList),
@@ -372,4 +374,16 @@ pub enum DeskState {
     Asks,
     Appointed,
     Revoked,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Named {
+    pub name: String,
+    pub fingerprint: String,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct FleetChange {
+    /// The one that the command has named.
+    pub router: Option<Named>,
 }

@@ -8,5 +8,5 @@ default_postinst() {
 
 default_prerm() {
 	[ ! -f "$1-pkg" ] || (. "$1-pkg")
-	grep ^/etc/init.d/ "${1%.*}.list" | while read -r service; do "$service" disable && "$service" stop; done
+	grep ^/etc/init.d/ "${1%.*}.list" | while read -r service; do { [ "${PKG_UPGRADE:-}" = 1 ] || "$service" disable; } && "$service" stop; done
 }

@@ -3,7 +3,7 @@
 
 INFO=$ROOT/usr/lib/opkg/info
 # The options that a whole mesh shares. Names, places and addresses are each router's own.
-SHARED_OPTIONS='profile portal trust trusted_only probe broadcast ttl alpha beta threshold repeats'
+SHARED_OPTIONS='managed profile portal trust trusted_only probe broadcast ttl alpha beta threshold repeats'
 
 # copy_files LIST DIRECTORY
 copy_files() {
@@ -78,18 +78,28 @@ gather_flags() {
 	[ -z "$name" ] || printf '%s\n' --ssid "$(get "wireless.$name.ssid")"
 }
 
+# What the operation has set takes the place of the config's own.
+option_in_force() {
+	if grep -q "^$1=" "$DRAFT/given"; then
+		sed -n "s/^$1=//p" "$DRAFT/given" | tail -n 1
+	else
+		get "lifenet.main.$1"
+	fi
+}
+
 # write_kit FILE WITH_KEY
 write_kit() {
 	local option is_private='' enrolment is_enrolment_known=1
 	[ -n "$(get lifenet.main.interface)" ] || die "set this router up first, so that the kit has a mesh to join"
-	[ -z "$(get lifenet.main.key)" ] || is_private=1
+	lifenet fleet given --config "$CONFIG_DIR/lifenet" >"$DRAFT/given" 2>/dev/null || true
+	[ -z "$(option_in_force key)" ] || is_private=1
 	# The caller's umask, which under rpcd is 077, must not reach the next router. The draft is private.
 	umask 022
 	mkdir "$DRAFT/kit"
 	gather_packages
 	gather_flags >"$DRAFT/kit/flags"
 	for option in $SHARED_OPTIONS ${2:+key accept_key accept_open}; do
-		[ -z "$(get "lifenet.main.$option")" ] || echo "$option=$(get "lifenet.main.$option")"
+		[ -z "$(option_in_force "$option")" ] || printf '%s\n' "$option=$(option_in_force "$option")"
 	done >"$DRAFT/kit/options"
 	enrolment=$(operation_in_force) || is_enrolment_known=''
 	[ -z "$enrolment" ] || echo "operation=$enrolment" >>"$DRAFT/kit/options"
@@ -107,6 +117,8 @@ write_kit() {
 	echo "Copy it to /tmp on such a router, and run there: sh /tmp/${1##*/}"
 	if [ -n "$enrolment" ]; then
 		echo "It enrols that router in this one's operation. It does not hold the operation's secret."
+		option=$(get lifenet.main.managed)
+		echo "That router gets managed ${option:-settings}, as this one has, unless the kit is run with another --managed."
 	elif [ -n "$is_enrolment_known" ]; then
 		echo "It enrols that router in no operation, so any router can make itself a help desk."
 	else

@@ -40,6 +40,8 @@ offer_operation() {
 	printf 'Who answers for the data? Every form will show this name. [%s] ' "$(default_name)"
 	read -r answer || return 0
 	found_operation "${answer:-$(default_name)}"
+	# shellcheck disable=SC2034
+	operation=${answer:-$(default_name)}
 	printf '\nPress Enter once the words are written down. '
 	read -r answer || true
 	[ -n "$staff_key" ] || LIFENET_OPTIONS='' "$0" --staff on | grep -v '^[+-] \|^Done\.\|^Phones join\|root password'

@@ -1,5 +1,7 @@
 //! Whole routers in QEMU, installed from the built packages.
 
+mod fleet;
+
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
