@@ -10,7 +10,7 @@ interface Peer extends Router { effective_distance: number; reachability: number
 interface Neighbour {
 	id: string; name: string; mac: string; interface: string; kind: string; state: string;
 	quality_in: number; quality_out: number; last_heard_s: number;
-	rate_mbits: number | null; rate_source: string | null; round_trip_ms: number | null;
+	rate_mbits: number | null; rate_source: string | null; round_trip_ms: number | null; signal_dbm: number | null;
 }
 interface Tunnel {
 	peer: string | null; name: string | null; address: string | null; up: boolean; carries_packets: boolean; carries_names: boolean;
@@ -23,6 +23,7 @@ interface Radio { mode: string | null; channel: string | null; mesh_id: string |
 interface Checkup { findings: Finding[]; radio: Radio }
 type Options = Record<string, string | number | string[] | null>;
 interface Status {
+	set_by_operation: string[];
 	version: string; uptime_s: number; profile: string; private: boolean;
 	board: Board; node: Router; peers: Peer[]; neighbours: Neighbour[]; findings: Finding[];
 	omissions: Finding[]; missing: MissingRouter[]; missing_count: number;
@@ -55,7 +56,19 @@ interface Operation {
 	operation: string | null; name: string; has_secret: boolean; closed: boolean; wiped: boolean; erased: boolean;
 	routers: Member[]; words: string | null; nearby: string | null; saved?: boolean;
 }
+interface FleetRouter {
+	name: string; fingerprint: string | null; in_reach: boolean; enrolled: boolean; admitted: boolean; concerns: string[];
+	settings_are_current: boolean; version: string | null; report_age_s: number | null; model: string | null;
+	uptime_s: number | null; running_s: number | null; phones: number | null; free_flash_kb: number | null;
+	battery_percent: number | null; is_charging: boolean; managed: string | null; overridden: string[]; upgrade: string | null;
+	finding_count: number; findings: { code: string; problem: string }[];
+}
+interface Fleet {
+	in_operation: boolean; has_secret: boolean; pending: number; upgrade_is_halted: boolean; routers: FleetRouter[];
+	settings: { option: string; value: string; router: string | null }[]; packages: { name: string; version: string; platform: string }[];
+}
 interface Answers {
+	fleet: Fleet; fleet_set: { saved?: boolean }; fleet_admit: object; fleet_expel: object; fleet_cancel: object;
 	operation: Operation; operation_create: Operation; operation_recover: Operation; operation_appoint: Operation;
 	operation_revoke: Operation; operation_close: Operation; wipe: Operation;
 	board: Board; helper: { helpers: Helper[]; code: string | null; saved?: boolean };

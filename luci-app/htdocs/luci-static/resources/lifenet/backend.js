@@ -4,7 +4,7 @@
 
 const PATIENCE_MS = 8000;
 /** In a large mesh their answers are longer than ubus carries, so they are read a page at a time. */
-const PAGED_METHODS = ['status', 'topology', 'inbox', 'outbox', 'contacts'];
+const PAGED_METHODS = ['status', 'topology', 'inbox', 'outbox', 'contacts', 'fleet'];
 
 /** The router has answered, and the answer is no. */
 class Refusal extends Error {}

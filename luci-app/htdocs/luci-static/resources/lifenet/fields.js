@@ -13,6 +13,7 @@ const TABS = [
 		{ name: 'gateway_for', title: _('Who may use what is shared'), help: _('One phone\'s update can use up a short or metered connection. Routers and their LANs count as staff.'), choices: [['everyone', _('Everyone')], ['staff', _('Routers and staff')]] },
 		{ name: 'desk', title: _('Help desk'), help: _('Requests for help come to this router. Someone must read and answer them.'), choices: [['off', _('No')], ['on', _('Yes')]] },
 		{ name: 'operation', title: _('Operation'), help: _('Enrols this router. Copy it from the Operation page of a router that is in the operation.') },
+		{ name: 'managed', title: _('What the operation may change from afar'), help: _('Settings such as the channel and the key, and never the sharing of your internet. With upgrades, it can run anything on this router.'), choices: [['settings', _('Settings')], ['upgrades', _('Settings and upgrades')], ['off', _('Nothing')]] },
 		{ name: 'key', title: _('Key'), help: _('Makes the mesh private. Every router needs the same one, of eight characters or more. In a running mesh, use the three steps above instead.'), isSecret: true },
 		{ name: 'trust', title: _('Trusted routers'), help: _('Their fingerprints. Their messages to everyone show as official. With no operation, only they can be help desks.'), hint: '1a2b-3c4d-5e6f-7a8b-9c0d', isList: true },
 		{ name: 'position', title: _('Position'), help: _('Latitude and longitude, for the map. Everyone on the mesh can see it.'), hint: '51.34,12.37' },
@@ -37,7 +38,7 @@ const TABS = [
 		{ name: 'peer_callers', title: _('How many may dial at once'), help: _('Empty takes one for each 7 MB of memory.') },
 		{ name: 'peer_key', title: _('Key of the tunnels'), help: _('The same at both ends, of eight characters or more. Whoever has it gets all that is written here.'), isSecret: true },
 		{ name: 'peer_limit', title: _('Limit, in MB a day'), help: _('For all tunnels, both ways. The last part is kept for requests for help.'), hint: '20' },
-		{ name: 'peer_traffic', title: _('Carry IP traffic too'), help: _('Joins the two meshes into one, if both ends say yes. That takes some 50 MB a day even when idle.'), choices: [['off', _('No')], ['on', _('Yes')]] },
+		{ name: 'peer_traffic', title: _('Carry IP traffic too'), help: _('Joins the two meshes into one, if both ends say yes. That takes at least 23 MB a day even when idle.'), choices: [['off', _('No')], ['on', _('Yes')]] },
 		{ name: 'relatives', title: _('Port of the page for relatives'), help: _('Only for a server on the internet, behind a TLS proxy.'), hint: '7682' },
 	]],
 	['system', _('System'), [
@@ -47,6 +48,10 @@ const TABS = [
 		{ name: 'hosts_file', title: _('Hosts file'), help: _('Where dnsmasq reads the names of the mesh.') },
 		{ name: 'dns_file', title: _('Servers file'), help: _('Where dnsmasq reads the resolver of the gateway.') },
 		{ name: 'dns_reload', title: _('Reload program'), help: _('Run when one of the two files has changed.') },
+		{ name: 'led', title: _('Light that shows the link'), help: _('Its name, as under System > LED Configuration, or off.') },
+		{ name: 'battery_program', title: _('Battery program'), help: _('It prints the charge in percent, where the kernel does not know that.') },
+		{ name: 'radio_program', title: _('Radio program'), help: _('The service sets this by itself.') },
+		{ name: 'upgrade_program', title: _('Upgrade program'), help: _('The service sets this by itself.') },
 		{ name: 'network_map', title: _('Network map'), help: _('The service sets this by itself.') },
 	]],
 	['classic', _('Protocol'), [

@@ -97,6 +97,17 @@ return baseclass.extend({
 		return button;
 	},
 
+	/** Gives a function that draws a part again only when its facts have changed, so that nothing typed is lost. */
+	drawer() {
+		/** @type {Map<HTMLElement, string>} */
+		const drawn = new Map();
+		return (/** @type {HTMLElement} */ part, /** @type {unknown} */ facts, /** @type {() => Node[]} */ content) => {
+			if (drawn.get(part) !== JSON.stringify(facts))
+				dom.content(part, content());
+			drawn.set(part, JSON.stringify(facts));
+		};
+	},
+
 	/** @param {string} tag @param {Record<string, string | number>} attributes @param {Content[]} [children] */
 	svg(tag, attributes, children = []) {
 		const element = document.createElementNS('http://www.w3.org/2000/svg', tag);

@@ -146,14 +146,7 @@ return view.extend({
 	/** @param {Operation | null} first */
 	render(first) {
 		const [secret, state, routers, steps] = [E('div'), E('div'), E('div'), E('div')];
-		/** @type {Map<HTMLElement, string>} */
-		const drawn = new Map();
-		// A part is drawn again only when it has changed, so that nothing typed is lost.
-		const draw = (/** @type {HTMLElement} */ part, /** @type {unknown} */ facts, /** @type {() => Node[]} */ content) => {
-			if (drawn.get(part) !== JSON.stringify(facts))
-				dom.content(part, content());
-			drawn.set(part, JSON.stringify(facts));
-		};
+		const draw = widgets.drawer();
 		const refresh = () => fetchOperation().then(show);
 
 		/** @type {Action} */

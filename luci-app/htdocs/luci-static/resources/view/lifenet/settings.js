@@ -20,6 +20,12 @@ function addOption(section, tab, { name, title, help, hint, choices, isList, isS
 	option.password = isSecret ?? false;
 }
 
+/** The form shows the config, which the operation's settings leave as it is. @param {string[]} given */
+function setByOperation(given) {
+	const titles = fields.tabs.flatMap(([, , list]) => list).filter(({ name }) => given.includes(name)).map(({ title }) => title);
+	return titles.length ? [widgets.note(_('The operation has set these, so the values below do not count until you change them: %s. The Routers page has the operation\'s.').format(titles.join(', ')))] : [];
+}
+
 /** The config holds the key, so a login that may not write sees the backend's copy. @param {Options | null} options */
 function readOnly(options) {
 	const sections = fields.tabs.map(([, title, list]) => widgets.section(title, widgets.facts(list.map(({ name, title }) => [title, [options?.[name]].flat().join(', ') || '-']))));
@@ -31,11 +37,11 @@ return view.extend({
 	editor: null,
 
 	load() {
-		return Promise.all([backend.read('options'), backend.read('radio')]);
+		return Promise.all([backend.read('options'), backend.read('radio'), backend.read('status')]);
 	},
 
-	/** @param {[Options | null, Radio | null]} loaded */
-	async render([options, radio]) {
+	/** @param {[Options | null, Radio | null, Status | null]} loaded */
+	async render([options, radio, status]) {
 		if (!L.hasViewPermission())
 			return readOnly(options);
 		const map = new form.Map('lifenet', '');
@@ -52,7 +58,7 @@ return view.extend({
 				option.getUIElement('main').setValue(values[option.option]);
 			return this.handleSaveApply(null, '0');
 		}));
-		const files = setup.isNeeded(options) ? [] : [downloads.kit(Boolean(saved.key)), downloads.poster()];
+		const files = setup.isNeeded(options) ? [] : [downloads.kit(Boolean(saved.key || options?.key)), downloads.poster()];
 		return widgets.page(_('Settings'), [setup.render(options, radio, {
 			typed: () => Object.fromEntries(Object.entries(this.entered()).filter(([name, value]) => String(value) !== String(saved[name]))),
 			check: () => privacy.check(saved, this.entered()),
@@ -61,7 +67,7 @@ return view.extend({
 				this.editor = null;
 				editor.remove();
 			},
-		}), ...files, editor]);
+		}), ...files, ...setByOperation(status?.set_by_operation ?? []), editor]);
 	},
 
 	/** @returns {Options} */

@@ -113,7 +113,7 @@ function neighbours({ node, peers, neighbours: heard }) {
 	return heard.map(neighbour => [
 		neighbour.name ? widgets.uniqueName(neighbour, [node, ...peers]) : neighbour.mac, `${states[neighbour.state] ?? neighbour.state}, ${neighbour.interface} (${widgets.linkKind(neighbour.kind)})`,
 		widgets.rate(neighbour.rate_mbits, neighbour.rate_source === 'at_least'), widgets.roundTrip(neighbour.round_trip_ms),
-		widgets.percent(neighbour.quality_in), widgets.percent(neighbour.quality_out), sparkline(histories.get(keyOf(neighbour)) ?? []),
+		neighbour.signal_dbm === null ? '-' : _('%s dBm').format(neighbour.signal_dbm), widgets.percent(neighbour.quality_in), widgets.percent(neighbour.quality_out), sparkline(histories.get(keyOf(neighbour)) ?? []),
 	]);
 }
 
@@ -142,7 +142,7 @@ return view.extend({
 			return widgets.page(_('LifeNet'), [setup.render(options, report?.radio ?? null)]);
 		const [verdict, omissions, facts] = [E('div'), E('div'), E('div')];
 		const gone = missing.create();
-		const near = list.create(_('Neighbours'), [_('Neighbour'), _('Link'), _('Speed'), _('Round trip'), _('We hear it'), _('It hears us'), _('History')], _('No router is heard directly.'),
+		const near = list.create(_('Neighbours'), [_('Neighbour'), _('Link'), _('Speed'), _('Round trip'), _('Signal'), _('We hear it'), _('It hears us'), _('History')], _('No router is heard directly.'),
 			widgets.note(_('The solid line is how well we hear it, the dashed one how well it hears us. Turn the antenna a little, wait half a minute, and keep what lifts both.')));
 		const all = list.create(_('Routers in reach, the weakest first'), [_('Router'), _('Fingerprint'), _('Addresses'), _('Effective distance'), _('Reachability'), _('Hops'), _('Last heard')], _('None yet. They appear here by themselves.'));
 		const details = E('div', {}, [gone.node, omissions, near.node, all.node, facts]);
