@@ -205,7 +205,7 @@ impl Application for Board {
     }
 
     fn next_chore(&self) -> Option<(Time, Lane)> {
-        if self.desks.is_own_record_due || self.desks.are_grants_due || self.fleet.is_sealing_due {
+        if self.desks.is_own_record_due || self.desks.are_grants_due || self.fleet.has_chore() {
             return Some((Time::ZERO, Lane::Help));
         }
         let duty = self.desks.operations.next_duty().map(|at| (at, Lane::Help));
@@ -220,8 +220,8 @@ impl Application for Board {
             self.desks.grant_to_new_desks(store);
         } else if self.desks.operations.next_duty().is_some_and(|at| at <= store.now) {
             self.desks.operations.do_duties(store);
-        } else if self.fleet.is_sealing_due {
-            self.fleet.seal_key(store, &self.desks.operations);
+        } else if self.fleet.has_chore() {
+            self.fleet.do_chore(store, &self.desks.operations);
         } else {
             self.help.do_chores(store, &self.desks);
         }

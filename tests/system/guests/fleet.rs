@@ -49,7 +49,7 @@ fn a_broken_upgrade_is_taken_back_and_a_good_one_outlasts_a_power_cut() {
     far.expect_advice("lifenet doctor", "upgrade_failed", "stopped on all routers");
     assert!(far.sh(files) == before && founder.sh(release) != "90000");
 
-    far.sh("touch /tmp/cut-power");
+    far.sh("touch /tmp/cut-power; (until [ -f /tmp/now ]; do sleep 1; done; sync; reboot -f) &");
     founder.sh("repack 90001 /tmp/good; lifenet fleet upgrade /tmp/good");
     // It prints that once it has booted again.
     far.outcome();

@@ -98,6 +98,7 @@ impl Guest {
     }
 
     fn attempt(&self, script: &str) -> (String, bool) {
+        println!("$ {script}");
         writeln!(self.qemu.0.stdin.as_ref().unwrap(), "{script}").unwrap();
         self.outcome()
     }

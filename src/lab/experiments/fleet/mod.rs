@@ -3,6 +3,7 @@
 pub mod host;
 pub mod town;
 
+use super::census::{ask, post};
 use crate::lab::Result;
 use crate::lab::scene::Stage;
 use crate::mesh::{Counter, Span};
@@ -33,6 +34,8 @@ fn idle_rate(town: &mut Town, is_watched: bool) -> f64 {
 
 fn measure(routers: usize, width: usize) -> Result<[String; 6]> {
     let mut town = Town::grid(routers, width, "option managed upgrades")?;
+    // Hellos carry digests from the first record on, whatever that is.
+    ask(&mut town.mesh, vec![(0, post(0))])?;
     let bare = idle_rate(&mut town, false);
     town.found()?;
     let added = [false, true].map(|is_watched| idle_rate(&mut town, is_watched) - bare);
@@ -41,7 +44,7 @@ fn measure(routers: usize, width: usize) -> Result<[String; 6]> {
     }
     town.pass(60);
     let mut change = |setting, value| -> Result<String> {
-        town.set(&[(setting, value)], None)?;
+        town.order(setting, value)?;
         let (seconds, lost) = town.watch_change([0, routers - 1], 900)?;
         Ok(format!("{seconds} s, {lost}"))
     };
@@ -75,7 +78,7 @@ fn measure(routers: usize, width: usize) -> Result<[String; 6]> {
 
 pub fn run() -> Result<()> {
     const ROWS: [&str; 6] = [
-        "Bytes/s that the operation adds to each router's sending: idle, and with the list open",
+        "Bytes/s that this adds to each router's sending: idle, and with the list open",
         "A plain setting: time until all have it, and packets lost",
         "Making the mesh private",
         "A new key",

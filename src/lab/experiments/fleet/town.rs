@@ -108,7 +108,7 @@ impl Town {
         let start = self.mesh.now();
         while !holds(self) {
             if self.mesh.now() - start > Span::secs(most_s) {
-                return Err(format!("it has not come true in {most_s} s").into());
+                return Err(format!("it has not come true in {most_s} s"));
             }
             self.step();
         }
@@ -142,6 +142,7 @@ impl Town {
         self.ask(Command::Fleet(FleetCommand::Admit { router, is_admitted })).map(drop)
     }
 
+    #[cfg(test)]
     pub fn set(&mut self, values: &[(Setting, &str)], router: Option<usize>) -> Result<()> {
         let router = router
             .map(|router| self.fingerprint(router))
@@ -149,6 +150,17 @@ impl Town {
             .map(|print| print.to_string());
         let values = values.iter().map(|&(setting, value)| (setting, value.into())).collect();
         self.ask(Command::Fleet(FleetCommand::Set { values, router })).map(drop)
+    }
+
+    /// Returns as soon as it is signed, where a command's answer would wait for the flash.
+    pub fn order(&mut self, setting: Setting, value: &str) -> Result<()> {
+        let ordered = |town: &Self| {
+            Some(Orders::digest(&town.mesh.nodes().next()?.fleet().orders()?.settings))
+        };
+        let (before, values) = (ordered(self), vec![(setting, value.into())]);
+        let command = Command::Fleet(FleetCommand::Set { values, router: None });
+        self.mesh.with_node(0, |node, now| node.board_mut(now).submit(command));
+        self.wait(10, |town| ordered(town) != before).map(drop)
     }
 
     pub fn upgrade(&mut self, bytes: Vec<u8>, first: usize) -> Result<()> {

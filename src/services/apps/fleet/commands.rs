@@ -206,8 +206,7 @@ impl Fleet {
     }
 
     /// Seals the present key to a few more of the admitted routers.
-    pub fn seal_key(&mut self, store: &mut Store, operations: &Operations) {
-        self.is_sealing_due = false;
+    pub(super) fn seal_key(&self, store: &mut Store, operations: &Operations) {
         let (Some(orders), Ok(mut signer)) = (&self.orders, Signer::new(store, operations)) else {
             return;
         };

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::operation::Operations;
 use crate::services::records::{Record, Store, Worth};
-use crate::wire::{EntryId, EntryKind, Lane, PublicKey, digest};
+use crate::wire::{EntryId, EntryKind, Lane, PublicKey, RecordKey, digest};
 pub use commands::FleetCommand;
 pub use orders::{Admission, Orders, SettingOrder, Upgrade};
 
@@ -20,7 +20,9 @@ pub struct Fleet {
     pub orders: Option<Arc<Orders>>,
     pub is_stale: bool,
     /// An admitted router may lack the present key.
-    pub is_sealing_due: bool,
+    is_sealing_due: bool,
+    /// The orders for this router that it does not yet keep as its own.
+    unvouched: Vec<RecordKey>,
 }
 
 /// Where all of an operation's records about its routers are.
@@ -60,6 +62,25 @@ impl Fleet {
         let lacks_key =
             |orders: &Arc<Orders>| orders.has_secret && orders.unsealed().next().is_some();
         self.is_sealing_due = self.orders.as_ref().is_some_and(lacks_key);
+        let for_this_router =
+            self.orders.iter().flat_map(|orders| orders.for_router(Some(store.host.keys.public())));
+        let is_unvouched = |&key: &RecordKey| store.get(key).is_some_and(|record| !record.is_own);
+        self.unvouched =
+            for_this_router.map(|order| order.record_key).filter(is_unvouched).collect();
         true
+    }
+
+    pub fn has_chore(&self) -> bool {
+        self.is_sealing_due || !self.unvouched.is_empty()
+    }
+
+    pub fn do_chore(&mut self, store: &mut Store, operations: &Operations) {
+        // A router that had lost an order would take an earlier one for news, and so go back to an old key.
+        for key in self.unvouched.drain(..) {
+            store.vouch(key);
+        }
+        if std::mem::take(&mut self.is_sealing_due) {
+            self.seal_key(store, operations);
+        }
     }
 }

@@ -6,7 +6,7 @@ use crate::services::apps::fields::{open, text};
 use crate::services::apps::operation::Own;
 use crate::services::records::{Record, Store};
 use crate::wire::{
-    EntryKind, Field, Manifest, NodeId, OrderId, Package, PublicKey, Setting, Summons,
+    EntryKind, Field, Manifest, NodeId, OrderId, Package, PublicKey, RecordKey, Setting, Summons,
     UpgradeState, digest,
 };
 
@@ -42,6 +42,7 @@ pub struct SettingOrder {
     pub id: OrderId,
     /// Above that of every order which its signer had seen.
     pub(super) sequence: u32,
+    pub(super) record_key: RecordKey,
     /// `None` for one that only a later version knows.
     pub setting: Option<Setting>,
     /// `None` for all.
@@ -89,6 +90,7 @@ impl SettingOrder {
         let is_key = setting == Some(Setting::Key);
         Some(Self {
             id: id_of(record),
+            record_key: record.key,
             sequence: u32::decode(sequence).ok()?,
             setting,
             router: PublicKey::decode(router).ok(),

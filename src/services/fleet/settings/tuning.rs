@@ -22,6 +22,8 @@ fn company(mesh: &MeshView<'_>, orders: &Orders) -> Company {
         Company::Nobody
     } else if reached * 2 <= orders.routers.len() {
         Company::Few
+    } else if reached < orders.routers.len() {
+        Company::Most
     } else {
         Company::Enough
     }
@@ -147,7 +149,7 @@ impl Settings {
         let (now, own) = (mesh.now, self.radio.tuning());
         let company = match company(mesh, orders) {
             _ if own.is_empty() => Company::Enough,
-            Company::Enough if undone.is_some() => Company::Few,
+            Company::Most | Company::Enough if undone.is_some() => Company::Few,
             company => company,
         };
         if self.hunt.is_scan_due(now, company) {

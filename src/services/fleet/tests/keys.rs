@@ -1,5 +1,5 @@
 use super::*;
-use crate::mesh::Privacy;
+use crate::mesh::{KeyHooks, Privacy};
 use crate::wire::Setting;
 
 const OLD: &str = "option key 'the old key'";
@@ -89,4 +89,25 @@ fn a_power_cut_at_any_moment_of_the_change_splits_nothing() {
         town.switch(cut, true);
         town.settle(200);
     }
+}
+
+#[test]
+fn a_recorded_summons_brings_no_old_key_back_even_where_others_records_were_lost() {
+    let mut town = line(2, "");
+    town.set(&[(Setting::Key, "the stolen key")], None).unwrap();
+    town.settle(60);
+    let id = town.mesh.machines[1].identity.id;
+    let recorded = town.mesh.node(0).fleet().orders().unwrap().summons_for(id).unwrap().to_frame();
+    town.set(&[(Setting::Key, "the new key")], None).unwrap();
+    town.settle(60);
+    town.switch(&[0, 1], false);
+    town.mesh.machines[1]
+        .disk
+        .files
+        .retain(|name, _| !name.contains("help") && !name.contains("spare"));
+    town.switch(&[1], true);
+    town.pass(10);
+    town.mesh.with_node(1, |node, now| node.service_mut(now).take_strange_frame(now, &recorded));
+    town.pass(30);
+    assert_eq!(keys(&town)[1], "the new key");
 }

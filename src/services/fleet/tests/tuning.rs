@@ -60,13 +60,13 @@ fn sleepers_find_a_mesh_that_has_another_channel_name_and_key() {
 }
 
 #[test]
-fn the_few_that_moved_fetch_the_many_that_slept() {
+fn the_many_that_slept_follow_the_few_that_moved() {
     let mut town = line(5, "");
     town.switch(&[2, 3, 4], false);
     town.set(&MOVE[..1], None).unwrap();
     town.pass(1000);
     town.switch(&[2, 3, 4], true);
-    town.settle(2000);
+    town.settle(400);
     assert_eq!(tunings(&town), ["6 lifenet"; 5]);
 }
 

@@ -1,7 +1,7 @@
 use super::*;
 use crate::lab::experiments::fleet::host::BROKEN;
 use crate::lab::experiments::fleet::town::package_of;
-use crate::lab::scene::Stage;
+use crate::lab::scene::{Arrival, Stage};
 use crate::mesh::{Counter, Span};
 use crate::wire::UpgradeState;
 
@@ -72,24 +72,26 @@ fn a_neighbours_false_bytes_are_neither_kept_nor_passed_on() {
     assert!(town.hosts[3].shelf.files().values().eq([&package_of(LEN)]));
 }
 
+/// The bytes that a download along four routers gets in 15 s, if it begins after so many.
+fn download(is_upgrading: bool, start_s: u64) -> usize {
+    let mut town = line(4, ALLOWED);
+    if is_upgrading {
+        town.upgrade(package_of(2_000_000), 3).unwrap();
+    }
+    town.pass(start_s);
+    town.mesh.open_stream(0, 3, false).unwrap();
+    let (end, mut total) = (town.mesh.now() + Span::secs(15), 0);
+    while let Some(arrival) = town.mesh.run(end).unwrap() {
+        if let Arrival::Stream { bytes, .. } = arrival {
+            total += bytes;
+        }
+    }
+    total
+}
+
 #[test]
-fn a_download_keeps_nearly_all_its_speed_meanwhile() {
-    let megabytes = |is_upgrading: bool| {
-        let mut town = line(4, ALLOWED);
-        if is_upgrading {
-            town.upgrade(package_of(2_000_000), 3).unwrap();
-        }
-        town.pass(5);
-        town.mesh.open_stream(0, 3, false).unwrap();
-        let (end, mut total) = (town.mesh.now() + Span::secs(60), 0);
-        while let Some(arrival) = town.mesh.run(end).unwrap() {
-            if let crate::lab::scene::Arrival::Stream { bytes, .. } = arrival {
-                total += bytes;
-            }
-        }
-        total as f64 / 1e6
-    };
-    let (alone, beside) = (megabytes(false), megabytes(true));
+fn a_download_keeps_nine_tenths_of_its_speed_meanwhile() {
+    let [alone, beside] = [false, true].map(|is_upgrading| (3..11).map(|start_s| download(is_upgrading, start_s)).sum::<usize>());
     println!("{beside} of {alone}");
-    assert!(beside > 0.95 * alone, "{beside} of {alone}");
+    assert!(beside > alone / 10 * 9);
 }

@@ -1,29 +1,28 @@
 //! What the fuzzer calls. Each takes any bytes, and panics only on a bug.
 
-use std::net::SocketAddr;
+mod fleet;
+mod pair;
 
 use crate::api::channel::{Answer, Audience, Standing};
 use crate::api::{ErrorKind, Reply, methods};
 use crate::daemon::offload;
 use crate::mesh::{
-    Attachment, DatagramHooks, Identity, InterfaceId, KeyPair, LinkKind, Purpose, Received,
-    Settings, SignatureCheck, Span, Time,
+    DatagramHooks, InterfaceId, KeyPair, Purpose, Received, Settings, SignatureCheck, Span, Time,
 };
 use crate::portal::{http::Request, routes::Routes};
 use crate::services::apps::names;
 use crate::services::messages::Draft;
-use crate::services::phones::Internet;
 use crate::services::phones::dhcp::{Kind, Question};
 use crate::services::phones::dns::{Query, Resolution};
 use crate::services::phones::ethernet::{self, udp_packet};
 use crate::services::tunnels::{Path, TunnelSettings};
-use crate::services::{FILES, Node, Services};
 use crate::wire::{
     Age, Announcement, Boot, Ciphertext, Data, Datagram, EntryHeader, EntryId, EntryKind, Field,
-    Frame, FrameBuilder, Lane, MAX_TUNNEL_DATAGRAM, Mac, Mode, NodeId, PHONE_GATEWAY,
-    PHONE_GATEWAY_MAC, PHONE_NETWORK, PacketId, Pdu, Position, ProfileKind, Protocol, Reader,
-    RecordsPdu, Tlv, emit_counted,
+    Frame, FrameBuilder, Lane, Mac, Mode, NodeId, PHONE_GATEWAY, PHONE_GATEWAY_MAC, PHONE_NETWORK,
+    PacketId, Pdu, ProfileKind, Protocol, Reader, RecordsPdu, Tlv, emit_counted,
 };
+pub use fleet::fleet;
+use pair::{Pair, tunnel_address};
 
 /// What parses must come back the same after being written.
 pub fn frame(bytes: &[u8]) {
@@ -194,7 +193,7 @@ fn signed_record(action: u8, bytes: &[u8]) -> RecordsPdu {
     let mut reader = Reader(bytes);
     let [kind, about, version, age] = reader.array().unwrap_or_default();
     let header = EntryHeader {
-        kind: EntryKind(kind % 16),
+        kind: EntryKind(kind % 36),
         about: EntryId((about % 4).into()),
         salt: u32::decode(&keys.public().0).unwrap(),
         key: keys.public(),
@@ -279,10 +278,6 @@ pub fn node(bytes: &[u8]) {
     assert!(pair.nodes[0].peers().len() < pair.nodes[0].known_nodes());
 }
 
-fn tunnel_address(node: usize) -> SocketAddr {
-    ([192, 0, 2, node as u8], 7683).into()
-}
-
 /// A script for a stranger on the line, and for a far end that has the key.
 pub fn tunnel(bytes: &[u8]) {
     let mut pair = Pair::new(ProfileKind::Adaptive, &[]);
@@ -327,103 +322,6 @@ pub fn tunnel(bytes: &[u8]) {
     assert!(pair.nodes[0].tunnels().all().len() <= 2);
 }
 
-/// Does a node's computations, and throws its writes away.
-fn work(node: &mut Node, now: Time) {
-    loop {
-        while node.poll_packet().is_some() || node.poll_phone_frame().is_some() {}
-        if let Some(computation) = node.poll_computation() {
-            node.handle_computed(now, computation.run());
-        } else if let Some(write) = node.poll_write() {
-            node.handle_written(now, &write.file, Ok(()));
-        } else {
-            return;
-        }
-    }
-}
-
-struct Pair {
-    nodes: [Node; 2],
-    now: Time,
-}
-
-impl Pair {
-    fn new(profile: ProfileKind, journal: &[u8]) -> Self {
-        let nodes = [1, 2].map(|number: u8| {
-            let identity = Identity {
-                id: NodeId(number.into()),
-                ipv4: [10, 77, 0, number].into(),
-                keys: Some(KeyPair::from_secret([number; 32])),
-                is_provisional: false,
-            };
-            let mut node = Node::new(
-                Time::ZERO,
-                identity,
-                Settings {
-                    profile,
-                    serves_phones: !profile.is_regional(),
-                    position: Position::new(1, 1).filter(|_| profile.is_regional()),
-                    ..Settings::default()
-                },
-                [number; 32],
-                Services::new,
-            );
-            for name in FILES.into_iter().chain(["records-own-0", "board"]) {
-                node.open_file(Time::ZERO, name, if number == 1 { journal } else { &[] });
-            }
-            node.set_phone_port(Time::ZERO, 0, true);
-            node.set_portal(Some(Internet::Down));
-            node.set_interface(
-                Time::ZERO,
-                InterfaceId(0),
-                Some(Attachment { kind: LinkKind::Radio, mac: Mac([number; 6]), mtu: 1500 }),
-            );
-            node
-        });
-        let mut pair = Self { nodes, now: Time::ZERO };
-        pair.pass(Span::millis(300));
-        pair
-    }
-
-    fn pass(&mut self, span: Span) {
-        let end = self.now + span;
-        for turn in 0.. {
-            assert!(turn < 1_000_000, "the nodes never rest");
-            let mut is_quiet = true;
-            for (from, to) in [(0, 1), (1, 0)] {
-                self.nodes[from].handle_timeout(self.now);
-                work(&mut self.nodes[from], self.now);
-                while let Some(frame) = self.nodes[from].poll_frame() {
-                    assert!(frame.bytes.len() <= 1500);
-                    let from = Mac([from as u8 + 1; 6]);
-                    let by_broadcast = frame.to == Mac::BROADCAST;
-                    self.nodes[to].handle_frame(
-                        self.now,
-                        Received {
-                            interface: InterfaceId(0),
-                            from,
-                            by_broadcast,
-                            bytes: &frame.bytes,
-                        },
-                    );
-                    is_quiet = false;
-                }
-                while let Some((_, bytes)) = self.nodes[from].poll_tunnel_datagram() {
-                    assert!(bytes.len() <= MAX_TUNNEL_DATAGRAM);
-                    let path = Path { remote: tunnel_address(from), local: None };
-                    self.nodes[to].handle_tunnel_datagram(self.now, path, &bytes);
-                    is_quiet = false;
-                }
-            }
-            let next = self.nodes[0].poll_timeout().min(self.nodes[1].poll_timeout());
-            if is_quiet && next > end {
-                break;
-            }
-            self.now = if is_quiet { self.now.max(next) } else { self.now + Span::micros(200) };
-        }
-        self.now = self.now.max(end);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -433,7 +331,7 @@ mod tests {
 
         #[test]
         fn random_bytes_find_nothing(bytes in prop::collection::vec(prop_oneof![0..16u8, any::<u8>()], 0..400)) {
-            for target in [super::frame, super::config, super::request, super::stored, super::node, super::records, super::phone, super::http, super::list, super::tunnel] {
+            for target in [super::frame, super::config, super::request, super::stored, super::node, super::records, super::phone, super::http, super::list, super::tunnel, super::fleet] {
                 target(&bytes);
             }
         }
