@@ -57,7 +57,7 @@ interface Operation {
 	routers: Member[]; words: string | null; nearby: string | null; saved?: boolean;
 }
 interface FleetRouter {
-	name: string; fingerprint: string | null; in_reach: boolean; enrolled: boolean; admitted: boolean; concerns: string[];
+	name: string; fingerprint: string | null; in_reach: boolean; enrolled: boolean; admitted: boolean; expelled: boolean; concerns: string[];
 	settings_are_current: boolean; version: string | null; report_age_s: number | null; model: string | null;
 	uptime_s: number | null; running_s: number | null; phones: number | null; free_flash_kb: number | null;
 	battery_percent: number | null; is_charging: boolean; managed: string | null; overridden: string[]; upgrade: string | null;

@@ -92,7 +92,13 @@ impl Config {
     }
 
     pub fn given_by_operation(&self) -> Vec<(&'static str, String)> {
-        options_of(&self.saved_ledger(), &self.own_values()).concat()
+        let mut given: Vec<(&'static str, String)> = Vec::new();
+        for (name, value) in options_of(&self.saved_ledger(), &self.own_values()).concat() {
+            // In the middle of a change, the new key comes after the old.
+            given.retain(|(earlier, _)| *earlier != name);
+            given.push((name, value));
+        }
+        given
     }
 
     /// As the daemon has them.

@@ -201,7 +201,7 @@ fn announcement_bytes() {
     bytes.extend([2, 0, 5, 192, 168, 7, 0, 24]);
     bytes.extend([4, 0, 8, 0, 0, 0, 1, 0xff, 0xff, 0xff, 0xfe]);
     bytes.extend([13, 0, 3, 0x0f, 0xf0, 1]);
-    bytes.extend([14, 0, 7, 0, 0, 0, 9, 0, 1, b'b']);
+    bytes.extend([14, 0, 8, 0, 0, 0, 9, 1, 0, 1, b'b']);
     assert_eq!(announcement.to_bytes(), bytes);
     bytes.extend([200, 0, 1, 0xff]);
     assert_eq!(Announcement::parse(&bytes), Ok(announcement), "unknown sections are skipped");

@@ -147,6 +147,32 @@ fn a_key_goes_to_the_admitted_with_no_loss_and_finds_one_that_slept() {
 
 #[test]
 #[ignore = "needs root"]
+fn an_expelled_or_unenrolled_router_is_called_so_and_a_key_that_would_strand_others_is_refused() {
+    let mesh: [Host; 3] = line("");
+    let (enrolment, _) = found(&mesh[0]);
+    mesh[1].reconfigure(&enrolment);
+    eventually("two are enrolled", || all_have(&mesh[0], "enrolled", 2));
+    let line_of = |name: &str| {
+        let text = stdout(fleet(&mesh[0], ""));
+        text.lines().find(|line| line[2..].starts_with(name)).unwrap().to_owned()
+    };
+    assert!(line_of("n1").ends_with("none set") && line_of("n2").ends_with("not enrolled"));
+    assert!(complaint(fleet(&mesh[0], "admit n2")).contains("not enrolled"));
+
+    mesh[2].reconfigure(&enrolment);
+    eventually("all are enrolled", || all_have(&mesh[0], "enrolled", 3));
+    stdout(fleet(&mesh[0], "admit all"));
+    stdout(fleet(&mesh[0], "expel n1"));
+    assert!(line_of("n1").ends_with("expelled"));
+    assert!(stdout(fleet(&mesh[0], "set place=valley")).contains("2 of 2"));
+    assert!(complaint(fleet(&mesh[0], "set key=passphrase")).contains("n2 (reached only through"));
+
+    stdout(fleet(&mesh[0], "set name=hq --router n0"));
+    assert!(stdout(fleet(&mesh[0], "set place=hall --router hq")).contains("1 of 1"));
+}
+
+#[test]
+#[ignore = "needs root"]
 fn the_doctor_says_what_keeps_a_router_from_following() {
     let (mesh, enrolment) = enrolled::<2>();
     let refusing = program(

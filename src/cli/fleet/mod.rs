@@ -142,7 +142,7 @@ fn await_settings(arguments: &Arguments, change: &FleetChange) -> Result<String,
         let mut routers = fetch(arguments)?.routers;
         routers.retain(|router| match &change.router {
             Some(named) => router.fingerprint.as_ref() == Some(&named.fingerprint),
-            None => router.enrolled,
+            None => router.enrolled && !router.expelled,
         });
         let may_follow = |router: &FleetRouter| {
             router.in_reach && !router.settings_are_current && text::is_managed(router)
@@ -161,6 +161,10 @@ fn admit(arguments: &Arguments, name: &str) -> Result<String, String> {
         router.enrolled && if is_all { is_waiting } else { router.name.eq_ignore_ascii_case(name) }
     };
     routers.retain(is_meant);
+    // A replacement often gets the name of the one that was stolen.
+    if routers.iter().any(|router| !router.expelled) {
+        routers.retain(|router| !router.expelled);
+    }
     // The daemon reads a fingerprint, and says what is wrong with a name that none or several have.
     let mut chosen = vec![name.to_owned()];
     if is_all && routers.is_empty() {

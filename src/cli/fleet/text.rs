@@ -18,7 +18,9 @@ pub fn is_managed(router: &FleetRouter) -> bool {
 }
 
 fn why_not_current(router: &FleetRouter) -> String {
-    if !router.enrolled {
+    if router.expelled {
+        "expelled".into()
+    } else if !router.enrolled {
         "not enrolled".into()
     } else if !is_managed(router) {
         "managed is off".into()
@@ -52,12 +54,35 @@ fn upgrade_words(router: &FleetRouter) -> &'static str {
     }
 }
 
-fn row(router: &FleetRouter) -> [String; 8] {
+fn settings_words(head: &FleetHead, router: &FleetRouter) -> String {
+    if !router.settings_are_current {
+        why_not_current(router)
+    } else if head.settings.is_empty() {
+        "none set".into()
+    } else {
+        "current".into()
+    }
+}
+
+/// Commands need the fingerprint of one whose name another has too.
+fn label(router: &FleetRouter, all: &[FleetRouter]) -> String {
+    let is_shared = all.iter().any(|other| other.id != router.id && other.name == router.name);
+    match router.fingerprint.as_ref().filter(|_| is_shared) {
+        Some(fingerprint) => text(&format!("{} ({fingerprint})", router.name)),
+        None => text(&router.name),
+    }
+}
+
+fn row(List { head, routers, .. }: &List, router: &FleetRouter) -> [String; 8] {
     let or_dash = |value: Option<String>| value.unwrap_or_else(|| "-".into());
     let flash = |kb| if kb < 10_000 { format!("{kb} KB") } else { format!("{} MB", kb >> 10) };
     let charging = if router.is_charging { ", charging" } else { "" };
     [
-        format!("{}{}", if router.concerns.is_empty() { "  " } else { "! " }, text(&router.name)),
+        format!(
+            "{}{}",
+            if router.concerns.is_empty() { "  " } else { "! " },
+            label(router, routers)
+        ),
         text_or_dash(router.version.as_deref()),
         text_or_dash(router.model.as_deref()),
         or_dash(router.phones.map(|phones| phones.to_string())),
@@ -66,7 +91,7 @@ fn row(router: &FleetRouter) -> [String; 8] {
             router.uptime_s.zip(router.running_s).map(|(uptime, running)| ago(uptime.min(running))),
         ),
         or_dash(router.battery_percent.map(|percent| format!("{percent}%{charging}"))),
-        if router.settings_are_current { "current".into() } else { why_not_current(router) },
+        settings_words(head, router),
     ]
 }
 
@@ -81,6 +106,7 @@ fn concerns(router: &FleetRouter) -> String {
             Concern::LowBattery => "Its battery is low.",
             Concern::NoAnswer => "It is in reach, and has not answered.",
             Concern::LowFlash => "Its flash is nearly full.",
+            Concern::Settings if !is_managed(router) => "Its owner lets the operation set nothing.",
             Concern::Settings => "It does not have all of the operation's settings.",
             Concern::Findings => continue,
         };
@@ -116,7 +142,7 @@ fn orders(head: &FleetHead, routers: &[FleetRouter]) -> String {
         };
         let rows = routers
             .iter()
-            .filter(|router| router.enrolled)
+            .filter(|router| router.enrolled && !router.expelled)
             .map(|router| [text(&router.name), upgrade_words(router).into()]);
         out += &format!(
             "\nUpgrade: {}.\n{halted}{}",
@@ -136,7 +162,8 @@ fn orders(head: &FleetHead, routers: &[FleetRouter]) -> String {
     out
 }
 
-pub fn overview(List { head, routers, .. }: &List) -> String {
+pub fn overview(list: &List) -> String {
+    let List { head, routers, .. } = list;
     let headings = [
         "  ROUTER",
         "VERSION",
@@ -147,7 +174,7 @@ pub fn overview(List { head, routers, .. }: &List) -> String {
         "BATTERY",
         "SETTINGS",
     ];
-    let mut out = table(headings, routers.iter().map(row));
+    let mut out = table(headings, routers.iter().map(|router| row(list, router)));
     for router in routers.iter().filter(|router| !router.concerns.is_empty()) {
         out += &format!("\n{}", concerns(router));
     }

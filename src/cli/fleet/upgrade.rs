@@ -25,7 +25,6 @@ fn forerunners<'a>(routers: &'a [FleetRouter], daemon: &Package) -> Vec<&'a Flee
     let is_due = |router: &&FleetRouter| {
         could_take(router, daemon)
             && router.in_reach
-            && !router.expelled
             && router.version.as_ref() != Some(&daemon.version)
     };
     let rank = |router: &FleetRouter| {
@@ -63,7 +62,8 @@ fn read_all(files: &[String]) -> Result<Vec<(Package, Vec<u8>)>, String> {
 }
 
 pub fn run(arguments: &Arguments, files: &[String]) -> Result<String, String> {
-    let routers = fetch_as_holder(arguments)?.routers;
+    let mut routers = fetch_as_holder(arguments)?.routers;
+    routers.retain(|router| !router.expelled);
     let all = read_all(files)?;
     let daemons = Vec::from_iter(
         all.iter().map(|(package, _)| package).filter(|package| package.name == Package::DAEMON),

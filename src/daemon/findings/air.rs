@@ -40,7 +40,15 @@ pub fn check(router: &Router, now: Time, findings: &mut Findings) {
             "The router %s is on a private mesh, and this one has no key."
         };
         let problem = sentence(template, &[&mac]);
-        findings.add("other_key", problem, "If it is one of yours, set the same key on both.");
+        if router.node.fleet().orders().is_some_and(|orders| orders.key_order().is_some()) {
+            findings.add(
+                "other_key",
+                problem,
+                "If it is admitted and has missed the operation's new key, it gets that within minutes. Give none to a router that was stolen or expelled.",
+            );
+        } else {
+            findings.add("other_key", problem, "If it is one of yours, set the same key on both.");
+        }
     }
     // Two radios of one router may well hear each other.
     if recent(oddities.own_frame).is_some() && router.ports.iter().count() == 1 {

@@ -141,6 +141,9 @@ impl Listing<'_> {
         let enrolled = fleet.orders().zip(known.key).and_then(|(orders, key)| orders.router(key));
         let ordered =
             fleet.orders().map_or(0, |orders| Orders::digest(orders.for_router(known.key)));
+        let expelled = enrolled.is_some_and(|enrolled| enrolled.admission == Admission::Expelled);
+        let is_outsider = fleet.orders().is_some() && (enrolled.is_none() || expelled);
+        let has_all = ordered == 0 || report.is_some_and(|(_, report)| report.settings == ordered);
         let mut row = FleetRouter {
             id: known.id.to_string(),
             name: known.name.clone(),
@@ -149,9 +152,8 @@ impl Listing<'_> {
             in_reach: known.in_reach,
             enrolled: enrolled.is_some(),
             admitted: enrolled.is_some_and(|enrolled| enrolled.is_admitted()),
-            expelled: enrolled.is_some_and(|enrolled| enrolled.admission == Admission::Expelled),
-            settings_are_current: ordered == 0
-                || report.is_some_and(|(_, report)| report.settings == ordered),
+            expelled,
+            settings_are_current: has_all && !is_outsider,
             version: known.old_version.map(String::from),
             ..FleetRouter::default()
         };
@@ -174,7 +176,7 @@ impl Listing<'_> {
             (Concern::Findings, row.finding_count > 0),
             (Concern::NoAnswer, known.in_reach && is_silent),
             (Concern::LowFlash, row.free_flash_kb.is_some_and(|free| free < LOW_FLASH_KB)),
-            (Concern::Settings, known.in_reach && row.enrolled && !row.settings_are_current),
+            (Concern::Settings, known.in_reach && !is_outsider && !has_all),
         ];
         if known.in_reach || !is_excused {
             row.concerns.extend(
@@ -233,6 +235,35 @@ pub fn fleet(router: &Router, now: Time, extent: Extent) -> Reply {
     Reply::Written(page.finish())
 }
 
+/// Those that this router reaches without passing any of `avoided`, by the links that it knows.
+fn reached_around(router: &Router, avoided: &[NodeId]) -> Vec<NodeId> {
+    let edges = router.node.edges();
+    let mut reached = vec![router.node.identity().id];
+    let mut next = 0;
+    while let Some(&from) = reached.get(next) {
+        for edge in edges.iter().filter(|edge| edge.from == from) {
+            if !reached.contains(&edge.to) && !avoided.contains(&edge.to) {
+                reached.push(edge.to);
+            }
+        }
+        next += 1;
+    }
+    reached
+}
+
+/// Those whose only way here leads through a router that gets no new key.
+fn behind_expelled(router: &Router, orders: &Orders) -> Vec<NodeId> {
+    let expelled = orders.routers.iter().filter(|known| known.admission == Admission::Expelled);
+    let in_reach = expelled.map(|known| known.id).filter(|&id| router.node.reaches(id));
+    let expelled = Vec::from_iter(in_reach);
+    if expelled.is_empty() {
+        return Vec::new();
+    }
+    let (mut behind, kept) = (reached_around(router, &[]), reached_around(router, &expelled));
+    behind.retain(|id| !kept.contains(id));
+    behind
+}
+
 /// The routers that would not follow a change of this setting, each with why.
 pub fn left_out(router: &Router, setting: Setting) -> Vec<String> {
     let fleet = router.node.fleet();
@@ -241,6 +272,8 @@ pub fn left_out(router: &Router, setting: Setting) -> Vec<String> {
     else {
         return Vec::new();
     };
+    let stranded =
+        if setting == Setting::Key { behind_expelled(router, orders) } else { Vec::new() };
     let mut left = Vec::new();
     for known in known_routers(router) {
         let is_own = known.id == router.node.identity().id;
@@ -253,6 +286,7 @@ pub fn left_out(router: &Router, setting: Setting) -> Vec<String> {
                 None if known.in_reach => "not enrolled",
                 _ if managed == Some(Managed::Off) => "managed is off",
                 Some(Admission::Undecided) if setting == Setting::Key && !is_own => "not admitted",
+                _ if stranded.contains(&known.id) => "reached only through an expelled router",
                 _ => continue,
             };
         left.push(format!("{} ({reason})", known.name));

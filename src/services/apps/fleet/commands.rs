@@ -171,6 +171,9 @@ impl Fleet {
             }
             FleetCommand::Admit { router, is_admitted } => {
                 let router = named.insert(find(store, router)?);
+                if *is_admitted && !router.member.enrolled {
+                    return Err(Error::NotEnrolled);
+                }
                 Signer::new(store, operations)?.admit(
                     router.key,
                     router.router,

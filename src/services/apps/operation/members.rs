@@ -60,6 +60,7 @@ impl Operations {
         if let Some(known) = all.entry(host.keys.public(), host.id, host.settings.name.as_str()) {
             known.member.in_reach = true;
             known.member.this_router = true;
+            known.present_name = Some(host.settings.name.clone());
         }
         for peer in &store.routers.in_reach {
             if let Some(known) = all.entry(peer.key, peer.id, peer.name.as_str()) {

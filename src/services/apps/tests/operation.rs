@@ -25,7 +25,8 @@ fn a_request_is_sealed_once_and_the_router_that_took_it_cannot_read_it() {
         (summary.operation.as_deref(), summary.readers),
         (Some("Valley Relief"), Readers::OperationsDesks)
     );
-    assert_eq!(mesh.cost_of(300.0), (0, 0));
+    // All that is sent is the founder's question for a report, once a minute. Nobody here answers its three tries.
+    assert_eq!(mesh.cost_of(300.0), (5 * 3 * 7, 0));
 
     (0..4).for_each(|router| mesh.reboot(router));
     mesh.pass(15.0);

@@ -91,7 +91,8 @@ fn download(is_upgrading: bool, start_s: u64) -> usize {
 
 #[test]
 fn a_download_keeps_nine_tenths_of_its_speed_meanwhile() {
-    let [alone, beside] = [false, true].map(|is_upgrading| (3..11).map(|start_s| download(is_upgrading, start_s)).sum::<usize>());
+    let [alone, beside] = [false, true]
+        .map(|is_upgrading| (3..11).map(|start_s| download(is_upgrading, start_s)).sum::<usize>());
     println!("{beside} of {alone}");
     assert!(beside > alone / 10 * 9);
 }

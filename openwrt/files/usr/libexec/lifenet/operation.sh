@@ -21,9 +21,18 @@ wait_for_daemon() {
 # found_operation NAME
 found_operation() {
 	local said
+	# procd reloads it only after a delay, and the founder keeps the name that it has now.
+	"$ROOT/etc/init.d/lifenet" reload >/dev/null 2>&1 || true
 	wait_for_daemon || true
 	said=$(lifenet operation create -- "$1" 2>&1) || die "the rest is set up, but no operation was founded: ${said#lifenet: }"
 	printf '%s\n' "$said"
+	# This router is now a desk, whose page runs as nobody only if it is there from the start.
+	case $(lifenet doctor --json 2>/dev/null) in
+	*portal_as_root*)
+		"$ROOT/etc/init.d/lifenet" restart >/dev/null 2>&1 || true
+		wait_for_daemon || true
+		;;
+	esac
 }
 
 # The settings are saved by now, so no answer means no.

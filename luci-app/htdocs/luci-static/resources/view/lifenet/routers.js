@@ -28,10 +28,12 @@ function titleOf(option) {
 	return settings().find(([name]) => name === option)?.[1] ?? option;
 }
 
-/** @param {FleetRouter} router */
-function settingsState({ settings_are_current, enrolled, managed, overridden, in_reach }) {
+/** @param {FleetRouter} router @param {boolean} isAnySet */
+function settingsState({ settings_are_current, enrolled, expelled, managed, overridden, in_reach }, isAnySet) {
 	if (settings_are_current)
-		return _('current');
+		return isAnySet ? _('current') : _('none set');
+	if (expelled)
+		return _('expelled');
 	if (!enrolled)
 		return _('not enrolled');
 	if (managed === 'off')
@@ -66,26 +68,26 @@ function version({ version, upgrade }) {
 	return [version ?? '-', ...upgrade ? [states[upgrade] ?? upgrade] : []].join(', ');
 }
 
-/** @param {FleetRouter} router */
-function row(router) {
+/** @param {FleetRouter} router @param {boolean} isAnySet */
+function row(router, isAnySet) {
 	const { name, model, phones, free_flash_kb, uptime_s, running_s, battery_percent, is_charging, concerns } = router;
 	const battery = (is_charging ? _('%s, charging') : '%s').format(`${battery_percent}%`);
 	return [
 		E('div', {}, [...concerns.length ? [widgets.mark('bad', '!'), ' '] : [], E('bdi', {}, [name])]), needs(router), version(router), model ?? '-', phones ?? '-',
 		free_flash_kb === null ? '-' : _('%s MB').format(Math.round(free_flash_kb / 102.4) / 10),
 		uptime_s === null || running_s === null ? '-' : widgets.ago(Math.min(uptime_s, running_s)),
-		battery_percent === null ? '-' : battery, settingsState(router),
+		battery_percent === null ? '-' : battery, settingsState(router, isAnySet),
 	];
 }
 
 /** @param {Fleet} fleet */
-function overview({ routers, pending }) {
+function overview({ routers, pending, settings: ordered }) {
 	const count = routers.filter(({ concerns }) => concerns.length).length;
 	const isComplete = !pending || routers.every(router => router.version || !router.in_reach);
 	const headline = count ? widgets.headline('bad', N_(count, '%d router needs someone.', '%d routers need someone.').format(count))
 		: isComplete ? widgets.headline('good', _('No router needs anyone.')) : widgets.note(_('The routers are being asked.'));
 	const headings = [_('Router'), _('Needs'), _('Version'), _('Model'), _('Phones'), _('Free flash'), _('Restarted'), _('Battery'), _('Settings')];
-	return [headline, widgets.table(headings, routers.map(row))];
+	return [headline, widgets.table(headings, routers.map(router => row(router, ordered.length > 0)))];
 }
 
 /** @param {Fleet} fleet @param {Action} action */
