@@ -8,6 +8,8 @@ pub struct OwnValues(pub Vec<(Setting, String)>);
 
 /// Of a setting that its owner has changed. It stays theirs if they change it back.
 pub const OVERRIDDEN: u64 = 0;
+/// Of a radio's setting that had nothing to apply to when it came.
+pub const DEFERRED: u64 = 1;
 
 impl OwnValues {
     pub(super) fn digest(&self, setting: Setting) -> u64 {

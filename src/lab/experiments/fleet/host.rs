@@ -67,6 +67,8 @@ pub struct Host {
     ledger_file: Vec<u8>,
     revision: u32,
     pub tuning: Tuning,
+    /// `None` while it has no Wi-Fi for phones.
+    pub ssid: Option<String>,
     pub forbidden_channel: Option<&'static str>,
     pub shelf: MemoryShelf,
     pub version: String,
@@ -85,6 +87,7 @@ impl Host {
             ledger_file: Vec::new(),
             revision: 0,
             tuning: ["1".into(), "lifenet".into()],
+            ssid: None,
             forbidden_channel: None,
             shelf: MemoryShelf { files: Arc::default(), capacity: 20 << 20 },
             version: "1".into(),
@@ -164,7 +167,10 @@ impl Host {
     fn run_radio(&mut self, arguments: &[String], nearby: &[Tuning]) -> Result<String, String> {
         let mut wanted = self.tuning.clone();
         for (name, value) in arguments.iter().filter_map(|word| word.split_once('=')) {
-            wanted[usize::from(name == "mesh_id")] = value.into();
+            match name {
+                "ssid" => self.ssid = Some(value.into()),
+                _ => wanted[usize::from(name == "mesh_id")] = value.into(),
+            }
         }
         match arguments[0].as_str() {
             "scan" => return Ok(nearby.iter().map(|tuning| tuning.join(" ") + "\n").collect()),
@@ -174,7 +180,8 @@ impl Host {
             "set" => self.tuning = wanted,
             _ => {}
         }
-        Ok(format!("channel={}\nmesh_id={}\n", self.tuning[0], self.tuning[1]))
+        let phones = self.ssid.as_ref().map_or(String::new(), |ssid| format!("ssid={ssid}\n"));
+        Ok(format!("channel={}\nmesh_id={}\n{phones}", self.tuning[0], self.tuning[1]))
     }
 
     fn run_upgrade(&mut self, clock: Time, arguments: &[String]) -> String {

@@ -6,7 +6,7 @@ use crate::services::apps::{Orders, SettingOrder};
 use crate::services::fleet::Outbox;
 use crate::services::fleet::host::Owner;
 use crate::services::fleet::hunting::{Company, VISIT};
-use crate::services::fleet::ledger::{Subject, id_of};
+use crate::services::fleet::ledger::{DEFERRED, Subject, id_of};
 use crate::services::fleet::radio::{Errand, is_valid_for_radio, sightings_in};
 use crate::services::fleet::staging::{Step, neighbours};
 use crate::wire::{Change, Managed, OrderId, Setting, Stage, Taken};
@@ -65,7 +65,9 @@ impl Settings {
             self.wanted(heeded).into_iter().partition(|new| new.setting.is_tuning());
         let is_due = |new: &Taken| !self.ledger.has_taken(new.order);
         let is_tuning_due = tuning.iter().any(is_due);
-        let other = others.into_iter().find(is_due);
+        let was_deferred =
+            |new: &Taken| self.ledger.taken(new.setting).is_some_and(|taken| taken.own == DEFERRED);
+        let other = others.into_iter().find(|new| is_due(new) || was_deferred(new));
         let is_new = is_tuning_due && present.as_ref().is_none_or(|change| *change.to != *tuning);
         match present {
             Some(visit) if is_visit(&visit) => self.advance_visit(now, visit, &tuning),
@@ -86,7 +88,7 @@ impl Settings {
         }
     }
 
-    /// What is ordered and has not been refused. What this radio lacks, such as a Wi-Fi for phones, is taken as it is.
+    /// What is ordered and has not been refused. What this radio lacks, such as a Wi-Fi for phones, is deferred.
     fn wanted(&mut self, heeded: &[&SettingOrder]) -> Vec<Taken> {
         let mut wanted = Vec::new();
         for &setting in Setting::ALL.iter().filter(|setting| setting.is_of_radio()) {
@@ -96,7 +98,7 @@ impl Settings {
             let new = Taken { setting, order: order.id, value: order.value.clone(), own: 0 };
             if self.radio.value(setting).is_none() {
                 if !self.ledger.has_taken(order.id) {
-                    self.take(new);
+                    self.take(Taken { own: DEFERRED, ..new });
                 }
             } else if is_valid_for_radio(setting, &new.value)
                 && self.refusals.iter().all(|refusal| refusal.order != order.id)

@@ -87,3 +87,15 @@ fn a_strangers_beacon_draws_a_lone_router_away_only_briefly_even_through_a_power
     assert!(away_s < 400, "{away_s}");
     assert_eq!(tunings(&town)[1], "1 lifenet");
 }
+
+#[test]
+fn a_wifi_for_phones_that_is_switched_on_later_gets_the_operations_name_once() {
+    let mut town = line(2, "");
+    town.set(&[(Setting::Ssid, "Relief")], None).unwrap();
+    town.pass(10);
+    for (owners, in_the_end) in [("LifeNet", "Relief"), ("School", "School")] {
+        town.hosts[1].ssid = Some(owners.into());
+        town.pass(310);
+        assert_eq!(town.hosts[1].ssid.as_deref(), Some(in_the_end));
+    }
+}
