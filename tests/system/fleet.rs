@@ -157,7 +157,7 @@ fn an_expelled_or_unenrolled_router_is_called_so_and_a_key_that_would_strand_oth
         text.lines().find(|line| line[2..].starts_with(name)).unwrap().to_owned()
     };
     assert!(line_of("n1").ends_with("none set") && line_of("n2").ends_with("not enrolled"));
-    assert!(complaint(fleet(&mesh[0], "admit n2")).contains("not enrolled"));
+    assert!(complaint(fleet(&mesh[0], "admit n2")).contains("not in the operation"));
 
     mesh[2].reconfigure(&enrolment);
     eventually("all are enrolled", || all_have(&mesh[0], "enrolled", 3));

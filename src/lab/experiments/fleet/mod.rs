@@ -32,13 +32,21 @@ fn idle_rate(town: &mut Town, is_watched: bool) -> f64 {
     (bytes_sent(town) - before) as f64 / (IDLE_S * town.hosts.len() as u64) as f64
 }
 
-fn measure(routers: usize, width: usize) -> Result<[String; 6]> {
+fn town_with_a_name(routers: usize, width: usize) -> Result<Town> {
     let mut town = Town::grid(routers, width, "option managed upgrades")?;
     // Hellos carry digests from the first record on, whatever that is.
     ask(&mut town.mesh, vec![(0, post(0))])?;
-    let bare = idle_rate(&mut town, false);
+    Ok(town)
+}
+
+fn measure(routers: usize, width: usize) -> Result<[String; 6]> {
+    let mut town = town_with_a_name(routers, width)?;
     town.found()?;
-    let added = [false, true].map(|is_watched| idle_rate(&mut town, is_watched) - bare);
+    // A mesh grows quieter with age, so it is compared with a twin of the same age.
+    let mut twin = town_with_a_name(routers, width)?;
+    twin.pass((town.mesh.now() - twin.mesh.now()).as_secs());
+    let added = [false, true]
+        .map(|is_watched| idle_rate(&mut town, is_watched) - idle_rate(&mut twin, false));
     for router in 1..routers {
         town.admit(router, true)?;
     }
