@@ -80,11 +80,13 @@ fn fetch(arguments: &Arguments) -> Result<List, String> {
 /// The list, on a router that can give orders.
 fn fetch_as_holder(arguments: &Arguments) -> Result<List, String> {
     let list = fetch(arguments)?;
-    match (list.head.in_operation, list.head.has_secret) {
-        (false, _) => Err(apps::Error::NoOperation.to_string()),
-        (true, false) => Err(apps::Error::NoSecret.to_string()),
-        (true, true) => Ok(list),
+    if !list.head.in_operation {
+        return Err(apps::Error::NoOperation.to_string());
     }
+    if !list.head.has_secret {
+        return Err(apps::Error::NoSecret.to_string());
+    }
+    Ok(list)
 }
 
 fn order(
