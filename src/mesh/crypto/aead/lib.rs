@@ -109,24 +109,19 @@ mod backend {
         (stream, Poly1305::new(&core::array::from_fn(|index| block.0[index]).into()))
     }
 
-    /// Puts `from`, or else `to` itself, through the cipher and into `to`.
-    #[inline(always)]
-    fn apply(stream: &mut Stream, block: &mut Block, from: Option<&[u8]>, to: &mut [u8]) {
-        let word = |bytes: &[u8], at: usize| {
-            u32::from_ne_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
-        };
-        for (index, to) in to.chunks_mut(64).enumerate() {
+    /// A word at a time. Indexing would be checked at each byte, since a router's build unrolls no loop.
+    #[inline(never)]
+    fn apply(stream: &mut Stream, block: &mut Block, text: &mut [u8]) {
+        let word = |bytes: &[u8]| bytes.try_into().map_or(0, u32::from_ne_bytes);
+        for part in text.chunks_mut(64) {
             next_block(stream, block);
-            let from = from.map(|from| &from[64 * index..][..to.len()]);
-            if to.len() == 64 {
-                for at in (0..16).map(|word| 4 * word) {
-                    let masked = word(from.unwrap_or(to), at) ^ word(&block.0, at);
-                    to[at..at + 4].copy_from_slice(&masked.to_ne_bytes());
-                }
-            } else {
-                for at in 0..to.len() {
-                    to[at] = from.unwrap_or(to)[at] ^ block.0[at];
-                }
+            let (words, rest) = part.split_at_mut(part.len() / 4 * 4);
+            for (bytes, mask) in words.chunks_exact_mut(4).zip(block.0.chunks_exact(4)) {
+                let masked = word(bytes) ^ word(mask);
+                bytes.copy_from_slice(&masked.to_ne_bytes());
+            }
+            for (byte, mask) in rest.iter_mut().zip(&block.0[words.len()..]) {
+                *byte ^= mask;
             }
         }
     }
@@ -142,7 +137,7 @@ mod backend {
     pub fn seal(key: &Key, nonce: [u8; 12], context: &[u8], text: &mut [u8]) -> Option<Tag> {
         let mut block = Block([0; 64]);
         let (mut stream, mut mac) = begin(key, nonce, &mut block);
-        apply(&mut stream, &mut block, None, text);
+        apply(&mut stream, &mut block, text);
         absorb(&mut mac, context, text);
         Some(mac.finalize().into())
     }
@@ -158,11 +153,11 @@ mod backend {
         let mut block = Block([0; 64]);
         let (mut stream, mut mac) = begin(key, nonce, &mut block);
         absorb(&mut mac, context, text);
-        plain.resize(text.len(), 0);
         if mac.verify(&tag.into()).is_err() {
             return false;
         }
-        apply(&mut stream, &mut block, Some(text), plain);
+        plain.extend_from_slice(text);
+        apply(&mut stream, &mut block, plain);
         true
     }
 }
