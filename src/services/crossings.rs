@@ -20,6 +20,10 @@ fn lane_of(payload: &[u8]) -> Option<Lane> {
 impl Services {
     /// Tells the services which tunnels they have, and hands them what has come through those.
     pub(super) fn read_tunnels(&mut self, mesh: &MeshView<'_>) {
+        // This is on the way of every packet, and most routers have no tunnel.
+        if self.tunnels.is_unused() && self.crossings.is_empty() {
+            return;
+        }
         self.tunnels.review(mesh.now);
         // A router that the mesh reaches is spoken to through the mesh.
         let is_needed = |id| mesh.estimate(id).is_none();

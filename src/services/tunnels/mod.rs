@@ -153,6 +153,11 @@ impl Tunnels {
         !self.settings.peers.is_empty() || self.settings.max_callers > 0
     }
 
+    /// It has no tunnel, and nothing to clear up after one.
+    pub(super) fn is_unused(&self) -> bool {
+        self.all.is_empty() && !self.is_review_due
+    }
+
     pub fn all(&self) -> &[Tunnel] {
         &self.all
     }
