@@ -93,7 +93,7 @@ impl Daemon {
         let calculator = Worker::default();
         router.storage.worker.start(waker.clone()).map_err(cannot_start)?;
         router.tunnels.resolver.waker = Some(waker.clone());
-        router.caretaker.waker = Some(waker.clone());
+        router.caretaker.worker.start(waker.clone()).map_err(cannot_start)?;
         router.node.fleet_mut(poller.now()).upgrades.transfer.shelf =
             Some(Box::new(Directory::beside(socket)));
         calculator.start(waker).map_err(cannot_start)?;

@@ -7,10 +7,6 @@ pub mod shelf;
 pub mod survey;
 pub mod watchdog;
 
-use std::sync::Arc;
-
-use mio::Waker;
-
 use super::worker::{Done, Worker};
 use crate::config::Config;
 use crate::mesh::{Span, Time};
@@ -33,11 +29,10 @@ pub enum Errand {
     RadioRestarted(String, Result<(), String>),
 }
 
-/// Programs may take a minute, so they have a thread of their own. That starts with the first.
+/// Programs may take a minute, so they have a thread of their own.
 #[derive(Default)]
 pub struct Caretaker {
-    pub waker: Option<Arc<Waker>>,
-    worker: Option<Worker>,
+    pub worker: Worker,
     /// With when they were gathered.
     facts: Option<(Time, Facts)>,
     is_surveying: bool,
@@ -47,21 +42,11 @@ pub struct Caretaker {
 
 impl Caretaker {
     fn submit(&mut self, errand: impl FnOnce() -> Errand + Send + 'static) {
-        if self.worker.is_none() {
-            let started = |new: &Worker| {
-                self.waker.as_ref().is_some_and(|waker| new.start(waker.clone()).is_ok())
-            };
-            self.worker = Some(Worker::default()).filter(started);
-        }
-        if let Some(worker) = &mut self.worker {
-            worker.submit(move || Done::Errand(errand().into()));
-        }
+        self.worker.submit(move || Done::Errand(errand().into()));
     }
 
     pub fn collect(&mut self, now: Time, node: &mut Node) {
-        while let Some(Done::Errand(errand)) =
-            self.worker.as_mut().and_then(|worker| worker.collect(Span::ZERO))
-        {
+        while let Some(Done::Errand(errand)) = self.worker.collect(Span::ZERO) {
             match *errand {
                 Errand::Ran(program, result) => {
                     node.fleet_mut(now).handle_run(now, program, result)
