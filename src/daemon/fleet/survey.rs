@@ -33,15 +33,17 @@ pub fn free_space(directory: &str) -> Option<u64> {
     Some((disk.blocks_available() as u64).saturating_mul(disk.fragment_size() as u64))
 }
 
-/// A percentage, and perhaps the word `charging`.
+/// A percentage, and perhaps the word `charging`. Volts are not taken for one.
 fn parse_battery(text: &str) -> Option<Battery> {
     let mut words = text.split_whitespace();
-    let whole = words.next()?.trim_end_matches('%').split(['.', ',']).next()?;
+    let number = words.next()?.trim_end_matches('%');
+    let (whole, fraction) = number.split_once(['.', ',']).unwrap_or((number, ""));
     let percent = whole.parse().ok().filter(|&percent| percent <= 100)?;
-    Some(Battery {
-        percent,
-        is_charging: words.next().is_some_and(|word| word.eq_ignore_ascii_case("charging")),
-    })
+    let word = words.find(|&word| word != "%").unwrap_or_default();
+    if !fraction.bytes().all(|byte| byte.is_ascii_digit()) || word.starts_with(['V', 'v']) {
+        return None;
+    }
+    Some(Battery { percent, is_charging: word.eq_ignore_ascii_case("charging") })
 }
 
 /// A mouse's battery has the scope `Device`.
@@ -60,7 +62,7 @@ fn kernels_battery() -> Option<Battery> {
 
 fn programs_battery(program: &str) -> Result<Battery, String> {
     let output = programs::run(program, &[], BATTERY_PATIENCE)?;
-    parse_battery(&output).ok_or_else(|| format!("{program} has printed no number from 0 to 100"))
+    parse_battery(&output).ok_or_else(|| format!("{program} has printed no percentage"))
 }
 
 impl Facts {
@@ -93,5 +95,7 @@ mod tests {
             [Some((87, false)), Some((0, true)), Some((9, false))]
         );
         assert_eq!([read(""), read("12800"), read("-1"), read("low")], [None; 4]);
+        assert_eq!([read("12.6V"), read("12.6 V"), read("13 volts")], [None; 3]);
+        assert_eq!(read("40 % charging"), Some((40, true)));
     }
 }
