@@ -115,7 +115,7 @@ pub const STATUS: Method =
 
 pub const CHECKUP: Method = Method::new("checkup", &[], &[], |_| Ok(Request::Checkup));
 
-const TOPOLOGY: Method = Method::new("topology", &[Reader], &[AFTER], |given| {
+pub const TOPOLOGY: Method = Method::new("topology", &[Reader], &[AFTER], |given| {
     Ok(Request::Topology(given.extent(AFTER)?))
 })
 .command(&[], &[], "Print the mesh as a NetJSON NetworkGraph.");

@@ -31,7 +31,11 @@ struct Command {
     operands: Vec<&'static str>,
     flags: Vec<&'static str>,
     about: &'static str,
+    /// Each with what it does.
+    subcommands: &'static [Subcommand],
 }
+
+pub type Subcommand = (&'static str, &'static str);
 
 impl Command {
     fn new(
@@ -40,12 +44,16 @@ impl Command {
         flags: &[&'static str],
         about: &'static str,
     ) -> Self {
-        Self { name, action, operands: Vec::new(), flags: flags.into(), about }
+        Self { name, action, operands: Vec::new(), flags: flags.into(), about, subcommands: &[] }
     }
 
     fn with_operand(mut self, label: &'static str) -> Self {
         self.operands.push(label);
         self
+    }
+
+    fn with_subcommands(self, usage: &'static str, subcommands: &'static [Subcommand]) -> Self {
+        Self { subcommands, ..self.with_operand(usage) }
     }
 
     fn of_method(method: &'static Method) -> Option<Self> {
@@ -56,6 +64,7 @@ impl Command {
             operands: line.operands.iter().map(|operand| operand.label).collect(),
             flags: [line.flags, &["json", "socket"]].concat(),
             about: line.about,
+            subcommands: &[],
         })
     }
 
@@ -126,14 +135,14 @@ fn commands() -> Vec<Command> {
             &["yes", "json", "socket"],
             "Show the relief operation, or found one, choose its desks, or end it.",
         )
-        .with_operand(operation::USAGE),
+        .with_subcommands(operation::USAGE, operation::SUBCOMMANDS),
         Command::new(
             "fleet",
             Action::Fleet,
             &["router", "yes", "json", "config", "socket"],
             "List all routers, or on the operation's key, change their settings or upgrade them.",
         )
-        .with_operand(fleet::USAGE),
+        .with_subcommands(fleet::USAGE, fleet::SUBCOMMANDS),
         Command::new(
             "wipe",
             Action::Wipe,
@@ -313,9 +322,12 @@ fn overview() -> String {
 }
 
 fn help(command: &Command) -> String {
-    let Command { name, flags, about, .. } = command;
+    let Command { name, flags, about, subcommands, .. } = command;
     let operands = command.operands_text();
     let mut text = format!("{about}\n\nUsage: lifenet {name} [FLAGS]{operands}\n\n");
+    for (word, meaning) in *subcommands {
+        text += &format!("  {word:19} {meaning}\n");
+    }
     for (usage, meaning) in FLAGS {
         if usage.split(' ').next().is_some_and(|flag| flags.contains(&flag)) {
             text += &format!("  --{usage:17} {meaning}\n");

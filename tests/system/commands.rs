@@ -16,6 +16,7 @@ fn lifenet(arguments: &[&str]) -> Output {
 fn help_and_version_need_nothing() {
     assert!(stdout(lifenet(&["--help"])).contains("status"));
     assert!(stdout(lifenet(&["run", "--help"])).contains("--interface IF"));
+    assert!(stdout(lifenet(&["fleet", "--help"])).contains("end the upgrade"));
     assert_eq!(stdout(lifenet(&["--version"])), format!("lifenet {}\n", env!("CARGO_PKG_VERSION")));
     assert!(complaint(lifenet(&["stats"])).contains("no command 'stats'"));
 }

@@ -122,7 +122,8 @@ fn a_setting_reaches_one_that_was_off_outlives_a_restart_and_yields_to_the_owner
 fn a_key_goes_to_the_admitted_with_no_loss_and_finds_one_that_slept() {
     let (mut mesh, _) = enrolled::<4>();
     assert!(complaint(fleet(&mesh[0], "set key=first-passphrase")).contains("3 of the routers: n"));
-    assert_eq!(stdout(fleet(&mesh[0], "admit all")).lines().count(), 3);
+    assert!(complaint(fleet(&mesh[0], "admit all")).contains("nobody was admitted yet"));
+    assert_eq!(stdout(fleet(&mesh[0], "admit all --yes")).lines().count(), 3);
     mesh[3].daemon = None;
     for key in ["first-passphrase", "second-passphrase"] {
         let mut ping = mesh[0].command("ping");
@@ -161,7 +162,7 @@ fn an_expelled_or_unenrolled_router_is_called_so_and_a_key_that_would_strand_oth
 
     mesh[2].reconfigure(&enrolment);
     eventually("all are enrolled", || all_have(&mesh[0], "enrolled", 3));
-    stdout(fleet(&mesh[0], "admit all"));
+    stdout(fleet(&mesh[0], "admit all --yes"));
     stdout(fleet(&mesh[0], "expel n1"));
     assert!(line_of("n1").ends_with("expelled"));
     assert!(stdout(fleet(&mesh[0], "set place=valley")).contains("2 of 2"));
@@ -169,6 +170,29 @@ fn an_expelled_or_unenrolled_router_is_called_so_and_a_key_that_would_strand_oth
 
     stdout(fleet(&mesh[0], "set name=hq --router n0"));
     assert!(stdout(fleet(&mesh[0], "set place=hall --router hq")).contains("1 of 1"));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_upgrade_begins_where_nobody_is_cut_off_and_names_those_that_it_leaves_out() {
+    let (mesh, enrolment) = enrolled::<5>();
+    let installing = |router: &Host, platform: &str| {
+        let script = format!("echo platform={platform}.apk; echo lifenet=1");
+        let installer = program(router, "installer", &script);
+        format!("option upgrade_program {installer}\noption managed upgrades")
+    };
+    for (router, platform) in [(1, "mips"), (2, "arm"), (4, "mips")] {
+        mesh[router].reconfigure(&format!("{enrolment}\n{}", installing(&mesh[router], platform)));
+    }
+    eventually("they have told", || {
+        ["n1", "n2", "n4"].iter().all(|name| row(&mesh[0], name)["platform"].is_string())
+    });
+    mesh[0].dir.write(".PKGINFO", "pkgname = lifenet\npkgver = 2\narch = mips\n");
+    mesh[0].sh("tar -czf package .PKGINFO");
+    let plan = stdout(fleet(&mesh[0], &format!("upgrade {}", mesh[0].dir.path("package"))));
+    let says = |name, why| plan.lines().any(|line| line.starts_with(name) && line.ends_with(why));
+    assert!(plan.contains("2 of 5") && plan.contains("These go first: n4."), "{plan}");
+    assert!(says("n2", "no package is for arm.apk") && says("n3", "managed is settings"), "{plan}");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! `lifenet fleet`: the list of routers, and the operation's orders to them.
 
+mod links;
 mod packages;
 mod text;
 mod upgrade;
@@ -8,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value};
 
-use super::arguments::Arguments;
+use super::arguments::{Arguments, Subcommand};
 use super::calls::NOT_SAVED;
 use super::client;
 use super::table::text;
@@ -21,6 +22,14 @@ use crate::wire::Setting;
 
 pub const USAGE: &str =
     "[set OPTION=VALUE... | admit ROUTER|all | expel ROUTER | upgrade FILE... | cancel | given]";
+pub const SUBCOMMANDS: &[Subcommand] = &[
+    ("set", "sign settings for all routers, or one; `set key` asks for the key"),
+    ("admit", "let a router have the mesh's keys"),
+    ("expel", "give it no new one"),
+    ("upgrade", "spread these packages, and have them installed"),
+    ("cancel", "end the upgrade"),
+    ("given", "print what the operation has set here, the key included"),
+];
 
 /// A thousand routers are asked in 25 s.
 const ANSWER_PATIENCE: Duration = Duration::from_secs(35);
@@ -174,6 +183,8 @@ fn admit(arguments: &Arguments, name: &str) -> Result<String, String> {
     } else if is_all || routers.len() == 1 {
         if can_ask(arguments) {
             confirm(&text::admission_question(&routers))?;
+        } else if is_all && !arguments.yes {
+            return Err(text::unconfirmed(&routers));
         }
         chosen = routers.into_iter().filter_map(|router| router.fingerprint).collect();
     }

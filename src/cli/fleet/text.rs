@@ -198,12 +198,39 @@ pub fn spread(routers: &[FleetRouter]) -> String {
     out
 }
 
+/// The routers that an upgrade will pass over, each with why.
+pub fn passed_over(routers: &[&FleetRouter]) -> String {
+    if routers.is_empty() {
+        return String::new();
+    }
+    let why = |router: &FleetRouter| match (&router.managed, &router.platform) {
+        _ if !router.enrolled => "not enrolled".into(),
+        (None, _) => "it has not reported, so it may yet take it".into(),
+        (Some(managed), _) if managed != Managed::Upgrades.name() => {
+            format!("managed is {}", text(managed))
+        }
+        (_, None) => "it has no upgrade_program".into(),
+        (_, Some(platform)) => format!("no package is for {}", text(platform)),
+    };
+    table(["LEFT OUT", "WHY"], routers.iter().map(|router| [text(&router.name), why(router)]))
+}
+
 pub fn admission_question(routers: &[FleetRouter]) -> String {
     let rows = routers
         .iter()
         .map(|router| [text(&router.name), text_or_dash(router.fingerprint.as_deref())]);
     table(["ROUTER", "FINGERPRINT"], rows)
         + "Anyone can enrol, under any name. `lifenet status` on each of yours shows its fingerprint.\nGive these the mesh's keys?"
+}
+
+pub fn unconfirmed(routers: &[FleetRouter]) -> String {
+    let titles = routers.iter().map(|router| {
+        format!("{} ({})", text(&router.name), text_or_dash(router.fingerprint.as_deref()))
+    });
+    format!(
+        "nobody was admitted yet, since anyone can enrol; add --yes if all of these are yours: {}",
+        Vec::from_iter(titles).join(", ")
+    )
 }
 
 fn title(change: &FleetChange) -> String {

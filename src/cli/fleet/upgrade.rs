@@ -2,6 +2,8 @@
 
 use base64ct::{Base64, Encoding};
 
+use super::links::Links;
+use super::text::passed_over;
 use super::{fetch_as_holder, order, packages};
 use crate::api::methods::{self, argument};
 use crate::api::reply::FleetRouter;
@@ -21,21 +23,29 @@ fn could_take(router: &FleetRouter, daemon: &Package) -> bool {
 }
 
 /// Those that would be missed least, and that are most likely ours. This router goes first only if it is the only one.
-fn forerunners<'a>(routers: &'a [FleetRouter], daemon: &Package) -> Vec<&'a FleetRouter> {
+fn forerunners<'a>(
+    routers: &'a [FleetRouter],
+    daemon: &Package,
+    links: &Links,
+) -> Vec<&'a FleetRouter> {
     let is_due = |router: &&FleetRouter| {
         could_take(router, daemon)
             && router.in_reach
             && router.version.as_ref() != Some(&daemon.version)
     };
-    let rank = |router: &FleetRouter| {
-        (router.this_router, !router.admitted, !router.concerns.is_empty(), router.phones)
-    };
-    let mut due: Vec<&FleetRouter> = Vec::new();
+    let mut ranked = Vec::new();
     for router in routers.iter().filter(is_due) {
-        due.insert(due.partition_point(|other| rank(other) <= rank(router)), router);
+        let rank = (
+            router.this_router,
+            !router.admitted,
+            links.cut_off_by(&router.id),
+            !router.concerns.is_empty(),
+            router.phones,
+        );
+        ranked.insert(ranked.partition_point(|&(other, _)| other <= rank), (rank, router));
     }
-    due.truncate(due.len().div_ceil(ROUTERS_PER_FORERUNNER).min(MAX_FORERUNNERS));
-    due
+    ranked.truncate(ranked.len().div_ceil(ROUTERS_PER_FORERUNNER).min(MAX_FORERUNNERS));
+    ranked.into_iter().map(|(_, router)| router).collect()
 }
 
 fn read_all(files: &[String]) -> Result<Vec<(Package, Vec<u8>)>, String> {
@@ -68,10 +78,10 @@ pub fn run(arguments: &Arguments, files: &[String]) -> Result<String, String> {
     let daemons = Vec::from_iter(
         all.iter().map(|(package, _)| package).filter(|package| package.name == Package::DAEMON),
     );
-    let takers = routers
-        .iter()
-        .filter(|router| daemons.iter().any(|daemon| could_take(router, daemon)))
-        .count();
+    let takes_none =
+        |router: &&FleetRouter| !daemons.iter().any(|daemon| could_take(router, daemon));
+    let left_out = Vec::from_iter(routers.iter().filter(takes_none));
+    let (takers, left_out) = (routers.len() - left_out.len(), passed_over(&left_out));
     if daemons.is_empty() {
         return Err(
             "the dashboard is upgraded together with lifenet, so give that package too".into()
@@ -79,7 +89,9 @@ pub fn run(arguments: &Arguments, files: &[String]) -> Result<String, String> {
     } else if takers == 0 {
         return Err("no router has answered that could take these; each needs `managed upgrades`, and a lifenet package for the `platform` that `lifenet fleet --json` gives".into());
     }
-    let first = Vec::from_iter(daemons.iter().flat_map(|daemon| forerunners(&routers, daemon)));
+    let links = Links::fetch(arguments)?;
+    let first =
+        Vec::from_iter(daemons.iter().flat_map(|daemon| forerunners(&routers, daemon, &links)));
     let as_forerunner = |router: &&FleetRouter| {
         Some(Forerunner {
             router: router.fingerprint.as_ref()?.parse().ok()?,
@@ -111,7 +123,7 @@ pub fn run(arguments: &Arguments, files: &[String]) -> Result<String, String> {
     let count = routers.len();
     order(arguments, &call, |_| {
         Ok(format!(
-            "It is signed. Routers that allow it and have a package here: {takers} of {count}.\n{plan}\nLeave this router on. `lifenet fleet` shows how far it has got.\n"
+            "It is signed. Routers that allow it and have a package here: {takers} of {count}.\n{left_out}{plan}\nLeave this router on. `lifenet fleet` shows how far it has got.\n"
         ))
     })
 }

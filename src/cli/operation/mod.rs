@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::arguments::Arguments;
+use super::arguments::{Arguments, Subcommand};
 use super::client;
 use super::terminal::{MAX_INPUT, can_ask, confirm};
 use crate::api::methods::{self, argument};
@@ -16,6 +16,13 @@ use crate::api::{Call, Method};
 use crate::services::apps::{OperationView, Secret, WordsError};
 
 pub const USAGE: &str = "[create NAME | recover [WORDS] | appoint ROUTER | revoke ROUTER | close]";
+pub const SUBCOMMANDS: &[Subcommand] = &[
+    ("create", "found one here, and print the words of its secret"),
+    ("recover", "give this router the secret, from those words"),
+    ("appoint", "make a router a help desk, which reads every request"),
+    ("revoke", "end that"),
+    ("close", "erase all names and requests on every router, for good"),
+];
 
 /// A router erases a full store in this time.
 const ERASURE_PATIENCE: Duration = Duration::from_secs(60);

@@ -7,6 +7,7 @@ const WORDS_PER_LINE: usize = 6;
 
 pub const BEFORE_CLOSING: &str = "nothing was closed yet.
 Closing erases all names, messages for people and requests on every router of the operation, for good.
+It also stops a new key or channel that is on its way; `lifenet fleet` shows who lacks one.
 First export what must be kept, at a desk:
   lifenet requests --csv >requests.csv
   lifenet people --pfif >people.xml

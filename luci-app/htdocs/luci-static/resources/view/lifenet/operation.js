@@ -55,7 +55,9 @@ function closingSection(action) {
 	const report = widgets.note('');
 	const question = _('Erase all names and requests on every router of the operation, for good? Have you saved the exports?');
 	return widgets.section(_('When the relief ends'),
-		widgets.note(_('First export what must be kept. Requests can be exported only at a desk.')), exportFiles.buttons(report), report,
+		widgets.note(_('First export what must be kept. Requests can be exported only at a desk.')),
+		widgets.note(_('Closing also stops a new key or channel that is on its way. Routers shows who lacks one.')),
+		exportFiles.buttons(report), report,
 		...action(_('Close the operation'), async () => window.confirm(question) ? backend.call('operation_close', { yes: true }) : null));
 }
 
