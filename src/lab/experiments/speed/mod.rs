@@ -5,6 +5,7 @@ mod crowd;
 pub mod footprint;
 pub mod instructions;
 mod load;
+mod peak;
 pub mod portal;
 pub mod records;
 mod rush;

@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use super::footprint::ask_status;
 use super::instructions::{Counter, wait_until};
+use super::peak::Peak;
 use super::wired::Host;
 use super::{lifenet, rush};
 use crate::api::methods::{self, HELP, READ, REQUESTS, SAFE, SEARCH, argument};
@@ -17,7 +18,7 @@ use crate::api::{Call, Lines};
 use crate::lab::experiments::names::town::{Culture, Resident, cultures};
 use crate::lab::scene::address_of;
 use crate::lab::testbed::namespace;
-use crate::lab::{Explain, Result, process_status, require};
+use crate::lab::{Explain, Result, require};
 use crate::services::records::capacity_for;
 
 const PEOPLE: usize = 20_000;
@@ -106,7 +107,7 @@ fn people_found(host: &Host) -> Result<usize> {
 }
 
 /// Six desks, of which the first also has a portal. Each takes a part of the names and requests.
-fn fill_town() -> Result<Host> {
+fn fill_town() -> Result<(Host, Peak)> {
     let mut hosts =
         (0..DESKS).map(|node| Host::create(address_of(node).into())).collect::<Result<Vec<_>>>()?;
     let (hub, spokes) = hosts.split_at_mut(1);
@@ -120,6 +121,7 @@ fn fill_town() -> Result<Host> {
         host.start(command)?;
         wait_until(|| ask_status(host).is_ok())?;
     }
+    let peak = Peak::watch(hosts[0].pid());
     for person in 0..PEOPLE {
         post(&hosts[person % DESKS], person)?;
     }
@@ -131,14 +133,7 @@ fn fill_town() -> Result<Host> {
         ask(desk, READ.call())?;
         sleep(Duration::from_secs(10));
     }
-    Ok(hosts.swap_remove(0))
-}
-
-/// Without the program's own pages, of which this machine's build has several times as many as a router's.
-fn peak_kb(host: &Host) -> usize {
-    let of_process =
-        |pid| process_status(pid, "VmHWM").saturating_sub(process_status(pid, "RssFile"));
-    host.pids().into_iter().map(of_process).sum()
+    Ok((hosts.swap_remove(0), peak))
 }
 
 fn fill_large_router() -> Result<()> {
@@ -146,6 +141,7 @@ fn fill_large_router() -> Result<()> {
     host.devices.push("lo".into());
     host.start(router(&host, 0, 256))?;
     wait_until(|| ask_status(&host).is_ok())?;
+    let peak = Peak::watch(host.pid());
     let mut seconds = Vec::new();
     for half in [0..PEOPLE_WITH_256_MB / 2, PEOPLE_WITH_256_MB / 2..PEOPLE_WITH_256_MB] {
         let before_ns = host.cpu_ns();
@@ -153,7 +149,7 @@ fn fill_large_router() -> Result<()> {
         seconds.push(format!("{:.0}", (host.cpu_ns() - before_ns) as f64 / 1e9));
     }
     println!("| With 256 MB: people kept, of {PEOPLE_WITH_256_MB} | {} |", people_found(&host)?);
-    println!("| Its peak memory, KB | {} |", peak_kb(&host));
+    println!("| Its peak memory, KB | {} |", peak.finish()?);
     println!(
         "| Its processor time for the first half and the second, s | {} |",
         seconds.join(" and ")
@@ -164,7 +160,8 @@ fn fill_large_router() -> Result<()> {
 pub fn run(binary: &str) -> Result<()> {
     require("ip", "install iproute2")?;
     namespace::leave_host_network()?;
-    let host = &mut fill_town()?;
+    let (mut host, peak) = fill_town()?;
+    let host = &mut host;
     println!("| With {PEOPLE} people and {REQUEST_COUNT} requests | |\n| --- | --- |");
     let board = ask_status(host)?["board"].take();
     println!(
@@ -180,10 +177,11 @@ pub fn run(binary: &str) -> Result<()> {
         served.len()
     );
     println!("| The slowest page in the rush, s | {slowest_s:.1} |");
+    // This machine's build has several times as many pages of program as a router's.
     let program_kb = std::fs::metadata(binary).explain("cannot read the daemon")?.len() >> 10;
     println!(
         "| Peak memory of the daemon and the portal, and the router's program, KB | {} + {program_kb} |",
-        peak_kb(host)
+        peak.finish()?
     );
     host.daemon = None;
     count_instructions(host, binary)?;

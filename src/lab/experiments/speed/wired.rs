@@ -66,17 +66,18 @@ impl Host {
 
     /// The daemon's, and its portal's.
     pub fn pids(&self) -> Vec<u32> {
-        let children = std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid()));
-        let children = children.unwrap_or_default();
-        [self.pid()]
-            .into_iter()
-            .chain(children.split(' ').filter_map(|pid| pid.parse().ok()))
-            .collect()
+        with_children(self.pid())
     }
 
     pub fn cpu_ns(&self) -> u64 {
         cpu_ns(self.pid())
     }
+}
+
+pub fn with_children(pid: u32) -> Vec<u32> {
+    let children = std::fs::read_to_string(format!("/proc/{pid}/task/{pid}/children"));
+    let children = children.unwrap_or_default();
+    [pid].into_iter().chain(children.split(' ').filter_map(|child| child.parse().ok())).collect()
 }
 
 /// The processor time of all a process's threads.
