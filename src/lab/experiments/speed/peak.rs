@@ -20,27 +20,36 @@ pub struct Peak {
     watcher: JoinHandle<Result<usize>>,
 }
 
-/// In KB, since the last call.
-fn take_mark(pid: u32) -> Result<usize> {
-    let mark = process_status(pid, "VmHWM").saturating_sub(process_status(pid, "RssFile"));
-    std::fs::write(format!("/proc/{pid}/clear_refs"), RESET_MARK)
-        .explain("cannot watch the daemon's memory")?;
-    Ok(mark)
+/// Of one process, in KB.
+#[derive(Default)]
+struct Readings {
+    peak: usize,
+    program: usize,
+}
+
+impl Readings {
+    fn update(&mut self, pid: u32) -> Result<()> {
+        let (mark, program) = (process_status(pid, "VmHWM"), process_status(pid, "RssFile"));
+        // If some were reclaimed since the last reading, the mark still has them.
+        self.peak = self.peak.max(mark.saturating_sub(program.max(self.program)));
+        self.program = program;
+        std::fs::write(format!("/proc/{pid}/clear_refs"), RESET_MARK)
+            .explain("cannot watch the daemon's memory")
+    }
 }
 
 impl Peak {
     pub fn watch(daemon: u32) -> Self {
         let (stop, stopped) = channel();
         let watcher = std::thread::spawn(move || {
-            let mut peaks = BTreeMap::new();
+            let mut all: BTreeMap<u32, Readings> = BTreeMap::new();
             loop {
                 let is_last = stopped.recv_timeout(PERIOD) != Err(RecvTimeoutError::Timeout);
                 for pid in with_children(daemon) {
-                    let peak = peaks.entry(pid).or_insert(0);
-                    *peak = take_mark(pid)?.max(*peak);
+                    all.entry(pid).or_default().update(pid)?;
                 }
                 if is_last {
-                    return Ok(peaks.values().sum());
+                    return Ok(all.values().map(|readings| readings.peak).sum());
                 }
             }
         });
