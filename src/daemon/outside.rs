@@ -20,8 +20,7 @@ pub struct Outlook {
 impl Outlook {
     pub fn review(&mut self, now: Time, node: &Node) {
         *self = Self { reached_at: self.reached_at, ..Self::default() };
-        let in_reach = node.acquaintances().filter(|&(id, _)| node.reaches(id));
-        for about in in_reach.map(|(_, about)| about).chain([node.announcement()]) {
+        for about in node.ways_out().chain([node.announcement()]) {
             self.has_tunnels |= about.far_ends.is_some();
             self.is_uplink_reserved |= about.uplink_is_reserved;
             for end in about.far_ends.into_iter().flatten() {

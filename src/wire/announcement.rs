@@ -23,6 +23,9 @@ const PLACE: u8 = 12;
 const SHARE: u8 = 13;
 const TUNNELS: u8 = 14;
 
+/// The boot number, two addresses and the flags.
+const HEAD_LEN: usize = Boot::LEN + 4 + 16 + 1;
+
 const IPV4_IS_FIXED: u8 = 0x01;
 const GATEWAY_V4: u8 = 0x02;
 const GATEWAY_V6: u8 = 0x04;
@@ -148,6 +151,20 @@ impl Announcement {
 
     pub fn append_signature(statement: &mut Vec<u8>, signature: Signature) {
         emit_section(statement, SIGNATURE, |out| signature.emit(out));
+    }
+
+    /// Whether it has `far_ends` or a reserved uplink. That is far quicker to tell than to parse it.
+    pub fn speaks_of_outside(body: &[u8]) -> bool {
+        let Some((&[.., flags], sections)) = body.split_first_chunk::<HEAD_LEN>() else {
+            return false;
+        };
+        let mut reader = Reader(sections);
+        while let Ok(Some((kind, _))) = reader.section() {
+            if kind == TUNNELS {
+                return true;
+            }
+        }
+        flags & UPLINK_IS_RESERVED != 0
     }
 
     pub fn parse(body: &[u8]) -> Result<Self> {

@@ -264,7 +264,9 @@ proptest! {
             let again = frame_of(&tlvs);
             prop_assert_eq!(tlvs_of(&again), Ok(tlvs));
         }
+        let speaks_of_outside = Announcement::speaks_of_outside(&value);
         if let Ok(announcement) = Announcement::parse(&value) {
+            prop_assert_eq!(speaks_of_outside, announcement.uplink_is_reserved || announcement.far_ends.is_some());
             prop_assert_eq!(Announcement::parse(&announcement.to_bytes()), Ok(announcement));
         }
     }
@@ -281,4 +283,17 @@ fn datagram_bytes() {
         (vec![0x10, 7, 2, 9], Some(other))
     );
     assert_eq!([&[][..], &[0x10], &[0x45, 0]].map(Datagram::parse), [None; 3]);
+}
+
+#[test]
+fn a_glance_at_an_announcement_tells_whether_it_speaks_of_the_outside() {
+    let plain = Announcement {
+        name: Name::from_bytes(b"mill"),
+        serves_phones: true,
+        ..Announcement::new(Boot(1), [10, 77, 0, 1].into(), [0xfd; 16].into())
+    };
+    let reserved = Announcement { uplink_is_reserved: true, ..plain.clone() };
+    let dialling = Announcement { far_ends: Some(Vec::new()), ..plain.clone() };
+    let speaks = |about: Announcement| Announcement::speaks_of_outside(&about.to_bytes());
+    assert_eq!([plain, reserved, dialling].map(speaks), [false, true, true]);
 }

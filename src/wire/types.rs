@@ -152,7 +152,7 @@ impl Name {
 
     /// Replaces what is not printable text, and cuts what is too long.
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        let mut name = String::new();
+        let mut name = String::with_capacity(bytes.len().min(Self::MAX_LEN));
         for c in String::from_utf8_lossy(bytes).chars().map(printable) {
             if name.len() + c.len_utf8() > Self::MAX_LEN {
                 break;

@@ -108,6 +108,12 @@ impl<S: Hooks> Node<S> {
         self.addresses.announcements.all(&self.tables.lsdb)
     }
 
+    /// The announcements of the nodes in reach that have tunnels or a reserved uplink.
+    pub fn ways_out(&self) -> impl Iterator<Item = Announcement> {
+        let all = self.addresses.announcements.about_outside();
+        all.filter(|&(id, _)| self.reaches(id)).map(|(_, about)| about)
+    }
+
     /// Whether packets get to a node now. They always do to this one.
     pub fn reaches(&self, id: NodeId) -> bool {
         id == self.cx.id() || self.profile.estimate(id).is_some()

@@ -115,6 +115,13 @@ impl Announcements {
         awake.filter_map(|(&id, entry)| Some((id, Announcement::parse(&entry.statement).ok()?)))
     }
 
+    /// Those that have tunnels or a reserved uplink, however long they have been out of reach.
+    pub fn about_outside(&self) -> impl Iterator<Item = (NodeId, Announcement)> {
+        let entries = self.entries.iter();
+        let meant = entries.filter(|(_, entry)| Announcement::speaks_of_outside(&entry.statement));
+        meant.filter_map(|(&id, entry)| Some((id, Announcement::parse(&entry.statement).ok()?)))
+    }
+
     pub fn of(&self, id: NodeId) -> Option<Announcement> {
         Announcement::parse(&self.entries.get(&id)?.statement).ok()
     }
