@@ -209,7 +209,7 @@ pub fn passed_over(routers: &[&FleetRouter]) -> String {
         (Some(managed), _) if managed != Managed::Upgrades.name() => {
             format!("managed is {}", text(managed))
         }
-        (_, None) => "it has no upgrade_program".into(),
+        (_, None) => "its upgrade_program is unset, or names no platform".into(),
         (_, Some(platform)) => format!("no package is for {}", text(platform)),
     };
     table(["LEFT OUT", "WHY"], routers.iter().map(|router| [text(&router.name), why(router)]))
